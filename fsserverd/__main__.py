@@ -1,0 +1,3 @@
+from fsserverd.cli import main
+
+main()

@@ -1,0 +1,23 @@
+"""Errors, divided by whose fault they are. Each message is one line: the cause, then the cure."""
+
+
+class FsserverdError(Exception):
+    """The machine or the daemon failed at something that the user was right to ask for."""
+
+    exit_code = 1
+
+
+class UsageError(FsserverdError):
+    """The user's arguments, settings or input are wrong."""
+
+    exit_code = 2
+
+
+class NoDaemonError(FsserverdError):
+    """No daemon runs on the state directory."""
+
+    exit_code = 3
+
+
+class Interrupted(Exception):
+    """Nobody's fault: a slow computation gave up because its caller asked it to."""

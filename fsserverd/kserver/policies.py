@@ -1,0 +1,115 @@
+"""Online policies: each decides which servers move for a request."""
+
+from collections.abc import Callable
+from typing import Any, Generic, Literal
+
+from fsserverd.kserver import coverage
+from fsserverd.kserver.coverage import Step
+from fsserverd.trees import N, OrderedTree, Tree, distance
+
+PolicyName = Literal["dc", "lazy-dc", "greedy", "lru"]
+Algorithm = Literal["auto", "stepwise", "paper", "virtual-tree"]
+Cover = Callable[[Any, list[Any], Any], list[Step[Any]]]
+
+VIRTUAL_TREE_FROM_K = 6
+"""Where the O(k log k) request overtakes the paper's, by `benchmarks.engine`."""
+
+_ALGORITHMS: dict[str, Cover] = {
+    "stepwise": coverage.stepwise,
+    "paper": coverage.paper,
+    "virtual-tree": coverage.virtual_tree,
+}
+
+
+def choose_algorithm(name: Algorithm, tree: Tree[N], k: int) -> Cover:
+    ordered = isinstance(tree, OrderedTree)
+    if name == "auto":
+        name = "virtual-tree" if ordered and k >= VIRTUAL_TREE_FROM_K else "paper"
+    if name not in _ALGORITHMS:
+        raise ValueError(f"no algorithm is called {name!r}; choose auto, {', '.join(_ALGORITHMS)}")
+    if name == "virtual-tree" and not ordered:
+        raise ValueError("this tree cannot sort its nodes; choose the algorithm 'paper'")
+    return _ALGORITHMS[name]
+
+
+class Policy(Generic[N]):
+    """Positions, and the two kinds of memory that a policy may keep beside them."""
+
+    def __init__(self, tree: Tree[N], positions: list[N], cover: Cover) -> None:
+        self.tree, self.positions, self.cover = tree, positions, cover
+        self.virtual: list[N] = []
+        self.recency: list[int] = []
+
+    def serve(self, request: N) -> tuple[int, list[Step[N]]]:
+        """Move the servers. Returns the id of the one that serves, and the steps taken."""
+        raise NotImplementedError
+
+    def _send(self, server: int, request: N) -> tuple[int, list[Step[N]]]:
+        far = distance(self.tree, self.positions[server], request)
+        self.positions[server] = request
+        return server, [(server, request, far)]
+
+
+class DoubleCoverage(Policy[N]):
+    """Chrobak-Larmore: k-competitive."""
+
+    def serve(self, request: N) -> tuple[int, list[Step[N]]]:
+        positions = self.positions
+        steps = [] if request in positions else self.cover(self.tree, positions, request)
+        for server, node, _ in steps:
+            positions[server] = node
+        return positions.index(request), steps
+
+
+class LazyDoubleCoverage(Policy[N]):
+    """Double coverage on virtual servers; a real one catches up only when it is needed.
+
+    By the triangle inequality it never costs more, so it keeps the guarantee.
+    """
+
+    def __init__(self, tree: Tree[N], positions: list[N], cover: Cover) -> None:
+        super().__init__(tree, positions, cover)
+        self.virtual = list(positions)
+
+    def serve(self, request: N) -> tuple[int, list[Step[N]]]:
+        if request not in self.virtual:
+            for server, node, _ in self.cover(self.tree, self.virtual, request):
+                self.virtual[server] = node
+        if request in self.positions:
+            return self.positions.index(request), []
+        return self._send(self.virtual.index(request), request)
+
+
+class Greedy(Policy[N]):
+    """The nearest server goes. No guarantee."""
+
+    def serve(self, request: N) -> tuple[int, list[Step[N]]]:
+        if request in self.positions:
+            return self.positions.index(request), []
+        distances = [distance(self.tree, node, request) for node in self.positions]
+        return self._send(distances.index(min(distances)), request)
+
+
+class LeastRecentlyUsed(Policy[N]):
+    """The server that has been idle longest goes. No guarantee."""
+
+    def __init__(self, tree: Tree[N], positions: list[N], cover: Cover) -> None:
+        super().__init__(tree, positions, cover)
+        self.recency = list(range(len(positions)))
+
+    def serve(self, request: N) -> tuple[int, list[Step[N]]]:
+        if request in self.positions:
+            server, steps = self.positions.index(request), list[Step[N]]()
+        else:
+            server, steps = self._send(self.recency[0], request)
+        self.recency.remove(server)
+        self.recency.append(server)
+        return server, steps
+
+
+POLICIES: dict[str, type[Policy[Any]]] = {
+    "dc": DoubleCoverage,
+    "lazy-dc": LazyDoubleCoverage,
+    "greedy": Greedy,
+    "lru": LeastRecentlyUsed,
+}

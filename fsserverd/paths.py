@@ -1,0 +1,22 @@
+"""Arithmetic on absolute, normalised paths. Nothing here touches the disk.
+
+A path is a `str` from `os.fsdecode`, so bytes that are not UTF-8 survive as lone surrogates.
+"""
+
+
+def parent(path: str) -> str:
+    return path.rpartition("/")[0] or "/"
+
+
+def join(directory: str, name: str) -> str:
+    return f"{directory}/{name}" if directory != "/" else f"/{name}"
+
+
+def within(path: str, top: str) -> bool:
+    """Whether `path` is `top` or lies below it."""
+    return path.startswith(top) and (len(path) == len(top) or path[len(top)] == "/" or top == "/")
+
+
+def renamed(path: str, old: str, new: str) -> str:
+    """Where `path` is once `old` has been renamed to `new`."""
+    return new + path[len(old) :] if within(path, old) else path

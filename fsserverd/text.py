@@ -1,0 +1,55 @@
+"""File names and sizes as people read and type them."""
+
+import re
+
+_UNITS = "KMGT"
+
+
+def printable(text: str) -> str:
+    r"""Spell out whatever a terminal could act on, and bytes that are not UTF-8.
+
+    >>> print(printable("café\n\x1b[2J\udcff"))
+    café\n\x1b[2J\xff
+    """
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else _escape(char) for char in text)
+
+
+def _escape(char: str) -> str:
+    if "\udc80" <= char <= "\udcff":
+        return f"\\x{ord(char) - 0xDC00:02x}"
+    return char.encode("unicode_escape").decode()
+
+
+def format_size(size: float | None) -> str:
+    """
+    >>> format_size(1536), format_size(256 << 20), format_size(None)
+    ('1.5 KiB', '256 MiB', 'unknown')
+    """
+    if size is None:
+        return "unknown"
+    unit = "B"
+    for prefix in _UNITS:
+        if size < 1024:
+            break
+        size, unit = size / 1024, f"{prefix}iB"
+    return f"{size:.1f}".removesuffix(".0") + f" {unit}"
+
+
+def parse_size(text: str) -> int:
+    """Bytes in a size. `M` and `MiB` are powers of 1,024, as in systemd; `MB` is a power of 1,000.
+
+    >>> parse_size("512M"), parse_size("1 GiB"), parse_size("1.5kB")
+    (536870912, 1073741824, 1500)
+    """
+    match = re.fullmatch(r"(\d{1,20}(?:\.\d+)?)\s*(?:([KMGT])(I?B?)|B)?", text.strip().upper())
+    if not match:
+        raise ValueError("is not a size; write one such as 512M or 1 GiB")
+    number, prefix, suffix = match.groups()
+    base: int = 1000 if suffix == "B" else 1024
+    return int(float(number) * base ** (_UNITS.index(prefix) + 1 if prefix else 0))
+
+
+def format_share(share: float | None) -> str:
+    return "unknown" if share is None else f"{share:.0%}"

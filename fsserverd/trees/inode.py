@@ -1,0 +1,132 @@
+"""The tree of the paper's section 3: preprocessed once into arrays, then kept current."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+import numpy as np
+
+from fsserverd import paths
+from fsserverd.trees import components
+from fsserverd.trees.ancestry import Ancestry
+
+Identity = tuple[int, int]
+"""A directory's device and inode number."""
+
+
+class InodeTree:
+    """A tree of numbered nodes with O(1) LCA and O(log n) level ancestors.
+
+    A directory is its device and inode, so it keeps its node when it is renamed. A path that is
+    asked for but was never scanned gets a node on the spot.
+
+    >>> tree = InodeTree.from_paths(["/a/b", "/a/c"])
+    >>> tree.lca_depth(tree.node("/a/b"), tree.node("/a/c/new"))
+    1
+    """
+
+    def __init__(self, parents: Sequence[int] = (0,), names: Sequence[str] = ("",)) -> None:
+        """Node v is called `names[v]` and is a child of `parents[v]`. Node 0 is the root."""
+        self._ancestry = ancestry = Ancestry(np.array(parents, np.int32))
+        self._names = list(names)
+        self._child = {key: node for node, key in enumerate(zip(parents, names, strict=True)) if node}
+        self._identity_of: dict[int, Identity] = {}
+        self._node_of: dict[Identity, int] = {}
+        self.depth, self.lca_depth = ancestry.depth, ancestry.lca_depth
+        self.ancestor, self.preorder = ancestry.ancestor, ancestry.preorder
+
+    @classmethod
+    def from_paths(cls, absolute_paths: Iterable[str]) -> Self:
+        child: dict[tuple[int, str], int] = {}
+        for path in absolute_paths:
+            node = 0
+            for name in components(path):
+                node = child.setdefault((node, name), len(child) + 1)
+        return cls([0, *(parent for parent, _ in child)], ["", *(name for _, name in child)])
+
+    @classmethod
+    def from_directories(cls, directories: Sequence[tuple[str, Identity]]) -> Self:
+        tree = cls.from_paths(path for path, _ in directories)
+        for path, identity in directories:
+            tree.add(path, identity)
+        return tree
+
+    @classmethod
+    def scan(cls, root: str | os.PathLike[str]) -> Self:
+        """The directories under `root` that can be read. Symlinks are not followed."""
+        found: dict[Identity, str] = {}
+        waiting = [os.path.realpath(root)]
+        while waiting:
+            path = waiting.pop()
+            try:
+                stat = os.lstat(path)
+                if found.setdefault((stat.st_dev, stat.st_ino), path) == path:
+                    with os.scandir(path) as entries:
+                        waiting += [entry.path for entry in entries if entry.is_dir(follow_symlinks=False)]
+            except OSError:
+                if not found:
+                    raise
+        return cls.from_directories([(path, identity) for identity, path in found.items()])
+
+    def __len__(self) -> int:
+        return len(self._child) + 1
+
+    def node(self, path: str) -> int:
+        node = 0
+        for name in components(path):
+            node = self._child.get((node, name)) or self._name(self._ancestry.add(node), name)
+        return node
+
+    def find(self, identity: Identity) -> int | None:
+        """The node of the directory with this device and inode."""
+        return self._node_of.get(identity)
+
+    def path(self, node: int) -> str:
+        names = []
+        while node:
+            names.append(self._names[node])
+            node = self._ancestry.parent(node)
+        return "/" + "/".join(reversed(names))
+
+    def add(self, path: str, identity: Identity) -> None:
+        """Record which directory is at `path`. File systems reuse inode numbers: the newest wins."""
+        node = self.node(path)
+        self._forget_identity(node)
+        if (former := self._node_of.get(identity)) is not None:
+            self._forget_identity(former)
+        self._identity_of[node], self._node_of[identity] = identity, node
+
+    def rename(self, old: str, new: str) -> None:
+        node = self._existing(old)
+        if old != new:
+            self.remove(new)
+        if not node:
+            return
+        parent = self.node(paths.parent(new))
+        del self._child[self._ancestry.parent(node), self._names[node]]
+        if parent != self._ancestry.parent(node):
+            self._ancestry.move(node, parent)
+        self._name(node, components(new)[-1])
+
+    def remove(self, path: str) -> None:
+        if top := self._existing(path):
+            for node in self._ancestry.subtree(top):
+                del self._child[self._ancestry.parent(node), self._names[node]]
+                self._forget_identity(node)
+            self._ancestry.remove(top)
+
+    def _existing(self, path: str) -> int | None:
+        node = 0
+        for name in components(path):
+            if not (node := self._child.get((node, name), 0)):
+                return None
+        return node
+
+    def _name(self, node: int, name: str) -> int:
+        self._names[node : node + 1] = [name]
+        self._child[self._ancestry.parent(node), name] = node
+        return node
+
+    def _forget_identity(self, node: int) -> None:
+        if identity := self._identity_of.pop(node, None):
+            del self._node_of[identity]
