@@ -21,3 +21,7 @@ class NoDaemonError(FsserverdError):
 
 class Interrupted(Exception):
     """Nobody's fault: a slow computation gave up because its caller asked it to."""
+
+
+class TooDeepError(UsageError):
+    """A path has more components than a limit allows."""

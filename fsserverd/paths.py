@@ -3,6 +3,8 @@
 A path is a `str` from `os.fsdecode`, so bytes that are not UTF-8 survive as lone surrogates.
 """
 
+from collections.abc import Iterator
+
 
 def parent(path: str) -> str:
     return path.rpartition("/")[0] or "/"
@@ -20,3 +22,16 @@ def within(path: str, top: str) -> bool:
 def renamed(path: str, old: str, new: str) -> str:
     """Where `path` is once `old` has been renamed to `new`."""
     return new + path[len(old) :] if within(path, old) else path
+
+
+def split(path: str) -> tuple[str, str]:
+    directory, _, name = path.rpartition("/")
+    return directory or "/", name
+
+
+def ancestors(path: str) -> Iterator[str]:
+    """The path itself, then each directory above it."""
+    yield path
+    while path != "/":
+        path = parent(path)
+        yield path

@@ -1,5 +1,6 @@
 """File names and sizes as people read and type them."""
 
+import codecs
 import re
 
 _UNITS = "KMGT"
@@ -53,3 +54,16 @@ def parse_size(text: str) -> int:
 
 def format_share(share: float | None) -> str:
     return "unknown" if share is None else f"{share:.0%}"
+
+
+def encoding_of(head: bytes) -> str:
+    """The codec for a file that starts with `head`, going by its byte-order mark."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # With no mark, UTF-16 shows as a NUL in every other byte of mostly Latin text.
+    even, odd = head[0:64:2], head[1:64:2]
+    if len(odd) >= 2 and (0 in even) != (0 in odd) and max(even.count(0), odd.count(0)) > 0.7 * len(odd):
+        return "utf-16-be" if 0 in even else "utf-16-le"
+    return "utf-8-sig"

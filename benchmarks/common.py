@@ -1,0 +1,65 @@
+"""What the benchmarks share."""
+
+import contextlib
+import json
+import os
+import platform
+import tempfile
+import time
+from pathlib import Path
+
+from fsserverd.daemon.child import ChildDaemon
+
+HERE = Path(__file__).parent
+RESULTS = HERE / "results"
+TRACES = HERE.parent / "tests/data/traces"
+IMAGES = HERE.parent / "docs/images"
+
+
+@contextlib.contextmanager
+def scratch():
+    with tempfile.TemporaryDirectory(prefix="fsserverd-bench-") as directory:
+        yield Path(directory)
+
+
+def daemon(state, root, *options):
+    """With default settings, whatever the user's own config file says."""
+    return ChildDaemon(state, [str(root), "--config", os.devnull, *options])
+
+
+def cpu_seconds(pid):
+    """All threads' CPU time, to the nanosecond."""
+    return time.clock_gettime((~pid << 3) | 2)
+
+
+def memory_mb(pid, field="VmRSS"):
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
+
+
+def wait_until_idle(pid, seconds=0.4):
+    before = -1.0
+    while (now := cpu_seconds(pid)) - before > 0.003:
+        before = now
+        time.sleep(seconds)
+
+
+def publish(name, figures):
+    """Print the figures, and save them where `benchmarks.pages` finds them."""
+    model = next((line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line), ":?")
+    machine = (
+        f"{os.cpu_count()} cores of {model.partition(':')[2].strip()}, "
+        f"Linux {platform.release().partition('-')[0]}, Python {platform.python_version()}"
+    )
+    text = json.dumps({"machine": machine, **_rounded(figures)}, indent=1)
+    RESULTS.mkdir(exist_ok=True)
+    (RESULTS / f"{name}.json").write_text(text + "\n")
+    print(text)
+
+
+def _rounded(value):
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(item) for item in value]
+    return float(f"{value:.4g}") if isinstance(value, float) else value

@@ -1,0 +1,70 @@
+"""Reading files into the page cache, a bounded number of reads at a time."""
+
+import os
+import time
+from typing import Protocol
+
+from fsserverd.cache import pagecache
+from fsserverd.cache.history import Ranges
+from fsserverd.linux import files
+
+IN_FLIGHT = 32
+"""Reads to issue before waiting for them. The user's own reads queue behind no more than these."""
+CONGESTED = 0.25
+"""A wait this long means that others need the disk, so fewer reads are issued until it is over."""
+HURRY = 0.1
+"""Seconds after a cold file for which a program is taken to be waiting on the disk."""
+
+
+class Announcer(Protocol):
+    def announce(self, path: str) -> None: ...
+
+    def retract(self, path: str) -> None: ...
+
+
+class Loader:
+    def __init__(self, announcer: Announcer | None) -> None:
+        self._announcer = announcer
+        self._issued = 0
+        self._depth = IN_FLIGHT
+        self._last_cold = 0.0
+
+    @property
+    def congested(self) -> bool:
+        return self._depth < IN_FLIGHT // 4
+
+    def hurried(self) -> bool:
+        return time.monotonic() - self._last_cold < HURRY
+
+    def open(self, path: str, located: int) -> tuple[files.Descriptor, bool]:
+        """Every open that the daemon makes under a root goes through here, so none becomes a request."""
+        if (announcer := self._announcer) is None:
+            return files.open_located(located)
+        announcer.announce(path)
+        try:
+            return files.open_located(located)
+        except OSError:
+            announcer.retract(path)
+            raise
+
+    def load(self, path: str, located: int, ranges: Ranges) -> int | None:
+        """Returns how many bytes were missing from the page cache, or None if the kernel will not tell."""
+        descriptor, ours = self.open(path, located)
+        with descriptor as fd:
+            cached = pagecache.cached_bytes(fd, ranges, ours=ours)
+            missing = None if cached is None else sum(length for _, length in ranges) - cached
+            if missing != 0:
+                self._last_cold = time.monotonic()
+                for offset, length in pagecache.chunks(ranges):
+                    os.posix_fadvise(fd, offset, length, os.POSIX_FADV_WILLNEED)
+                    self._issued += 1
+                    if self._issued >= self._depth and ours:  # reading another's file would set its atime
+                        self._wait_for(fd, offset)
+        return missing
+
+    def _wait_for(self, fd: int, offset: int) -> None:
+        began = time.monotonic()
+        os.pread(fd, 1, offset)
+        self._issued, self._last_cold = 0, time.monotonic()
+        slow = self._last_cold - began > CONGESTED
+        self._depth = max(2, self._depth // 2) if slow else min(IN_FLIGHT, self._depth + 2)

@@ -1,0 +1,102 @@
+"""The page-cache calls. No mapping is ever touched, so a truncated file cannot raise SIGBUS."""
+
+import contextlib
+import ctypes
+import errno
+import mmap
+import os
+import re
+import stat
+import struct
+from collections.abc import Iterator
+
+from fsserverd.cache.history import Ranges
+from fsserverd.linux import files, libc
+
+PAGE = mmap.PAGESIZE
+CHUNK = 128 << 10
+"""One piece of advice loads no more than the device's readahead window, which is often this small."""
+_MINCORE_SPAN = 1 << 30
+
+_mmap = libc.function(
+    "mmap", libc.POINTER, libc.SIZE, libc.INT, libc.INT, libc.INT, libc.LONG, returns=libc.LONG
+)
+_munmap = libc.function("munmap", libc.POINTER, libc.SIZE)
+_mlock = libc.function("mlock", libc.POINTER, libc.SIZE)
+_mincore = libc.function("mincore", libc.POINTER, libc.SIZE, libc.POINTER)
+_cachestat = libc.function("syscall", libc.LONG, libc.LONG, libc.STRING, libc.POINTER, libc.LONG)
+_LOW_BIT = bytes(value & 1 for value in range(256))
+
+
+def whole_pages(size: int) -> int:
+    return -(-size // PAGE) * PAGE
+
+
+def chunks(ranges: Ranges) -> Iterator[tuple[int, int]]:
+    for offset, length in ranges:
+        for start in range(offset, offset + length, CHUNK):
+            yield start, min(CHUNK, offset + length - start)
+
+
+def cached_bytes(fd: int, ranges: Ranges, *, ours: bool) -> int | None:
+    """How much of the ranges is in the page cache. None where the kernel will not tell."""
+    result, pages = (ctypes.c_uint64 * 5)(), 0
+    try:
+        for span in ranges:
+            _cachestat(libc.SYS_CACHESTAT, fd, struct.pack("QQ", *span), result, 0)
+            pages += result[0]
+    except OSError:
+        # mincore calls everything resident in a file that is not ours.
+        if not ours:
+            return None
+        return sum(length for span in ranges for _, length in resident_ranges(fd, *span))
+    return pages * PAGE
+
+
+def resident_ranges(fd: int, offset: int, length: int) -> Ranges:
+    """The resident parts of a range of a file that is ours."""
+    found = []
+    for start in range(offset, offset + length, _MINCORE_SPAN):
+        span = min(_MINCORE_SPAN, offset + length - start)
+        flags = ctypes.create_string_buffer(whole_pages(span) // PAGE)
+        address = _mmap(None, span, mmap.PROT_READ, mmap.MAP_SHARED, fd, start)
+        try:
+            _mincore(address, span, flags)
+        finally:
+            _munmap(address, span)
+        runs = re.finditer(b"\x01+", flags.raw.translate(_LOW_BIT))
+        found += [(start + run.start() * PAGE, (run.end() - run.start()) * PAGE) for run in runs]
+    return tuple(found)
+
+
+def lock(fd: int, offset: int, length: int) -> int:
+    """Map a range and lock it in memory, reading it if need be. Returns the address for `unlock`."""
+    address = _mmap(None, length, mmap.PROT_READ, mmap.MAP_SHARED, fd, offset)
+    try:
+        _mlock(address, length)
+    except OSError:
+        _munmap(address, length)
+        raise
+    return address
+
+
+def unlock(address: int, length: int) -> None:
+    _munmap(address, length)
+
+
+@contextlib.contextmanager
+def regular_file(path: str) -> Iterator[tuple[int, bool, os.stat_result]]:
+    """An open regular file, whether it is ours, and its status. A running daemon sees this open."""
+    with files.locate(path) as located:
+        status = os.fstat(located)
+        if not stat.S_ISREG(status.st_mode):
+            raise OSError(errno.EINVAL, "not a regular file")
+        descriptor, ours = files.open_located(located)
+        with descriptor as fd:
+            yield fd, ours, status
+
+
+def evict(path: str) -> None:
+    """Drop a file's clean, unmapped pages. Only `measure` and the benchmarks do this."""
+    with contextlib.suppress(OSError), regular_file(path) as (fd, _, _):
+        os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)

@@ -1,0 +1,40 @@
+"""The `fsserverd` command. Each subcommand is a module of this package with a `command` function."""
+
+import os
+import sys
+
+from fsserverd.errors import FsserverdError
+from fsserverd.text import printable
+
+
+def main() -> None:
+    try:
+        try:
+            _dispatch(sys.argv[1:])
+        finally:
+            sys.stdout.flush()
+    except FsserverdError as error:
+        print(f"fsserverd: {printable(str(error))}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except BrokenPipeError:
+        _abandon_stdout()
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"fsserverd: {printable(place)}{error.strerror}; check the path and its disk", file=sys.stderr)
+        _abandon_stdout()
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _dispatch(arguments: list[str]) -> None:
+    from fsserverd.cli.app import build
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    build(arguments[0] if arguments else "")(prog_name="fsserverd")
+
+
+def _abandon_stdout() -> None:
+    """Or Python would try to flush it again at exit, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,52 @@
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from fsserverd.cli import options as o
+from fsserverd.errors import UsageError
+
+
+def command(
+    root: Annotated[str, typer.Argument(metavar="ROOT", help="The directory whose files the command reads.")],
+    words: Annotated[list[str], typer.Argument(metavar="-- COMMAND...", help="It is run many times over.")],
+    runs: Annotated[int, typer.Option("--runs", metavar="N", min=1, help="Timed runs of each kind.")] = 5,
+    k: o.K = None,
+    budget: o.Budget = None,
+    as_json: o.Json = False,
+    state_dir: o.StateDir = None,
+    config: o.Config = None,
+) -> None:
+    """Time a command cold, with a daemon, and warm.
+
+    It evicts ROOT's files from the page cache, and changes none of them. It uses a private daemon;
+    one that is already running is paused meanwhile.
+
+    \b
+    Example:
+      fsserverd measure ~/src/app -- python -c 'import app'
+    """
+    from fsserverd import measure, settings
+    from fsserverd.views import terminal
+
+    loaded = settings.load(config, roots=[root], k=k, budget=budget, state_dir=state_dir)
+    settings.require_roots(loaded)
+    chosen = loaded.settings
+    if chosen.lca == "quantum":
+        raise UsageError("measure times the cache, not the simulator; set FSSERVERD_LCA=lcp for it")
+    root = os.path.realpath(chosen.roots[0])
+    options = ["--mode", "prefetch", "-k", str(chosen.k), "--budget", str(chosen.budget)]
+    options += ["--config", config] if config else []
+    for number in (signal.SIGTERM, signal.SIGHUP):  # so that the running daemon is resumed
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
+    total = 1 + measure.TRAINING_RUNS + len(measure.ARMS) * runs
+    terminal.tell(f"this will evict the files under {root} from the page cache, and run the command {total} times")
+    with measure.bystander_paused(chosen.state_dir, terminal.tell):
+        result = measure.measure(root, words, runs, options, terminal.tell)
+    if as_json:
+        o.print_json(result)
+        return
+    rows = [(arm, *(f"{result[arm][key]:.3f} s" for key in ("median", "min", "max"))) for arm in measure.ARMS]
+    terminal.show(terminal.table(("", "median", "fastest", "slowest"), rows), "", terminal.plain(result["verdict"], "bold"))

@@ -1,0 +1,11 @@
+from fsserverd.cli import options as o
+from fsserverd.daemon import client
+from fsserverd.locations import find_state_dir
+
+
+def command(state_dir: o.StateDir = None, config: o.Config = None) -> None:
+    """Serve opens again after `pause`.
+
+    Nothing is loaded until the next open.
+    """
+    client.ask(find_state_dir(state_dir, config), "resume")

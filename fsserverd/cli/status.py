@@ -1,0 +1,22 @@
+from fsserverd.cli import options as o
+from fsserverd.daemon import client
+from fsserverd.locations import find_state_dir
+
+
+def command(as_json: o.Json = False, state_dir: o.StateDir = None, config: o.Config = None) -> None:
+    """Show where the servers are, the cost, and the daemon's health.
+
+    Exits with 3 if no daemon is running.
+
+    \b
+    Example:
+      fsserverd status --json | jq -r '.servers[].path'
+    """
+    status = client.ask(find_state_dir(state_dir, config), "status")
+    if as_json:
+        o.print_json(status)
+    else:
+        from fsserverd.views import status as view
+        from fsserverd.views.terminal import show
+
+        show(*view.render(status))

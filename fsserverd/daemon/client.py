@@ -1,0 +1,77 @@
+"""Asking a running daemon. Imports nothing heavy, since `status` must be quick."""
+
+import contextlib
+import json
+import os
+import select
+import socket
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fsserverd.daemon.statedir import socket_address
+from fsserverd.errors import FsserverdError, NoDaemonError
+
+QUICK, PATIENT = 5.0, 30.0
+
+
+def peer_of(connection: socket.socket) -> tuple[int, int]:
+    """The pid and uid at the other end."""
+    pid, uid, _ = struct.unpack("iII", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
+    return pid, uid
+
+
+@contextlib.contextmanager
+def _connected(state_dir: Path, timeout: float) -> Iterator[socket.socket]:
+    try:
+        with socket.socket(socket.AF_UNIX) as connection:
+            connection.settimeout(timeout)
+            directory = os.open(state_dir, os.O_PATH | os.O_DIRECTORY)
+            try:
+                connection.connect(socket_address(directory))
+            finally:
+                os.close(directory)
+            yield connection
+    except (FileNotFoundError, NotADirectoryError, ConnectionError):
+        raise NoDaemonError(f"no daemon is running on {state_dir}; start one with `fsserverd run ROOT`") from None
+    except PermissionError:
+        raise FsserverdError(f"the daemon on {state_dir} belongs to another user; ask as that user") from None
+    except (TimeoutError, BlockingIOError):
+        raise FsserverdError(
+            f"the daemon on {state_dir} did not answer in {timeout:.0f} s; "
+            "if it is suspended, continue it with `kill -CONT`, and otherwise kill and restart it"
+        ) from None
+
+
+def _exchange(connection: socket.socket, message: dict[str, Any]) -> dict[str, Any]:
+    connection.sendall(json.dumps(message).encode() + b"\n")
+    with connection.makefile("rb") as replies:
+        line = replies.readline()
+    if not line.endswith(b"\n"):
+        raise ConnectionResetError
+    reply: dict[str, Any] = json.loads(line)
+    if "error" in reply:
+        raise FsserverdError(reply["error"])
+    return reply
+
+
+def ask(state_dir: Path, command: str, **arguments: Any) -> dict[str, Any]:
+    with _connected(state_dir, QUICK if command == "status" else PATIENT) as connection:
+        return _exchange(connection, {"command": command, **arguments})
+
+
+def stop(state_dir: Path) -> None:
+    """Returns once the daemon has exited."""
+    with _connected(state_dir, PATIENT) as connection:
+        try:
+            process = os.pidfd_open(peer_of(connection)[0])
+        except OSError:  # an old kernel, or another pid namespace: the reply comes last of all anyway
+            _exchange(connection, {"command": "stop"})
+            return
+        try:
+            _exchange(connection, {"command": "stop"})
+            if not select.select([process], [], [], PATIENT)[0]:
+                raise TimeoutError
+        finally:
+            os.close(process)

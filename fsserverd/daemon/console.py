@@ -1,0 +1,95 @@
+"""Short lines for whoever is watching standard error. A stalled terminal never stalls the daemon."""
+
+import contextlib
+import os
+import queue
+import threading
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from fsserverd.text import printable
+
+MAX_QUEUED = 10_000
+MOVES_PER_SECOND = 20
+_PRIORITIES = {"warning": 4, "fatal": 3}
+
+
+def describe(event: Mapping[str, Any]) -> str | None:
+    """An event in a line, or None for one that only the log needs."""
+    match event["event"]:
+        case "placement" if event["reason"] in ("start", "reload"):
+            return (
+                f"watching {', '.join(event['roots'])} with {event['source']}: "
+                f"k={event['k']}, {event['mode']}, {event['lca']}, {event['policy']}"
+            )
+        case "request" if event["moves"]:
+            return f"server {event['server']} -> {event['node']}  cost {event['cost']}, total {event['total_cost']}"
+        case "delete" if event["moves"]:
+            return f"{event['path']} was deleted: {len(event['moves'])} moved up"
+        case "warning" | "fatal":
+            return f"{event['event']}: {event['message']}"
+        case "recovered":
+            return f"recovered from: {event['message'].partition(':')[0]}"
+        case "source":
+            return f"using {event['source']}: {event['message']}"
+        case "pause" | "resume" | "stop":
+            return {"pause": "paused", "resume": "resumed", "stop": "stopped"}[event["event"]]
+    return None
+
+
+class Console:
+    def __init__(self, style: str) -> None:
+        self.style = style
+        self.lost = 0
+        self._terminal = os.isatty(2)
+        self._journal = _is_journal()
+        self._lines: queue.Queue[str | None] = queue.Queue(MAX_QUEUED)
+        self._second = self._shown = 0
+        self._thread = threading.Thread(target=self._run, name="console", daemon=True)
+        self._thread.start()
+
+    def show(self, event: Mapping[str, Any], json_line: str) -> None:
+        if self.style == "json":
+            self._put(json_line)
+        elif event["event"] not in ("request", "delete") or self._may_show_move(event):
+            if (text := describe(event)) is None:
+                return
+            if self._journal:  # it stamps lines itself, and takes a priority in front
+                self._put(f"<{_PRIORITIES.get(event['event'], 6)}>{printable(text)}")
+            else:
+                self._put(f"{time.strftime('%H:%M:%S')} {printable(text)}")
+
+    def close(self) -> None:
+        self._put(None)
+        self._thread.join(1)
+
+    def _may_show_move(self, event: Mapping[str, Any]) -> bool:
+        if not event["moves"] or self.style == "quiet" or (self.style == "auto" and not self._terminal):
+            return False
+        if (second := int(time.monotonic())) != self._second:
+            self._second, self._shown = second, 0
+        self._shown += 1
+        if self._shown == MOVES_PER_SECOND + 1:
+            self._put("         ... more in the log")
+        return self._shown <= MOVES_PER_SECOND
+
+    def _put(self, line: str | None) -> None:
+        try:
+            self._lines.put_nowait(line)
+        except queue.Full:
+            self.lost += 1
+
+    def _run(self) -> None:
+        while (line := self._lines.get()) is not None:
+            data = os.fsencode(line + "\n")
+            with contextlib.suppress(OSError):
+                while data:
+                    data = data[os.write(2, data) :]
+
+
+def _is_journal() -> bool:
+    with contextlib.suppress(OSError):
+        status = os.fstat(2)
+        return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"
+    return False

@@ -1,0 +1,30 @@
+"""systemd's notification protocol. With no `NOTIFY_SOCKET`, all of it does nothing."""
+
+import contextlib
+import os
+import socket
+import time
+
+
+class Notifier:
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        microseconds = os.environ.get("WATCHDOG_USEC", "")
+        self._interval = int(microseconds) / 4e6 if ours and microseconds.isdigit() else None
+        self._pinged = 0.0
+
+    def send(self, *assignments: str) -> None:
+        if self._address:
+            with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+                channel.sendto("\n".join(assignments).encode(), socket.MSG_DONTWAIT, self._address)
+
+    def reloading(self) -> None:
+        self.send("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+
+    def alive(self) -> None:
+        """Call this only on evidence that events are being served."""
+        if self._interval is not None and time.monotonic() - self._pinged >= self._interval:
+            self._pinged = time.monotonic()
+            self.send("WATCHDOG=1")

@@ -1,0 +1,100 @@
+"""Feeding batches to the engine, and carrying positions over to new settings."""
+
+import itertools
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from fsserverd import paths
+from fsserverd.errors import Interrupted, TooDeepError
+from fsserverd.events import Recorder
+from fsserverd.lca import Lca
+from fsserverd.linux import files
+from fsserverd.scope import Scope
+from fsserverd.settings import Settings
+from fsserverd.watch.batch import Added, Batch, Renamed
+
+PUBLISH_EVERY = 0.05
+
+
+def carry_over(saved: Mapping[str, Any] | None, settings: Settings, scope: Scope) -> dict[str, Any]:
+    """Keep what still applies of a saved placement: the totals, and the first k servers' positions."""
+
+    def nearest_valid(path: str) -> str:
+        for node in paths.ancestors(path):
+            if not paths.within(node, scope.top):
+                break
+            if any(paths.within(root, node) for root in scope.roots):
+                return node
+            if scope.allows(node, is_directory=True) and files.exists(node):
+                is_file = not os.path.isdir(node) and os.path.exists(node)
+                if settings.granularity == "file" or not is_file:
+                    return node
+        return scope.top
+
+    def fit(positions: list[str]) -> list[str]:
+        return [*map(nearest_valid, positions[: settings.k]), *[scope.top] * (settings.k - len(positions))]
+
+    saved = saved or {"servers": [], "total_requests": 0, "total_cost": 0}
+    placement = {**saved, "policy": settings.policy, "servers": fit(saved["servers"])}
+    return placement | {"virtual": fit(saved.get("virtual", saved["servers"]))}
+
+
+class View(NamedTuple):
+    """The engine as other threads may see it. The log on disk is never behind it."""
+
+    servers: list[str]
+    requests: int
+    cost: int
+    recent: tuple[dict[str, Any], ...] = ()
+
+
+class Placer:
+    def __init__(self, recorder: Recorder, lca: Lca, by_file: bool, publish: Callable[[], None]) -> None:
+        self.recorder, self._lca, self._by_file, self._publish = recorder, lca, by_file, publish
+        self.too_deep: str | None = None
+        self._recent: deque[dict[str, Any]] = deque(maxlen=20)
+
+    def view(self) -> View:
+        engine = self.recorder.engine
+        return View(engine.servers, engine.requests, engine.cost, tuple(self._recent))
+
+    def reshape(self, batch: Batch) -> None:
+        for change in batch.changes:
+            if isinstance(change, Added):
+                self._lca.add(*change)
+            elif isinstance(change, Renamed):
+                self.recorder.rename(*change)
+            else:
+                self.recorder.remove(change.path)
+
+    def serve(self, batch: Batch) -> None:
+        """Opens that cannot be served are added to `batch.dropped`."""
+        published = time.monotonic()
+        for node, count in self._requests(batch):
+            try:
+                served = self.recorder.serve(node, count)
+            except Interrupted:
+                batch.dropped += count
+            except TooDeepError as error:
+                batch.dropped += count
+                self.too_deep = str(error)
+            else:
+                if served.moves:
+                    self._recent.append({"time": time.time(), "server": served.server, "node": node, "cost": served.cost})
+            if time.monotonic() - published > PUBLISH_EVERY:
+                self._publish()
+                published = time.monotonic()
+
+    def bury_files(self, batch: Batch) -> None:
+        """Where files are nodes, one that has gone is a deleted node. One saved by rename has not gone."""
+        if self._by_file:
+            for path in self.recorder.engine.servers if batch.incomplete else batch.touched:
+                if not files.exists(path):
+                    self.recorder.remove(path)
+
+    def _requests(self, batch: Batch) -> Iterator[tuple[str, int]]:
+        nodes = (paths.join(*access) if self._by_file else access[0] for access in batch.opens)
+        return ((node, len(list(repeats))) for node, repeats in itertools.groupby(nodes))

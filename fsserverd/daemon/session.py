@@ -1,0 +1,124 @@
+"""The daemon under one set of settings. A reload ends one session and begins the next.
+
+A session starts its watcher, waits for the first scan, and only then builds the engine and the
+cache: the inode tree needs the scan, and `running` promises that every watch is in place.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from fsserverd.cache.accounts import Accounts
+from fsserverd.cache.loader import Loader
+from fsserverd.cache.warmer import Warmer
+from fsserverd.cache.worker import CacheWorker
+from fsserverd.daemon.inbox import Inbox
+from fsserverd.daemon.placing import Placer, View, carry_over
+from fsserverd.daemon.store import Saved
+from fsserverd.events import EventLog, Recorder
+from fsserverd.kserver.engine import restore, snapshot
+from fsserverd.lca import Lca
+from fsserverd.scope import Scope
+from fsserverd.settings import Settings
+from fsserverd.watch.batch import Added, Batch, Removed, Renamed
+from fsserverd.watch.own import OwnOpens
+from fsserverd.watch.source import Source
+from fsserverd.watch.watcher import Watcher
+
+MAX_OPENS, MAX_QUANTUM_OPENS = 150_000, 1_000
+STOP_TIMEOUT = 3.0
+
+
+@dataclass
+class Shared:
+    """What outlasts a session."""
+
+    log: EventLog
+    flush_log: Callable[[], None]
+    inbox: Inbox = field(default_factory=Inbox)
+    accounts: Accounts = field(default_factory=Accounts)
+    paused: bool = False
+    overflows: int = 0
+    dropped: int = 0
+    shed: int = 0
+
+
+class Session:
+    def __init__(self, settings: Settings, lca: Lca, source: Source, saved: Saved, shared: Shared, reason: str) -> None:
+        self.settings, self.lca, self.source_name = settings, lca, source.name
+        self.scope = Scope(settings.roots, settings.exclude, settings.state_dir)
+        self._shared, self.reason = shared, reason
+        self._saved = saved
+        placement = carry_over(saved.placement, settings, self.scope)
+        self.view = View(placement["servers"], placement["total_requests"], placement["total_cost"])
+        self.placer: Placer | None = None
+        self.cache: CacheWorker | None = None
+        self.directories = 0
+        self.heard_at = time.monotonic()
+        self._scanned: list[Added] = []
+        own = OwnOpens()
+        self._loader = Loader(own if source.reports_own_opens else None)
+        shared.inbox.max_opens = MAX_QUANTUM_OPENS if settings.lca == "quantum" else MAX_OPENS
+        self.watcher = Watcher(
+            source, self.scope, shared.inbox.deliver, max_watches=settings.max_watches, own=own, hurried=self._loader.hurried
+        )
+
+    def described(self) -> dict[str, Any]:
+        """The settings that `status` and each `placement` event report."""
+        named = self.settings.model_dump(include={"lca", "mode", "granularity", "budget"})
+        return {"roots": self.scope.roots, "root": self.scope.top, "source": self.source_name, **named}
+
+    def begin(self) -> None:
+        placement = carry_over(self._saved.placement, self.settings, self.scope)
+        engine = restore(placement, self.lca.tree(self._scanned))
+        self._scanned = []
+        recorder = Recorder(engine, self._shared.log, self.described(), self.lca.work, self.reason)
+        placer = Placer(recorder, self.lca, self.settings.granularity == "file", self._publish)
+        if self.settings.mode != "observe":
+            warmer = Warmer(self.settings, self.scope, self._saved.memory, self._loader, self._shared.accounts)
+            warmer.place(engine.servers)
+            if not self._shared.paused:
+                warmer.fill_at_start()
+            self.cache = CacheWorker(warmer)
+        self._shared.flush_log()
+        self.view, self.placer = placer.view(), placer
+
+    def handle(self, batch: Batch) -> None:
+        self.directories, self.heard_at = batch.directories, time.monotonic()
+        if self.placer is None:
+            if self.settings.lca == "inode":
+                self._scanned += [change for change in batch.changes if isinstance(change, Added)]
+            return
+        if self._shared.paused:
+            batch.opens, batch.dropped = [], 0
+        if batch.changes or batch.opens or batch.touched or batch.incomplete or (self.cache and self.cache.behind):
+            self.placer.reshape(batch)
+            self.placer.serve(batch)
+            self.placer.bury_files(batch)
+            self._tell_cache(batch, self.placer.recorder.engine.servers)
+            self._publish()
+
+    def _tell_cache(self, batch: Batch, servers: list[str]) -> None:
+        if self.cache:
+            renames = [change for change in batch.changes if isinstance(change, Renamed)]
+            removed = {change.path for change in batch.changes if isinstance(change, Removed)}
+            touched = None if batch.incomplete else batch.touched
+            if not self.cache.update(batch.at, servers, batch.opens, touched, renames, removed):
+                self._shared.shed += len(batch.opens)
+
+    def _publish(self) -> None:
+        if self.placer:
+            self._shared.flush_log()
+            self.view, self.heard_at = self.placer.view(), time.monotonic()
+
+    def saved(self) -> Saved:
+        placement = snapshot(self.placer.recorder.engine) if self.placer else self._saved.placement
+        return Saved(placement, self.cache.warmer.memory if self.cache else self._saved.memory)
+
+    def end(self) -> list[Batch]:
+        """Stop the threads. Returns the batches that were on their way."""
+        unserved = self._shared.inbox.flush_while(self.watcher.stop)
+        if self.cache:
+            self.cache.stop(STOP_TIMEOUT)
+        return unserved

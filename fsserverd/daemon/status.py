@@ -1,0 +1,70 @@
+"""The answer to `status`, built on the control thread from values that the loop only ever replaces."""
+
+import os
+import time
+from typing import Any
+
+from fsserverd import __version__
+from fsserverd.cache.slots import Slot
+from fsserverd.daemon.session import Session, Shared
+
+STALLED = 10.0
+
+
+def stall(session: Session) -> str | None:
+    """The watcher sends a batch every second, so a long silence means that something is stuck."""
+    if time.monotonic() - session.heard_at > STALLED:
+        return "stalled: no events are being served; check for a hung file system under the roots, then restart"
+    if session.cache and session.cache.stuck_for() > STALLED:
+        return "stalled: a read under the roots is not finishing; check the disk or mount, then restart"
+    return None
+
+
+def overflow_warning(source: str) -> str:
+    return (
+        "event queue overflowed: some opens were lost, and the tree is being rescanned; "
+        f"if this recurs, raise fs.{source}.max_queued_events with sysctl"
+    )
+
+
+def drop_warning(session: Session, dropped: int) -> str:
+    if session.placer and session.placer.too_deep:
+        return f"requests dropped: {dropped} so far; {session.placer.too_deep}"
+    cure = "use --lca lcp" if session.settings.lca == "quantum" else "exclude the busiest directories"
+    return f"requests dropped: {dropped} so far, since opens came faster than they were served; {cure}"
+
+
+def cache_report(session: Session, shared: Shared) -> dict[str, Any]:
+    warmer = session.cache.warmer if session.cache else None
+    return {
+        "held_bytes": sum(slot.bytes for slot in warmer.slots.slots) if warmer else 0,
+        "pinned_bytes": warmer.pins.bytes if warmer and warmer.pins else 0,
+        **shared.accounts.report(),
+    }
+
+
+def report(session: Session, shared: Shared, warnings: list[str]) -> dict[str, Any]:
+    running, view = session.placer is not None, session.view
+    slots = session.cache.warmer.slots.slots if session.cache else [Slot(0)] * len(view.servers)
+    return {
+        "state": "starting" if not running else "paused" if shared.paused else "running",
+        "pid": os.getpid(),
+        "version": __version__,
+        "k": session.settings.k,
+        "policy": session.settings.policy,
+        **session.described(),
+        "directories": session.directories,
+        "requests": view.requests,
+        "cost": view.cost,
+        "overflows": shared.overflows,
+        "dropped": shared.dropped,
+        "shed": shared.shed,
+        "servers": [
+            {"id": i, "path": path, "files": len(slot.files), "bytes": slot.bytes}
+            for i, (path, slot) in enumerate(zip(view.servers, slots, strict=True))
+        ],
+        "cache": cache_report(session, shared),
+        **session.lca.work(),
+        "recent_moves": view.recent,
+        "warnings": warnings + ([message] if (message := stall(session)) else []),
+    }

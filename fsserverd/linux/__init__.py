@@ -1,0 +1,1 @@
+"""System calls that no well-kept library wraps, and facts that the kernel publishes."""

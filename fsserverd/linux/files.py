@@ -1,0 +1,139 @@
+"""Opening things under a root without harm.
+
+- No symlink is followed in any component, so a swap cannot lead out of a root.
+- A path is first taken with `O_PATH`, which no device, FIFO or watcher notices, and is opened only
+  if that very inode is a regular file.
+- `O_NOATIME` is used wherever the kernel allows it, which is for the owner.
+- A path may be longer than `PATH_MAX`.
+"""
+
+import errno
+import itertools
+import os
+import stat
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fsserverd.linux import libc
+
+_AT_FDCWD, _RESOLVE_NO_SYMLINKS, _PATH_MAX = -100, 0x04, 4096
+_HOW = struct.pack("QQQ", os.O_PATH | os.O_CLOEXEC, 0, _RESOLVE_NO_SYMLINKS)
+_openat2 = libc.function("syscall", libc.LONG, libc.LONG, libc.STRING, libc.STRING, libc.SIZE)
+
+
+def _has_openat2() -> bool:
+    try:
+        os.close(_openat2(libc.SYS_OPENAT2, _AT_FDCWD, b"/", _HOW, len(_HOW)))
+    except OSError:
+        return False
+    return True
+
+
+HAS_OPENAT2 = _has_openat2()
+
+
+class Descriptor:
+    """`with Descriptor(fd) as fd` closes it. A class, because a generator costs too much here."""
+
+    __slots__ = ("fd",)
+
+    def __init__(self, fd: int) -> None:
+        self.fd = fd
+
+    def __enter__(self) -> int:
+        return self.fd
+
+    def __exit__(self, *_: object) -> None:
+        os.close(self.fd)
+
+
+def locate(path: str) -> Descriptor:
+    """An `O_PATH` descriptor for an absolute path with no symlink in it."""
+    rest, at = os.fsencode(path), _AT_FDCWD
+    while True:
+        try:
+            fd, rest = _descend(at, rest)
+        finally:
+            if at != _AT_FDCWD:
+                os.close(at)
+        if not rest:
+            return Descriptor(fd)
+        at = fd
+
+
+def _descend(at: int, path: bytes) -> tuple[int, bytes]:
+    """Take as much of the path as one call can."""
+    if HAS_OPENAT2:
+        cut = len(path) if len(path) < _PATH_MAX else path.rfind(b"/", 0, _PATH_MAX)
+        return _openat2(libc.SYS_OPENAT2, at, path[:cut], _HOW, len(_HOW)), path[cut + 1 :]
+    name, _, rest = path.partition(b"/")
+    fd = os.open(name or b"/", os.O_PATH | os.O_NOFOLLOW, dir_fd=at)
+    if stat.S_ISLNK(os.fstat(fd).st_mode):
+        os.close(fd)
+        raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
+    return fd, rest
+
+
+def by_descriptor(fd: int) -> str:
+    """A short path to whatever `fd` refers to."""
+    return f"/proc/self/fd/{fd}"
+
+
+def _open(path: str, flags: int, at: int | None = None) -> tuple[Descriptor, bool]:
+    try:
+        return Descriptor(os.open(path, flags | os.O_NOATIME, dir_fd=at)), True
+    except PermissionError as error:
+        if error.errno != errno.EPERM:
+            raise
+        return Descriptor(os.open(path, flags, dir_fd=at)), False
+
+
+def open_located(located: int) -> tuple[Descriptor, bool]:
+    """Open a located regular file. Also says whether it is ours, so that reads leave its atime alone."""
+    return _open(by_descriptor(located), os.O_RDONLY | os.O_NONBLOCK)
+
+
+def status(path: str) -> os.stat_result | None:
+    try:
+        with locate(path) as located:
+            return os.fstat(located)
+    except OSError:
+        return None
+
+
+def exists(path: str) -> bool:
+    return status(path) is not None
+
+
+@contextmanager
+def entries(located: int) -> Iterator[Iterator[os.DirEntry[str]]]:
+    """The entries of a located directory."""
+    with _open(".", os.O_RDONLY | os.O_DIRECTORY, located)[0] as fd, os.scandir(fd) as found:
+        yield found
+
+
+def regular_files(directory: str, limit: int) -> list[str]:
+    """The names of the regular files among a directory's first `limit` entries; none if it is unreadable."""
+    try:
+        with locate(directory) as located, entries(located) as found:
+            return [e.name for e in itertools.islice(found, limit) if e.is_file(follow_symlinks=False)]
+    except OSError:
+        return []
+
+
+def walk(top: str) -> Iterator[tuple[str, list[str]]]:
+    """Each readable directory under `top`, with the names of its regular files."""
+    waiting = [top]
+    while waiting:
+        directory, names = waiting.pop(), []
+        try:
+            with locate(directory) as located, entries(located) as found:
+                for entry in found:
+                    if entry.is_dir(follow_symlinks=False):
+                        waiting.append(os.path.join(directory, entry.name))
+                    elif entry.is_file(follow_symlinks=False):
+                        names.append(entry.name)
+        except OSError:
+            continue
+        yield directory, names

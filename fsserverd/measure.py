@@ -1,0 +1,131 @@
+"""Does the daemon help this command on this machine? Time it cold, with a daemon, and warm."""
+
+import contextlib
+import os
+import resource
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from fsserverd import paths
+from fsserverd.cache import burst, pagecache
+from fsserverd.daemon import client
+from fsserverd.daemon.child import ChildDaemon
+from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
+from fsserverd.linux import files, libc
+
+TRAINING_RUNS = 2
+ARMS = ("cold", "daemon", "warm")
+WORTH_NOTICING = 0.05
+"""A difference under this share of the cold time, or under 10 ms, is called no gain."""
+
+_syncfs = libc.function("syncfs", libc.INT)
+
+
+def evict_tree(root: str) -> None:
+    """Only clean pages can be dropped, so dirty ones are written first."""
+    with files.Descriptor(os.open(root, os.O_RDONLY | os.O_DIRECTORY)) as fd:
+        _syncfs(fd)
+    for directory, names in files.walk(root):
+        for name in names:
+            pagecache.evict(paths.join(directory, name))
+
+
+def time_command(command: Sequence[str]) -> float:
+    with tempfile.TemporaryFile() as errors:
+        began = time.perf_counter()
+        try:
+            code = subprocess.call(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=errors)
+        except OSError as error:
+            raise UsageError(f"cannot run {command[0]}: {error.strerror}; check the command after --") from None
+        elapsed = time.perf_counter() - began
+        if code:
+            errors.seek(max(0, errors.seek(0, os.SEEK_END) - 400))
+            said = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise FsserverdError(
+                f"the command failed with exit code {code}{f' ({said})' if said else ''}; "
+                "give one that succeeds every time it is run"
+            )
+    return elapsed
+
+
+@contextlib.contextmanager
+def bystander_paused(state_dir: Path, tell: Callable[[str], None]) -> Iterator[None]:
+    """A running daemon would warm the cold runs, and learn from them."""
+    try:
+        status = client.ask(state_dir, "status")
+    except NoDaemonError:
+        status = None
+    if status and status["mode"] == "pin":
+        tell("the running daemon's pinned files cannot be evicted, so cold runs may look faster than they are")
+    if status is None or status["state"] == "paused":
+        yield
+        return
+    tell("pausing the running daemon until the measurement is over")
+    try:
+        client.ask(state_dir, "pause")
+        yield
+    finally:
+        with contextlib.suppress(NoDaemonError):
+            client.ask(state_dir, "resume")
+
+
+def measure(
+    root: str, command: Sequence[str], rounds: int, daemon_options: Sequence[str], tell: Callable[[str], None]
+) -> dict[str, Any]:
+    """The private daemon runs only for its own arm, so it cannot slow the other two."""
+    times: dict[str, list[float]] = {arm: [] for arm in ARMS}
+    cold_reads = []
+    time_command(command)
+    with tempfile.TemporaryDirectory(prefix="fsserverd-measure-") as scratch:
+
+        def with_daemon() -> tuple[float, int]:
+            with ChildDaemon(Path(scratch, "state"), [*daemon_options, "--", root]) as daemon:
+                before = daemon.ask("status")["requests"]
+                daemon.ask("pause")
+                evict_tree(root)
+                daemon.ask("resume")
+                elapsed = time_command(command)
+                time.sleep(burst.GAP)
+                return elapsed, daemon.ask("status")["requests"] - before
+
+        for number in range(1, TRAINING_RUNS + 1):
+            tell(f"showing the command to a private daemon, {number} of {TRAINING_RUNS}")
+            _, opens = with_daemon()
+        for number in range(1, rounds + 1):
+            evict_tree(root)
+            blocks = resource.getrusage(resource.RUSAGE_CHILDREN).ru_inblock
+            times["cold"].append(time_command(command))
+            cold_reads.append(512 * (resource.getrusage(resource.RUSAGE_CHILDREN).ru_inblock - blocks))
+            times["daemon"].append(with_daemon()[0])
+            times["warm"].append(time_command(command))
+            tell(f"round {number} of {rounds}: " + ", ".join(f"{arm} {times[arm][-1]:.3f} s" for arm in ARMS))
+    return {"root": root, "command": list(command), **judge(times, opens, statistics.median_low(cold_reads))}
+
+
+def judge(times: dict[str, list[float]], opens: int, cold_bytes: int) -> dict[str, Any]:
+    """A gain counts only if it is worth noticing, and the daemon won in nearly every round."""
+    arms = {
+        arm: {"median": statistics.median(runs), "min": min(runs), "max": max(runs), "runs": runs}
+        for arm, runs in times.items()
+    }
+    cold, daemon, warm = (statistics.median(times[arm]) for arm in ARMS)
+    floor = max(0.01, WORTH_NOTICING * cold)
+    removed = (cold - daemon) / (cold - warm) if cold - warm > floor else None
+    wins = sum(a < b for a, b in zip(times["daemon"], times["cold"], strict=True)) / len(times["cold"])
+    helps = False
+    if not opens:
+        verdict = "no gain here: the command opened nothing under the root; name the directory that it reads"
+    elif removed is None:
+        why = "" if cold_bytes else " (it read nothing from disk: the root may be in memory, as tmpfs is)"
+        verdict = f"no gain here: the command is about as fast cold as warm{why}"
+    elif cold - daemon <= floor or wins < 0.8:
+        verdict = "no gain here: the daemon was not reliably faster than a cold run"
+    else:
+        helps = True
+        verdict = f"it helps: the daemon saves {cold - daemon:.2f} s, {min(removed, 1):.0%} of the cold penalty"
+    return {**arms, "opens": opens, "cold_bytes_read": cold_bytes, "removed": removed, "helps": helps, "verdict": verdict}

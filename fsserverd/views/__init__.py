@@ -1,0 +1,1 @@
+"""What people see on a terminal. Every file name passes through `terminal.plain`."""

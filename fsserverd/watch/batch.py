@@ -1,0 +1,47 @@
+"""What the watcher tells the daemon."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Added(NamedTuple):
+    path: str
+    identity: tuple[int, int]
+
+
+class Renamed(NamedTuple):
+    old: str
+    new: str
+
+
+class Removed(NamedTuple):
+    path: str
+
+
+Change = Added | Renamed | Removed
+Access = tuple[str, str]
+"""A directory, and the name of the file that was opened in it."""
+
+
+@dataclass(eq=False)
+class Batch:
+    """One read of the kernel's queue. Its parts apply in the order of the fields."""
+
+    at: float
+    """When it was read, by `time.monotonic`."""
+    changes: list[Change] = field(default_factory=list)
+    """Directories only."""
+    opens: list[Access] = field(default_factory=list)
+    touched: list[str] = field(default_factory=list)
+    """Files that were written, created, renamed or deleted."""
+    overflowed: bool = False
+    dropped: int = 0
+    """Opens that the daemon shed from this batch, being behind."""
+    incomplete: bool = False
+    """Whether `touched` may be missing files."""
+    directories: int = 0
+    scanning: bool = False
+    problems: dict[str, str] | None = None
+    """The watcher's warnings, or None if they have not been looked at again."""
+    barriers: list[Callable[[], None]] = field(default_factory=list)

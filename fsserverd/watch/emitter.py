@@ -1,0 +1,148 @@
+"""A watchdog emitter that reads the kernel's queue in batches, and queues one event for each."""
+
+import os
+import select
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from watchdog.events import FileSystemEvent
+from watchdog.observers.api import EventEmitter, EventQueue, ObservedWatch
+
+from fsserverd import paths
+from fsserverd.linux import mounts
+from fsserverd.scope import Scope
+from fsserverd.watch import problems
+from fsserverd.watch.batch import Batch
+from fsserverd.watch.mirror import Mirror
+from fsserverd.watch.own import OwnOpens
+from fsserverd.watch.source import Entry, Source
+
+TICK = 1.0
+"""Seconds between checks of the roots. Each sends a batch, which shows that the pipeline is alive."""
+MAX_QUEUED = 16
+
+# A pause after each read lets events gather, which is what makes an open cheap for us and for the
+# program. It is short while a program is waiting on the disk, when a millisecond's notice counts.
+PAUSE, HURRIED_PAUSE = 0.008, 0.0003
+
+
+@dataclass(eq=False, init=False)
+class BatchEvent(FileSystemEvent):
+    batch: Batch
+
+    def __init__(self, path: str, batch: Batch) -> None:
+        super().__init__(path)
+        self.batch = batch
+
+    def __eq__(self, other: object) -> bool:
+        return self is other  # watchdog's queue drops an event that equals the one before
+
+    __hash__ = object.__hash__
+
+
+class BatchEmitter(EventEmitter):
+    def __init__(
+        self,
+        event_queue: EventQueue,
+        watch: ObservedWatch,
+        *,
+        source: Source,
+        scope: Scope,
+        max_watches: int,
+        own: OwnOpens,
+        hurried: Callable[[], bool],
+        **options: Any,
+    ) -> None:
+        super().__init__(event_queue, watch, **options)
+        self._queue, self._source, self._scope, self._own = event_queue, source, scope, own
+        self._hurried = hurried
+        self._mirror = Mirror(source, scope, max_watches)
+        self._barriers: deque[Callable[[], None]] = deque()
+        self._wake = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
+        self._mountinfo = os.open(mounts.MOUNTINFO, os.O_RDONLY)
+        self._mounted = mounts.under(mounts.read(), scope.outer_roots)
+        self._poll = select.poll()
+        self._poll.register(source.fd, select.POLLIN)
+        self._poll.register(self._wake, select.POLLIN)
+        self._poll.register(self._mountinfo, select.POLLPRI)
+        self._next_tick = time.monotonic() + TICK
+        self._problems_stale = True
+
+    def barrier(self, callback: Callable[[], None]) -> None:
+        """Send `callback` down the pipeline behind every event that has happened so far."""
+        self._barriers.append(callback)
+        os.eventfd_write(self._wake, 1)
+
+    def on_thread_stop(self) -> None:
+        os.eventfd_write(self._wake, 1)
+
+    def close(self) -> None:
+        for fd in (self._source.fd, self._wake, self._mountinfo):
+            os.close(fd)
+
+    def queue_events(self, timeout: object) -> None:
+        if self._queue.qsize() >= MAX_QUEUED:
+            time.sleep(PAUSE)  # the kernel's queue takes the strain, and reports it if it overflows
+            return
+        self._wait()
+        batch = self._read()
+        ticked = batch.at >= self._next_tick
+        if ticked:
+            self._tick()
+        batch.scanning, batch.directories = self._mirror.scanning, len(self._mirror.by_key)
+        if (ticked or self._problems_stale) and not batch.scanning:
+            self._problems_stale = False
+            batch.problems = problems.describe(
+                self._mirror.blind_spots(), self._source, self._scope, self._mounted, batch.directories
+            )
+        news = batch.opens or batch.changes or batch.touched or batch.barriers or batch.incomplete
+        if news or ticked or batch.problems is not None:
+            self.queue_event(BatchEvent(self.watch.path, batch))
+        if not batch.scanning:
+            time.sleep(HURRIED_PAUSE if self._hurried() or batch.barriers else PAUSE)
+
+    def _wait(self) -> None:
+        seconds = 0 if self._mirror.busy else max(0.0, self._next_tick - time.monotonic())
+        for fd, _ in self._poll.poll(seconds * 1000):
+            if fd == self._wake:
+                os.eventfd_read(fd)
+            elif fd == self._mountinfo:
+                before, self._mounted = self._mounted, mounts.under(mounts.read(), self._scope.outer_roots)
+                for point in before | self._mounted:
+                    self._mirror.verify(point)
+
+    def _read(self) -> Batch:
+        batch, mirror = Batch(time.monotonic()), self._mirror
+        while self._barriers:
+            batch.barriers.append(self._barriers.popleft())
+        events = self._source.read()
+        if events.overflowed:
+            batch.overflowed = batch.incomplete = self._problems_stale = True
+            mirror.rescan()
+        for key, name in events.directories:
+            mirror.suspect(key, name)
+        batch.changes = mirror.advance()
+        batch.opens = self._resolve(events.opens)
+        batch.touched = [paths.join(*access) for access in dict.fromkeys(self._resolve(events.files))]
+        if self._source.reports_own_opens:
+            self._own.strike_from(batch)
+        return batch
+
+    def _resolve(self, entries: list[Entry]) -> list[tuple[str, str]]:
+        by_key, scope = self._mirror.by_key, self._scope
+        found = [(by_key[key].path, name) for key, name in entries if key in by_key]
+        if scope.has_patterns:
+            return [each for each in found if not scope.excludes(paths.join(*each), is_directory=False)]
+        return found
+
+    def _tick(self) -> None:
+        self._next_tick = time.monotonic() + TICK
+        if self._source.shed_strays(len(self._mirror.by_key)):
+            self._mirror.rescan()
+        for root in self._scope.outer_roots:
+            self._mirror.verify(root)
+        self._mirror.retry_blind_spots()
+        self._problems_stale = True

@@ -1,0 +1,105 @@
+"""Unprivileged fanotify (Linux 5.13 and later): a mark on each directory.
+
+Events name their directory by file handle. Ours carry our pid and never merge with another
+process's, so they are told apart exactly. One process's unread events on one name do merge.
+"""
+
+import ctypes
+import errno
+import os
+import struct
+
+from fsserverd.linux import libc
+from fsserverd.watch import source
+from fsserverd.watch.source import ENCODING, ENTRY_CHANGED, FILE_CHANGED, IS_DIRECTORY, OPEN, Events, Key
+
+_CLOEXEC_NONBLOCK, _REPORT_DFID_NAME = 0x3, 0xC00
+_MARK_ADD, _MARK_REMOVE, _MARK_FLUSH = 0x1, 0x2, 0x80
+_ACCESS, _EVENT_ON_CHILD = 0x1, 0x0800_0000
+_MASK = OPEN | FILE_CHANGED | IS_DIRECTORY | _EVENT_ON_CHILD
+_AT_EMPTY_PATH, _MAX_HANDLE = 0x1000, 128
+_STRAYS_TOLERATED = 4096
+
+# An event is 24 bytes of metadata, a 4-byte record header, the 8-byte file system id, the handle's
+# length and type, the handle, and the name. The id and the handle together are the key.
+_EVENT = struct.Struct("=I4xQ4xi12xI")
+_KEY_AT, _HANDLE_AT = 28, 44
+
+_init = libc.function("fanotify_init", libc.UINT, libc.UINT)
+_mark = libc.function("fanotify_mark", libc.INT, libc.UINT, libc.U64, libc.INT, libc.STRING)
+_to_handle = libc.function("name_to_handle_at", libc.INT, libc.STRING, libc.POINTER, libc.POINTER, libc.INT)
+
+
+class Fanotify:
+    name = "fanotify"
+    limit_sysctl = "fs.fanotify.max_user_marks"
+    reports_own_opens = False
+
+    def __init__(self) -> None:
+        self.fd = _init(_CLOEXEC_NONBLOCK | _REPORT_DFID_NAME, os.O_RDONLY)
+        self._handle = ctypes.create_string_buffer(8 + _MAX_HANDLE)
+        self._mount_id = ctypes.create_string_buffer(8)
+        self._abandoned = 0
+
+    def watch(self, located: int) -> Key:
+        key = self._key(located)
+        _mark(self.fd, _MARK_ADD, _MASK, located, b".")
+        return key
+
+    def _key(self, located: int) -> bytes:
+        struct.pack_into("I", self._handle, 0, _MAX_HANDLE)
+        _to_handle(located, b"", self._handle, self._mount_id, _AT_EMPTY_PATH)
+        (length,) = struct.unpack_from("I", self._handle)
+        fsid = os.fstatvfs(located).f_fsid
+        return struct.pack("II", fsid & 0xFFFF_FFFF, fsid >> 32 & 0xFFFF_FFFF) + self._handle.raw[: 8 + length]
+
+    def is_watching(self, located: int, key: Key) -> bool:
+        # A remount keeps handles but loses marks. Removing a bit that we never set tests for the mark.
+        try:
+            _mark(self.fd, _MARK_REMOVE, _ACCESS, located, b".")
+        except OSError as error:
+            if error.errno == errno.ENOENT:
+                return False
+            raise
+        return self._key(located) == key
+
+    def unwatch(self, key: Key, located: int | None = None) -> None:
+        # A mark is removed by path, which a directory that has left no longer has. It ends by itself
+        # when the directory is deleted.
+        if located is None:
+            self._abandoned += 1
+        else:
+            _mark(self.fd, _MARK_REMOVE, _MASK, located, b".")
+
+    def shed_strays(self, wanted: int) -> bool:
+        tolerated = max(_STRAYS_TOLERATED, wanted // 2)
+        if self._abandoned < tolerated:
+            return False
+        self._abandoned = 0
+        with open(f"/proc/self/fdinfo/{self.fd}", "rb") as marks:
+            if sum(line.startswith(b"fanotify ino") for line in marks) - wanted < tolerated:
+                return False
+        _mark(self.fd, _MARK_FLUSH, 0, -1, None)
+        return True
+
+    def read(self) -> Events:
+        data, events = source.drain(self.fd), Events()
+        end, at, ours, unpack = len(data), 0, os.getpid(), _EVENT.unpack_from
+        data += bytes(_EVENT.size)  # an overflow event has metadata only
+        while at < end:
+            length, mask, pid, handle_length = unpack(data, at)
+            if mask & source.OVERFLOW:
+                events.overflowed = True
+            elif mask & ENTRY_CHANGED or not (mask & IS_DIRECTORY or pid == ours):
+                name_at = at + _HANDLE_AT + handle_length
+                name = data[name_at : data.index(0, name_at)].decode(ENCODING, "surrogateescape")
+                entry = (data[at + _KEY_AT : name_at], name)
+                if mask & IS_DIRECTORY:
+                    events.directories.append(entry)
+                else:
+                    if mask & OPEN:
+                        events.opens.append(entry)
+                    if mask & FILE_CHANGED:
+                        events.files.append(entry)
+            at += length
+        return events

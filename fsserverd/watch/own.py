@@ -1,0 +1,48 @@
+"""Telling our own opens from other processes' where events carry no pid."""
+
+import threading
+import time
+
+from fsserverd import paths
+from fsserverd.watch.batch import Access, Batch, Renamed
+
+EXPIRY = 2.0
+"""Seconds after which an open whose event has not come is taken as lost."""
+
+
+class OwnOpens:
+    """The loader announces each open before making it, and one event for that file is then ignored."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._expected: dict[Access, list[float]] = {}
+
+    def announce(self, path: str) -> None:
+        with self._lock:
+            self._expected.setdefault(paths.split(path), []).append(time.monotonic())
+
+    def retract(self, path: str) -> None:
+        """The open failed, so no event will come."""
+        with self._lock:
+            self._take(paths.split(path))
+
+    def strike_from(self, batch: Batch) -> None:
+        if not self._expected:
+            return
+        with self._lock:
+            for change in batch.changes:
+                if isinstance(change, Renamed):
+                    self._expected = {
+                        (paths.renamed(directory, *change), name): times
+                        for (directory, name), times in self._expected.items()
+                    }
+            expected = self._expected
+            batch.opens = [access for access in batch.opens if not (access in expected and self._take(access))]
+            self._expected = {key: times for key, times in expected.items() if times[-1] > batch.at - EXPIRY}
+
+    def _take(self, access: Access) -> bool:
+        if times := self._expected.get(access):
+            times.pop(0)
+            if not times:
+                del self._expected[access]
+        return times is not None

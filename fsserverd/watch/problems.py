@@ -1,0 +1,66 @@
+"""The watcher's warnings. `docs/troubleshooting.md` lists each under its first words."""
+
+import errno
+import os
+from collections.abc import Iterable
+
+from fsserverd.linux import mounts
+from fsserverd.scope import Scope
+from fsserverd.watch.source import Source
+
+REFUSED = "refused"
+"""The key of the warning that fanotify cannot watch some file system."""
+
+_KINDS = {
+    errno.ENOSPC: "limit",
+    errno.EDQUOT: "max_watches",
+    errno.EACCES: "unreadable",
+    **dict.fromkeys((errno.ENOENT, errno.ENOTDIR, errno.ELOOP), "missing"),
+}
+_FANOTIFY_REFUSALS = (errno.EOPNOTSUPP, errno.ENODEV, errno.EXDEV, errno.EPERM, errno.EINVAL, errno.ENOSYS)
+
+
+def limit_cure(sysctl: str, wanted: int) -> str:
+    try:
+        with open("/proc/sys/" + sysctl.replace(".", "/")) as file:
+            limit = int(file.read())
+    except OSError:
+        limit = 0
+    return f"sudo sysctl {sysctl}={2 * max(limit, wanted)}"
+
+
+def describe(
+    blind_spots: Iterable[tuple[str, int]], source: Source, scope: Scope, mounted: dict[str, str], watched: int
+) -> dict[str, str]:
+    groups: dict[str, list[tuple[str, int]]] = {}
+    for path, code in blind_spots:
+        refused = source.name == "fanotify" and code in _FANOTIFY_REFUSALS
+        groups.setdefault(REFUSED if refused else _KINDS.get(code, "failed"), []).append((path, code))
+    problems = {}
+    for kind, spots in groups.items():
+        path, code = min(spots)
+        where = path if len(spots) == 1 else f"{path} and {len(spots) - 1} more"
+        problems[kind] = _message(kind, where, os.strerror(code), source, watched)
+    for point, kind in mounted.items():
+        if mounts.is_remote(kind) and scope.allows(point, is_directory=True):
+            problems[f"remote {point}"] = (
+                f"network file system: {point} is {kind}, so remote changes and opens are unseen; "
+                "restart the daemon after other machines add directories"
+            )
+    return problems
+
+
+def _message(kind: str, where: str, reason: str, source: Source, watched: int) -> str:
+    match kind:
+        case "limit":
+            cure = limit_cure(source.limit_sysctl, watched)
+            return f"watch limit reached: not watching {where}; run `{cure}`, or exclude some directories"
+        case "max_watches":
+            return f"watch limit reached: not watching {where}; raise max_watches, or exclude some directories"
+        case "unreadable":
+            return f"unreadable directory: not watching {where}; allow it with `chmod u+rx`, or exclude it"
+        case "missing":
+            return f"root is missing: {where}; create or mount it, and it will be watched again"
+        case "refused":
+            return f"fanotify refused a directory: not watching {where} ({reason}); use --source inotify"
+    return f"cannot watch a directory: {where} ({reason}); check its file system, or exclude it"

@@ -1,0 +1,64 @@
+"""What fanotify and inotify have in common."""
+
+import os
+import sys
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+Key = Hashable
+"""The kernel's name for a watched directory. It belongs to the inode, so it survives a rename."""
+Entry = tuple[Key, str]
+
+# Both interfaces give these events the same bits.
+CLOSE_WRITE, CLOSE_NOWRITE, OPEN = 0x8, 0x10, 0x20
+MOVED_FROM, MOVED_TO, CREATE, DELETE = 0x40, 0x80, 0x100, 0x200
+OVERFLOW, IS_DIRECTORY = 0x4000, 0x4000_0000
+ENTRY_CHANGED = MOVED_FROM | MOVED_TO | CREATE | DELETE
+FILE_CHANGED = ENTRY_CHANGED | CLOSE_WRITE
+
+ENCODING = sys.getfilesystemencoding()
+_READ_SIZE, _MAX_READS = 1 << 16, 128
+
+
+@dataclass
+class Events:
+    opens: list[Entry] = field(default_factory=list)
+    files: list[Entry] = field(default_factory=list)
+    directories: list[Entry] = field(default_factory=list)
+    overflowed: bool = False
+
+
+class Source(Protocol):
+    name: str
+    limit_sysctl: str
+    fd: int
+    reports_own_opens: bool
+
+    def watch(self, located: int) -> Key:
+        """Watch a directory, given an `O_PATH` descriptor. Watching it again changes nothing."""
+
+    def is_watching(self, located: int, key: Key) -> bool:
+        """Whether this is the directory called `key`, and its watch is still in place."""
+
+    def unwatch(self, key: Key, located: int | None = None) -> None:
+        """`located` is the directory, if it is still at hand."""
+
+    def shed_strays(self, wanted: int) -> bool:
+        """Drop every watch if too many could not be removed singly. True means: watch everything again."""
+
+    def read(self) -> Events:
+        """Everything that was queued when the call began."""
+
+
+def drain(fd: int) -> bytes:
+    """Read until the queue is empty, or more has come than a full queue holds."""
+    chunks = []
+    for _ in range(_MAX_READS):
+        try:
+            chunks.append(os.read(fd, _READ_SIZE))
+        except BlockingIOError:
+            break
+        if len(chunks[-1]) < _READ_SIZE - 1024:
+            break
+    return b"".join(chunks)

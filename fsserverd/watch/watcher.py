@@ -1,0 +1,73 @@
+"""watchdog's observer, with our emitter in it, for all roots at once."""
+
+from collections.abc import Callable
+from typing import cast
+
+from watchdog.events import FileSystemEvent, FileSystemEventHandler
+from watchdog.observers.api import BaseObserver
+
+from fsserverd.errors import FsserverdError
+from fsserverd.scope import Scope
+from fsserverd.watch.batch import Batch
+from fsserverd.watch.emitter import BatchEmitter, BatchEvent
+from fsserverd.watch.fanotify import Fanotify
+from fsserverd.watch.inotify import Inotify
+from fsserverd.watch.own import OwnOpens
+from fsserverd.watch.source import Source
+
+STOP_TIMEOUT = 2.0
+
+
+def open_source(name: str) -> tuple[Source, str | None]:
+    """The source, and why `auto` passed over fanotify if it did."""
+    reason = None
+    if name != "inotify":
+        try:
+            return Fanotify(), None
+        except OSError as error:
+            reason = f"fanotify is unavailable ({error.strerror}); it needs Linux 5.13 and no seccomp ban"
+            if name == "fanotify":
+                raise FsserverdError(f"{reason}; use --source inotify") from None
+    try:
+        return Inotify(), reason
+    except OSError as error:
+        raise FsserverdError(
+            f"inotify is unavailable ({error.strerror}); close some file watchers, "
+            "or run `sudo sysctl fs.inotify.max_user_instances=1024`"
+        ) from None
+
+
+class Watcher(FileSystemEventHandler):
+    """Calls `deliver` with each batch, on the observer's thread. Owns the source from now on."""
+
+    def __init__(
+        self,
+        source: Source,
+        scope: Scope,
+        deliver: Callable[[Batch], None],
+        *,
+        max_watches: int = 0,
+        own: OwnOpens | None = None,
+        hurried: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self._deliver = deliver
+        self._observer = BaseObserver(
+            BatchEmitter, source=source, scope=scope, max_watches=max_watches, own=own or OwnOpens(), hurried=hurried
+        )
+        self._observer.schedule(self, scope.top, recursive=True)
+        self._emitter = cast(BatchEmitter, next(iter(self._observer.emitters)))
+        self._emitter.name, self._observer.name = "watch", "dispatch"
+        self.barrier = self._emitter.barrier
+        self._observer.start()
+
+    def dispatch(self, event: FileSystemEvent) -> None:
+        self._deliver(cast(BatchEvent, event).batch)
+
+    def stop(self) -> None:
+        """An emitter that is stuck on a dead file system is left behind, rather than waited for."""
+        self._emitter.stop()
+        self._emitter.join(STOP_TIMEOUT)
+        if not self._emitter.is_alive():
+            self._observer.stop()
+            self._observer.join(STOP_TIMEOUT)
+            self._emitter.close()
