@@ -1,10 +1,13 @@
 """Running the workloads in a tree from `tools/make-box`."""
 
+import argparse
 import contextlib
 import os
 import sqlite3
 import time
+from collections import defaultdict
 from pathlib import Path
+from statistics import median
 
 from benchmarks.common import HERE
 from fsserverd.measure import evict_tree, time_command
@@ -18,7 +21,7 @@ class Box:
         self.root = os.path.realpath(root)
         device = os.stat(self.root).st_dev
         self._stat = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat")
-        for name in WORKLOADS:  # bytecode is written, and whatever lies outside the tree is cached
+        for name in WORKLOADS:  # whatever lies outside the tree is cached
             self.run(name)
 
     def bytes_read(self):
@@ -58,3 +61,33 @@ def copy_state(source, target):
     ):
         old.backup(new)
     return target
+
+
+class Runs:
+    def __init__(self):
+        self._runs = defaultdict(lambda: defaultdict(list))
+
+    def record(self, arm, workload, run):
+        self._runs[arm][workload].append(run)
+
+    def median(self, arm, workload, column=0):
+        return median(run[column] for run in self._runs[arm][workload])
+
+    def summary(self):
+        """Each arm against the arms called cold and warm."""
+        return {arm: {name: self._against_cold(arm, name) for name in WORKLOADS} for arm in self._runs}
+
+    def _against_cold(self, arm, name):
+        cold, warm, seconds = (self.median(each, name) for each in ("cold", "warm", arm))
+        return {
+            "seconds": seconds,
+            "removed": (cold - seconds) / (cold - warm),
+            "bytes": self.median(arm, name, 1) / self.median("cold", name, 1),
+        }
+
+
+def box_arguments(description, rounds=5):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("box")
+    parser.add_argument("--rounds", type=int, default=rounds)
+    return parser.parse_args()

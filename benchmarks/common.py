@@ -46,7 +46,9 @@ def wait_until_idle(pid, seconds=0.4):
 
 def publish(name, figures):
     """Print the figures, and save them where `benchmarks.pages` finds them."""
-    model = next((line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line), ":?")
+    model = next(
+        (line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line), ":?"
+    )
     machine = (
         f"{os.cpu_count()} cores of {model.partition(':')[2].strip()}, "
         f"Linux {platform.release().partition('-')[0]}, Python {platform.python_version()}"

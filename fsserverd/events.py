@@ -5,12 +5,13 @@ positions, and replaying it reproduces them.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Protocol
+from typing import Any, Protocol, TextIO
 
 import structlog
 from structlog.typing import EventDict
 
 from fsserverd.kserver.engine import KServer, Move, Served, snapshot
+from fsserverd.lca import Lca
 
 LOG_VERSION = 1
 
@@ -20,6 +21,19 @@ class Sink(Protocol):
 
     def wants_placement(self) -> str | None:
         """Why the next line must be a `placement`, if it must: a new file has begun, say."""
+
+
+class StreamSink:
+    """One file that is never rotated."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, line: str) -> None:
+        self._stream.write(line + "\n")
+
+    def wants_placement(self) -> None:
+        return None
 
 
 def moves_as_json(moves: Iterable[Move]) -> list[dict[str, Any]]:
@@ -38,7 +52,9 @@ class EventLog:
     def emit(self, event: str, **fields: Any) -> None:
         self._logger.msg(event, **fields)
 
-    def _render(self, logger: object, method: str, fields: EventDict) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    def _render(
+        self, logger: object, method: str, fields: EventDict
+    ) -> tuple[tuple[Any, ...], dict[str, Any]]:
         event = {"v": LOG_VERSION, "event": fields["event"], "timestamp": fields["timestamp"], **fields}
         return (event, self._json(logger, method, event)), {}
 
@@ -49,27 +65,40 @@ class EventLog:
             self._echo(event, line)
 
 
-class Recorder:
-    """An engine whose every change is logged."""
+class Driver:
+    """What `run` and `replay` do to an engine."""
+
+    def __init__(self, engine: KServer, lca: Lca) -> None:
+        self.engine, self._lca = engine, lca
+
+    def serve(self, node: str, count: int = 1) -> Served:
+        """`count` consecutive requests for one node."""
+        self._lca.check_depth(node)
+        served = self.engine.request(node)
+        self.engine.requests += count - 1
+        return served
+
+    def rename(self, old: str, new: str) -> None:
+        self.engine.rename(old, new)
+
+    def remove(self, path: str) -> None:
+        self.engine.remove(path)
+
+
+class Recorder(Driver):
+    """A driver that logs every change."""
 
     def __init__(
-        self,
-        engine: KServer,
-        log: EventLog,
-        settings: Mapping[str, Any],
-        work: Callable[[], Mapping[str, Any]],
-        reason: str,
+        self, engine: KServer, lca: Lca, log: EventLog, settings: Mapping[str, Any], reason: str
     ) -> None:
-        self.engine, self._log, self._settings, self._work = engine, log, settings, work
+        super().__init__(engine, lca)
+        self._log, self._settings = log, settings
         log.sink.wants_placement()
         self._placement(reason)
 
     def serve(self, node: str, count: int = 1) -> Served:
-        """`count` consecutive requests for one node."""
         self.open_line()
-        engine = self.engine
-        served = engine.request(node)
-        engine.requests += count - 1
+        engine, served = self.engine, super().serve(node, count)
         self._log.emit(
             "request",
             node=node,
@@ -79,7 +108,7 @@ class Recorder:
             total_cost=engine.cost,
             total_requests=engine.requests,
             moves=moves_as_json(served.moves),
-            **(self._work() if served.moves else {}),
+            **(self._lca.work() if served.moves else {}),
         )
         return served
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from fsserverd.settings import Settings
-from fsserverd.trees import Tree
+from fsserverd.trees import Tree, components
 from fsserverd.trees.paths import PathTree
 
 if TYPE_CHECKING:
@@ -38,6 +38,12 @@ class Lca:
             self.add = tree.add
             return tree
         return PathTree() if self._quantum is None else self._quantum
+
+    def check_depth(self, path: str) -> None:
+        if self._quantum is not None:
+            from fsserverd.quantum.lcp import check_depth
+
+            check_depth(len(components(path)))
 
     def problem(self) -> str | None:
         wrong = self.work().get("quantum", {}).get("disagreements")

@@ -39,9 +39,13 @@ def time_command(command: Sequence[str]) -> float:
     with tempfile.TemporaryFile() as errors:
         began = time.perf_counter()
         try:
-            code = subprocess.call(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=errors)
+            code = subprocess.call(
+                command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=errors
+            )
         except OSError as error:
-            raise UsageError(f"cannot run {command[0]}: {error.strerror}; check the command after --") from None
+            raise UsageError(
+                f"cannot run {command[0]}: {error.strerror}; check the command after --"
+            ) from None
         elapsed = time.perf_counter() - began
         if code:
             errors.seek(max(0, errors.seek(0, os.SEEK_END) - 400))
@@ -61,7 +65,9 @@ def bystander_paused(state_dir: Path, tell: Callable[[str], None]) -> Iterator[N
     except NoDaemonError:
         status = None
     if status and status["mode"] == "pin":
-        tell("the running daemon's pinned files cannot be evicted, so cold runs may look faster than they are")
+        tell(
+            "the running daemon's pinned files cannot be evicted, so cold runs may look faster than they are"
+        )
     if status is None or status["state"] == "paused":
         yield
         return
@@ -127,5 +133,14 @@ def judge(times: dict[str, list[float]], opens: int, cold_bytes: int) -> dict[st
         verdict = "no gain here: the daemon was not reliably faster than a cold run"
     else:
         helps = True
-        verdict = f"it helps: the daemon saves {cold - daemon:.2f} s, {min(removed, 1):.0%} of the cold penalty"
-    return {**arms, "opens": opens, "cold_bytes_read": cold_bytes, "removed": removed, "helps": helps, "verdict": verdict}
+        verdict = (
+            f"it helps: the daemon saves {cold - daemon:.2f} s, {min(removed, 1):.0%} of the cold penalty"
+        )
+    return {
+        **arms,
+        "opens": opens,
+        "cold_bytes_read": cold_bytes,
+        "removed": removed,
+        "helps": helps,
+        "verdict": verdict,
+    }

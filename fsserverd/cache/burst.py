@@ -13,7 +13,7 @@ MAX_FILES = 4096
 RESTART_AFTER = 32
 MIN_RUN_TO_TRUST = 3
 MAX_CANDIDATES = 6
-WINDOW = 192
+WINDOW = 128
 """How many files ahead the forecast looks."""
 HEDGE = 4
 """How many files ahead it looks in each run where the candidates disagree."""

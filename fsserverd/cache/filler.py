@@ -40,7 +40,9 @@ def part_to_hold(size: int, read: Ranges | None, blind: int, cap: int) -> Ranges
 
 
 class Filler:
-    def __init__(self, slots: Slots, history: History, loader: Loader, pins: Pins | None, accounts: Accounts) -> None:
+    def __init__(
+        self, slots: Slots, history: History, loader: Loader, pins: Pins | None, accounts: Accounts
+    ) -> None:
         self._slots, self._history, self._loader, self._pins = slots, history, loader, pins
         self._accounts = accounts
         self.done: set[str] = set()
@@ -58,7 +60,9 @@ class Filler:
     def fill(self, path: str, choices: list[Slot], why: Why) -> int:
         """Returns the bytes that had to be read. Any file may have changed or gone since it was wanted."""
         make_room = why is not Why.RESTING
-        if (waiting := self.turned_away.get(path)) and not self._slots.has_room(choices, waiting.size, make_room):
+        if (waiting := self.turned_away.get(path)) and not self._slots.has_room(
+            choices, waiting.size, make_room
+        ):
             return 0
         self.done.add(path)
         try:
@@ -71,7 +75,11 @@ class Filler:
             return 0
 
     def _hold(self, path: str, status: os.stat_result, choices: list[Slot], why: Why) -> Held | None:
-        slots, identity, stamp = self._slots, (status.st_dev, status.st_ino), (status.st_size, status.st_mtime_ns)
+        slots, identity, stamp = (
+            self._slots,
+            (status.st_dev, status.st_ino),
+            (status.st_size, status.st_mtime_ns),
+        )
         ranges = self._part(path, stamp, why) if stat.S_ISREG(status.st_mode) else ()
         expected = why in (Why.FORECAST, Why.GUESS)
         if held := slots.get(path):

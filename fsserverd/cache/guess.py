@@ -82,8 +82,12 @@ class Guesser:
         """In name order from the first one opened, since many programs work through a list."""
         if group not in self._siblings:
             directory, kind = group
-            names = sorted(name for name in self._listing(directory) if kind in name and kind_of(name) == kind)
+            names = sorted(
+                name for name in self._listing(directory) if kind in name and kind_of(name) == kind
+            )
             start = bisect(names, first)
-            siblings = (paths.join(directory, name) for name in names[start:] + names[:start] if name != first)
+            siblings = (
+                paths.join(directory, name) for name in names[start:] + names[:start] if name != first
+            )
             self._siblings[group] = list(filter(self._allowed, siblings))
         return self._siblings[group]

@@ -7,7 +7,7 @@ import resource
 from fsserverd.cache import pagecache
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.slots import Held
-from fsserverd.linux import files
+from fsserverd.linux import files, sysctl
 from fsserverd.text import format_size
 
 MAPPINGS_KEPT_FREE = 8192
@@ -15,18 +15,12 @@ MAPPINGS_KEPT_FREE = 8192
 
 
 def memlock_cure(budget: int) -> str:
-    return (
-        f"add `<user> - memlock {budget >> 10}` to /etc/security/limits.conf and log in again, "
-        f"or set LimitMEMLOCK={budget} in the unit"
-    )
+    line = f"$USER - memlock {-(-budget // 1024)}"
+    return f'echo "{line}" | sudo tee /etc/security/limits.d/fsserverd.conf'
 
 
 def _mapping_limit() -> int:
-    try:
-        with open("/proc/sys/vm/max_map_count") as file:
-            return int(file.read())
-    except OSError:
-        return 65530
+    return sysctl.read("vm.max_map_count") or 65530
 
 
 class Pins:
@@ -96,7 +90,7 @@ class Pins:
         limit = format_size(resource.getrlimit(resource.RLIMIT_MEMLOCK)[0])
         messages = {
             "memlock": f"memlock limit reached: only {limit} can be pinned, and the rest is prefetched; "
-            f"to raise `ulimit -l`, {memlock_cure(self._budget)}",
+            f"to raise `ulimit -l`, run `{memlock_cure(self._budget)}` and log in again, or set LimitMEMLOCK in the unit",
             "mappings": "mapping limit reached: some files are prefetched instead of pinned; "
             f"run `sudo sysctl vm.max_map_count={2 * _mapping_limit()}` and restart",
             "owner": "cannot pin another user's files: mapping them would change their atime, so they are "

@@ -27,14 +27,20 @@ def allowance(budget: int, pinned: int = 0, system: Path = Path("/")) -> Allowan
     """What we have pinned counts as free, or pinning would itself look like a shortage."""
     free = min([*_available(system), *_cgroup_headroom(system)], default=None)
     if _memory_stalls(system) > STALLED_PERCENT:
-        return Allowance(0, False, "memory is short: the kernel is reclaiming, so prefetch is off until it stops")
+        return Allowance(
+            0, False, "memory is short: the kernel is reclaiming, so prefetch is off until it stops"
+        )
     if free is not None and (spare := (free + pinned) // SHARE_OF_FREE) < budget:
         spare = 1 << spare.bit_length() >> 1  # a power of two, so that it does not change with every reading
         return Allowance(
-            spare, True, f"memory is short: the budget is cut to {format_size(spare)}; free some, or lower budget"
+            spare,
+            True,
+            f"memory is short: the budget is cut to {format_size(spare)}; free some, or lower budget",
         )
     if _on_battery(system):
-        return Allowance(budget // BATTERY_DIVISOR, False, "on battery: prefetch is reduced until it is plugged in")
+        return Allowance(
+            budget // BATTERY_DIVISOR, False, "on battery: prefetch is reduced until it is plugged in"
+        )
     return Allowance(budget)
 
 

@@ -18,7 +18,7 @@ from fsserverd import paths
 from fsserverd.cache.history import Ranges
 from fsserverd.trees.paths import PathTree
 
-REACH = 6
+REACH = 4
 
 _TREE = PathTree()
 

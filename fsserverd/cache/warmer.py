@@ -41,7 +41,9 @@ _listing = functools.partial(files.regular_files, limit=MAX_LISTING)
 
 
 class Warmer:
-    def __init__(self, settings: Settings, scope: Scope, memory: Memory, loader: Loader, accounts: Accounts) -> None:
+    def __init__(
+        self, settings: Settings, scope: Scope, memory: Memory, loader: Loader, accounts: Accounts
+    ) -> None:
         self._settings, self._loader, self.accounts = settings, loader, accounts
         self.history = History(memory, scope.allows)
         self.memory = self.history.memory()
@@ -210,11 +212,15 @@ class Warmer:
         for slot in self._stirred:
             if slot is self.slots.near(slot.home, 0)[0]:
                 wanted |= dict.fromkeys(self.history.known_in(slot.home, now), slot)
-        for path, reach in [(p, 0) for p in guesses] + [(p, RESTING_REACH) for p in (latest.files if latest else ())]:
+        for path, reach in [(p, 0) for p in guesses] + [
+            (p, RESTING_REACH) for p in (latest.files if latest else ())
+        ]:
             if nearest := self.slots.near(paths.parent(path), reach):
                 wanted.setdefault(path, nearest[0])
         for held in self.slots:
-            if held.slot and held.slot not in self.slots.near(held.directory, RESTING_REACH * (held.path in wanted)):
+            if held.slot and held.slot not in self.slots.near(
+                held.directory, RESTING_REACH * (held.path in wanted)
+            ):
                 self.slots.release(held)
         self._filler.new_burst()
         self._wanted = deque((path, Why.RESTING, slot) for path, slot in wanted.items())

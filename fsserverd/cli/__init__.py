@@ -1,5 +1,7 @@
 """The `fsserverd` command. Each subcommand is a module of this package with a `command` function."""
 
+import getopt
+import json
 import os
 import sys
 
@@ -27,12 +29,33 @@ def main() -> None:
         sys.exit(130)
 
 
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
 def _dispatch(arguments: list[str]) -> None:
+    if arguments[:1] == ["status"] and _quick_status(arguments[1:]):
+        return
     from fsserverd.cli.app import build
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     build(arguments[0] if arguments else "")(prog_name="fsserverd")
+
+
+def _quick_status(arguments: list[str]) -> bool:
+    """Prompts and scripts poll `status --json`, and importing typer would triple its time."""
+    from fsserverd.daemon import client
+    from fsserverd.locations import find_state_dir
+
+    try:
+        pairs, rest = getopt.getopt(arguments, "", ["json", "state-dir=", "config="])
+    except getopt.GetoptError:
+        return False
+    if rest or "--json" not in (given := dict(pairs)):
+        return False
+    print_json(client.ask(find_state_dir(given.get("--state-dir"), given.get("--config")), "status"))
+    return True
 
 
 def _abandon_stdout() -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fsserverd.cli import options as o
+from fsserverd.cli import print_json
 from fsserverd.errors import UsageError
 
 
@@ -42,11 +43,17 @@ def command(
     for number in (signal.SIGTERM, signal.SIGHUP):  # so that the running daemon is resumed
         signal.signal(number, lambda number, _: sys.exit(128 + number))
     total = 1 + measure.TRAINING_RUNS + len(measure.ARMS) * runs
-    terminal.tell(f"this will evict the files under {root} from the page cache, and run the command {total} times")
+    terminal.tell(
+        f"this will evict the files under {root} from the page cache, and run the command {total} times"
+    )
     with measure.bystander_paused(chosen.state_dir, terminal.tell):
         result = measure.measure(root, words, runs, options, terminal.tell)
     if as_json:
-        o.print_json(result)
+        print_json(result)
         return
     rows = [(arm, *(f"{result[arm][key]:.3f} s" for key in ("median", "min", "max"))) for arm in measure.ARMS]
-    terminal.show(terminal.table(("", "median", "fastest", "slowest"), rows), "", terminal.plain(result["verdict"], "bold"))
+    terminal.show(
+        terminal.table(("", "median", "fastest", "slowest"), rows),
+        "",
+        terminal.plain(result["verdict"], "bold"),
+    )

@@ -4,57 +4,95 @@ Settings are taken as plain text and checked by `Settings`, so a bad value gets 
 message whether it came from a flag, a variable or the file.
 """
 
-import json
-from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
 
 def _choice(flag: str, *values: str, help: str) -> Any:
-    complete: Callable[[], list[str]] = lambda: list(values)  # noqa: E731
-    return typer.Option(flag, metavar="|".join(values), help=f"{help} Default: {values[0]}.", autocompletion=complete)
+    described = f"{help} Default: {values[0]}."
+    return typer.Option(flag, metavar="|".join(values), help=described, autocompletion=lambda: list(values))
 
 
 StateDir = Annotated[str | None, typer.Option("--state-dir", metavar="DIR", help="Selects the daemon.")]
 Config = Annotated[str | None, typer.Option("--config", metavar="FILE", help="The TOML settings file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Roots = Annotated[list[str] | None, typer.Argument(metavar="[ROOT]...", help="Directories to watch.", show_default=False)]
+Roots = Annotated[
+    list[str] | None, typer.Argument(metavar="[ROOT]...", help="Directories to watch.", show_default=False)
+]
 
 K = Annotated[str | None, typer.Option("-k", "--k", metavar="N", help="The number of servers. Default: 8.")]
-Budget = Annotated[str | None, typer.Option("--budget", metavar="SIZE", help="The most that all slots hold. Default: 256MiB.")]
-Exclude = Annotated[
-    list[str] | None, typer.Option("--exclude", metavar="PATTERN", help="A gitignore pattern to leave unwatched. Repeatable.")
+Budget = Annotated[
+    str | None,
+    typer.Option("--budget", metavar="SIZE", help="The most that all slots hold. Default: 256MiB."),
 ]
-MaxWatches = Annotated[str | None, typer.Option("--max-watches", metavar="N", help="The most directories to watch.")]
-LogSize = Annotated[str | None, typer.Option("--log-size", metavar="SIZE", help="The cap on all log files. Default: 64MiB.")]
+Exclude = Annotated[
+    list[str] | None,
+    typer.Option("--exclude", metavar="PATTERN", help="A gitignore pattern to leave unwatched. Repeatable."),
+]
+MaxWatches = Annotated[
+    str | None, typer.Option("--max-watches", metavar="N", help="The most directories to watch.")
+]
+LogSize = Annotated[
+    str | None, typer.Option("--log-size", metavar="SIZE", help="The cap on all log files. Default: 64MiB.")
+]
 Mode = Annotated[str | None, _choice("--mode", "prefetch", "pin", "observe", help="What slots do.")]
 Lca = Annotated[str | None, _choice("--lca", "lcp", "inode", "quantum", help="Where LCAs come from.")]
-Policy = Annotated[str | None, _choice("--policy", "dc", "lazy-dc", "greedy", "lru", help="How servers move.")]
-Granularity = Annotated[str | None, _choice("--granularity", "directory", "file", help="The node that an open requests.")]
-Source = Annotated[str | None, _choice("--source", "auto", "inotify", "fanotify", help="Where events come from.")]
-Console = Annotated[str | None, _choice("--console", "auto", "text", "json", "quiet", help="What goes to stderr.")]
-QuantumSearch = Annotated[str | None, _choice("--quantum-search", "descent", "paper", help="The quantum LCP's search.")]
+Policy = Annotated[
+    str | None, _choice("--policy", "dc", "lazy-dc", "greedy", "lru", help="How servers move.")
+]
+Granularity = Annotated[
+    str | None, _choice("--granularity", "directory", "file", help="The node that an open requests.")
+]
+Source = Annotated[
+    str | None, _choice("--source", "auto", "inotify", "fanotify", help="Where events come from.")
+]
+Console = Annotated[
+    str | None, _choice("--console", "auto", "text", "json", "quiet", help="What goes to stderr.")
+]
+QuantumSearch = Annotated[
+    str | None, _choice("--quantum-search", "descent", "paper", help="The quantum LCP's search.")
+]
 QuantumError = Annotated[
-    str | None, typer.Option("--quantum-error", metavar="P", help="The error bound of one quantum LCP. Default: 1e-6.")
-]
-QuantumSeed = Annotated[str | None, typer.Option("--quantum-seed", metavar="N", help="Makes the simulation repeatable.")]
-QuantumAudit = Annotated[
-    bool | None, typer.Option("--quantum-audit/--no-quantum-audit", help="Check quantum LCPs against classical ones.", show_default=False)
-]
-
-TraceRoot = Annotated[
-    str | None, typer.Option("--root", metavar="DIR", help="Where servers start. Paths outside it are skipped. Default: /.")
-]
-Start = Annotated[list[str] | None, typer.Option("--start", metavar="PATH", help="One server's start. Repeat it to set k.")]
-Format = Annotated[
     str | None,
-    _choice(
-        "--format", "auto", "log", "journal", "paths", "paths0", "strace", "inotifywait", "inotifywait-csv", "fatrace", "fatrace-json", "access-log",
-        help="The input's format.",
+    typer.Option("--quantum-error", metavar="P", help="The error bound of one quantum LCP. Default: 1e-6."),
+]
+QuantumSeed = Annotated[
+    str | None, typer.Option("--quantum-seed", metavar="N", help="Makes the simulation repeatable.")
+]
+QuantumAudit = Annotated[
+    bool | None,
+    typer.Option(
+        "--quantum-audit/--no-quantum-audit",
+        help="Check quantum LCPs against classical ones.",
+        show_default=False,
     ),
 ]
 
-
-def print_json(value: object) -> None:
-    print(json.dumps(value, indent=2))
+TraceRoot = Annotated[
+    str | None,
+    typer.Option(
+        "--root", metavar="DIR", help="Where servers start. Paths outside it are skipped. Default: /."
+    ),
+]
+Start = Annotated[
+    list[str] | None, typer.Option("--start", metavar="PATH", help="One server's start. Repeat it to set k.")
+]
+Format = Annotated[
+    str | None,
+    _choice(
+        "--format",
+        "auto",
+        "log",
+        "journal",
+        "paths",
+        "paths0",
+        "strace",
+        "inotifywait",
+        "inotifywait-csv",
+        "fatrace",
+        "fatrace-json",
+        "access-log",
+        help="The input's format.",
+    ),
+]

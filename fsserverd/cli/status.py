@@ -1,4 +1,5 @@
 from fsserverd.cli import options as o
+from fsserverd.cli import print_json
 from fsserverd.daemon import client
 from fsserverd.locations import find_state_dir
 
@@ -14,7 +15,7 @@ def command(as_json: o.Json = False, state_dir: o.StateDir = None, config: o.Con
     """
     status = client.ask(find_state_dir(state_dir, config), "status")
     if as_json:
-        o.print_json(status)
+        print_json(status)
     else:
         from fsserverd.views import status as view
         from fsserverd.views.terminal import show

@@ -20,7 +20,7 @@ _prctl = libc.function("prctl", libc.INT, libc.LONG)
 class ChildDaemon:
     """Entering waits until it is running. Leaving stops it, and so does its parent's death."""
 
-    launcher: Sequence[str] = (sys.executable, "-m", "fsserverd")
+    launcher: Sequence[str] = (sys.executable, "-P", "-m", "fsserverd")
 
     def __init__(self, state_dir: Path, arguments: Sequence[str]) -> None:
         self.state_dir = state_dir

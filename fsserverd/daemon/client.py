@@ -34,7 +34,9 @@ def _connected(state_dir: Path, timeout: float) -> Iterator[socket.socket]:
                 os.close(directory)
             yield connection
     except (FileNotFoundError, NotADirectoryError, ConnectionError):
-        raise NoDaemonError(f"no daemon is running on {state_dir}; start one with `fsserverd run ROOT`") from None
+        raise NoDaemonError(
+            f"no daemon is running on {state_dir}; start one with `fsserverd run ROOT`"
+        ) from None
     except PermissionError:
         raise FsserverdError(f"the daemon on {state_dir} belongs to another user; ask as that user") from None
     except (TimeoutError, BlockingIOError):

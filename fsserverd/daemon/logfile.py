@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import tempfile
 import time
 from pathlib import Path
 
@@ -81,6 +82,9 @@ class LogFile:
 
     def _open(self) -> None:
         self.close()
+        if self.problem:  # one short line fitting into the last block does not mean that there is room
+            with tempfile.TemporaryFile(dir=self.path.parent) as probe:
+                probe.write(bytes(BUFFER))
         if self.path.exists() and self.path.stat().st_size >= self._rotate_at():
             self._rotate()
         self._fd = os.open(self.path, os.O_RDWR | os.O_APPEND | os.O_CREAT | os.O_NOFOLLOW, 0o600)

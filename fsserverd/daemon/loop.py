@@ -17,10 +17,10 @@ from concurrent.futures import Future
 from typing import Any
 
 from fsserverd.cache.warmer import Warmer
-from fsserverd.daemon import statedir, status
+from fsserverd.daemon import inquiries, statedir, status
 from fsserverd.daemon.alerts import Alerts
 from fsserverd.daemon.console import Console
-from fsserverd.daemon.control import ControlServer, Reply
+from fsserverd.daemon.control import ControlServer, Reply, promise
 from fsserverd.daemon.logfile import LogFile
 from fsserverd.daemon.notify import Notifier
 from fsserverd.daemon.session import Session, Shared
@@ -37,7 +37,6 @@ from fsserverd.watch.watcher import open_source
 
 HOUSEKEEPING = 2.0
 """Seconds between saves, which is the most that `kill -9` can lose."""
-ACCOUNT_EVERY = 10.0
 
 
 class Daemon:
@@ -58,9 +57,8 @@ class Daemon:
         self._held_notes: list[tuple[str, dict[str, Any]]] = []
         self._pausing: dict[Future[Reply], bool] = {}
         self._stopping = False
-        self._stopped: Future[Reply] = Future()
-        self._stopped.set_running_or_notify_cancel()
-        self._housekept = self._accounted_at = 0.0
+        self._stopped = promise()
+        self._housekept = 0.0
         self._accounted: dict[str, Any] = {}
         self._source_reason: str | None = None
         threading.excepthook = self._thread_died
@@ -85,7 +83,9 @@ class Daemon:
                     self._housekeep()
         except Exception as error:
             message = f"internal error: {error!r}; restart the daemon, and report the traceback in {self._logfile.path}"
-            self._shared.log.emit("fatal", message=message, traceback="".join(traceback.format_exception(error)))
+            self._shared.log.emit(
+                "fatal", message=message, traceback="".join(traceback.format_exception(error))
+            )
             raise FsserverdError(message) from error
         finally:
             self._shut_down(control)
@@ -102,15 +102,15 @@ class Daemon:
                 self._ask_to_stop()
                 return self._stopped
             case {"command": "pause" | "resume" as command}:
-                done: Future[Reply] = Future()
-                done.set_running_or_notify_cancel()
+                done = promise()
                 if command == "pause":
                     self._urgent.set()
                 self._shared.inbox.call(functools.partial(self._begin_pausing, command == "pause", done))
                 return done
-            case {"command": "explain", "path": str(path)} if path.startswith("/") and "\0" not in path:
-                watched = {"watched": session.scope.allows(path, is_directory=message.get("directory") is True)}
-                return session.cache.ask(lambda warmer: warmer.explain(path) | watched) if session.cache else watched
+            case {"command": "explain", "path": path} if inquiries.is_path(path):
+                return inquiries.explain(session, path, message.get("directory") is True)
+            case {"command": "residency", "paths": list(found)} if all(map(inquiries.is_path, found)):
+                return inquiries.residency(session, found)
         raise ValueError("the command is not known")
 
     def _ask_to_stop(self) -> None:
@@ -120,13 +120,17 @@ class Daemon:
 
     def _thread_died(self, failure: threading.ExceptHookArgs) -> None:
         def fail() -> None:
-            raise RuntimeError(f"the {failure.thread and failure.thread.name} thread died") from failure.exc_value
+            raise RuntimeError(
+                f"the {failure.thread and failure.thread.name} thread died"
+            ) from failure.exc_value
 
         self._shared.inbox.call(fail)
 
     # On the loop's thread.
 
-    def _new_session(self, settings: Settings, lca: Lca, saved: Saved, reason: str, fallback: str | None = None) -> Session:
+    def _new_session(
+        self, settings: Settings, lca: Lca, saved: Saved, reason: str, fallback: str | None = None
+    ) -> Session:
         source, why = open_source("inotify" if fallback else settings.source)
         self._source_reason = fallback or why
         if self._source_reason:
@@ -227,8 +231,7 @@ class Daemon:
         self._store.save(session.saved())
         self._logfile.check()
         session.placer.recorder.open_line()
-        if self._housekept - self._accounted_at >= ACCOUNT_EVERY:
-            self._account()
+        self._account()
         self._alerts.set("store", self._store.problems)
         self._alerts.set("cache", session.cache.problems if session.cache else {})
         self._alerts.one("audit", session.lca.problem())
@@ -239,7 +242,7 @@ class Daemon:
             self._restart(session.settings, session.lca)
 
     def _account(self) -> None:
-        self._accounted_at, shared = time.monotonic(), self._shared
+        shared = self._shared
         figures = status.cache_report(self._session, shared) | self._session.lca.work()
         figures |= {"dropped": shared.dropped, "shed": shared.shed}
         if figures != self._accounted:

@@ -83,7 +83,9 @@ class Placer:
                 self.too_deep = str(error)
             else:
                 if served.moves:
-                    self._recent.append({"time": time.time(), "server": served.server, "node": node, "cost": served.cost})
+                    self._recent.append(
+                        {"time": time.time(), "server": served.server, "node": node, "cost": served.cost}
+                    )
             if time.monotonic() - published > PUBLISH_EVERY:
                 self._publish()
                 published = time.monotonic()

@@ -45,7 +45,9 @@ class Shared:
 
 
 class Session:
-    def __init__(self, settings: Settings, lca: Lca, source: Source, saved: Saved, shared: Shared, reason: str) -> None:
+    def __init__(
+        self, settings: Settings, lca: Lca, source: Source, saved: Saved, shared: Shared, reason: str
+    ) -> None:
         self.settings, self.lca, self.source_name = settings, lca, source.name
         self.scope = Scope(settings.roots, settings.exclude, settings.state_dir)
         self._shared, self.reason = shared, reason
@@ -58,10 +60,15 @@ class Session:
         self.heard_at = time.monotonic()
         self._scanned: list[Added] = []
         own = OwnOpens()
-        self._loader = Loader(own if source.reports_own_opens else None)
+        self.loader = Loader(own if source.reports_own_opens else None)
         shared.inbox.max_opens = MAX_QUANTUM_OPENS if settings.lca == "quantum" else MAX_OPENS
         self.watcher = Watcher(
-            source, self.scope, shared.inbox.deliver, max_watches=settings.max_watches, own=own, hurried=self._loader.hurried
+            source,
+            self.scope,
+            shared.inbox.deliver,
+            max_watches=settings.max_watches,
+            own=own,
+            hurried=self.loader.hurried,
         )
 
     def described(self) -> dict[str, Any]:
@@ -73,10 +80,10 @@ class Session:
         placement = carry_over(self._saved.placement, self.settings, self.scope)
         engine = restore(placement, self.lca.tree(self._scanned))
         self._scanned = []
-        recorder = Recorder(engine, self._shared.log, self.described(), self.lca.work, self.reason)
+        recorder = Recorder(engine, self.lca, self._shared.log, self.described(), self.reason)
         placer = Placer(recorder, self.lca, self.settings.granularity == "file", self._publish)
         if self.settings.mode != "observe":
-            warmer = Warmer(self.settings, self.scope, self._saved.memory, self._loader, self._shared.accounts)
+            warmer = Warmer(self.settings, self.scope, self._saved.memory, self.loader, self._shared.accounts)
             warmer.place(engine.servers)
             if not self._shared.paused:
                 warmer.fill_at_start()
@@ -92,7 +99,13 @@ class Session:
             return
         if self._shared.paused:
             batch.opens, batch.dropped = [], 0
-        if batch.changes or batch.opens or batch.touched or batch.incomplete or (self.cache and self.cache.behind):
+        if (
+            batch.changes
+            or batch.opens
+            or batch.touched
+            or batch.incomplete
+            or (self.cache and self.cache.behind)
+        ):
             self.placer.reshape(batch)
             self.placer.serve(batch)
             self.placer.bury_files(batch)

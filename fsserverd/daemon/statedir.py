@@ -21,12 +21,16 @@ def claim(directory: Path) -> int:
         directory.mkdir(parents=True, exist_ok=True)
         fd = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
         if os.fstat(fd).st_uid != os.geteuid():
-            raise UsageError(f"state directory {directory} belongs to another user; choose your own with --state-dir")
+            raise UsageError(
+                f"state directory {directory} belongs to another user; choose your own with --state-dir"
+            )
         # A directory with other things in it is not ours to close off. Our files are private anyway.
         if not os.listdir(fd):
             os.fchmod(fd, 0o700)
         if not os.access(directory, os.W_OK | os.X_OK):
-            raise UsageError(f"cannot use state directory {directory}: it is read-only; choose another with --state-dir")
+            raise UsageError(
+                f"cannot use state directory {directory}: it is read-only; choose another with --state-dir"
+            )
         fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         raise FsserverdError(

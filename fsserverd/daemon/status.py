@@ -14,7 +14,9 @@ STALLED = 10.0
 def stall(session: Session) -> str | None:
     """The watcher sends a batch every second, so a long silence means that something is stuck."""
     if time.monotonic() - session.heard_at > STALLED:
-        return "stalled: no events are being served; check for a hung file system under the roots, then restart"
+        return (
+            "stalled: no events are being served; check for a hung file system under the roots, then restart"
+        )
     if session.cache and session.cache.stuck_for() > STALLED:
         return "stalled: a read under the roots is not finishing; check the disk or mount, then restart"
     return None
@@ -53,6 +55,7 @@ def report(session: Session, shared: Shared, warnings: list[str]) -> dict[str, A
         "k": session.settings.k,
         "policy": session.settings.policy,
         **session.described(),
+        "exclude": session.settings.exclude,
         "directories": session.directories,
         "requests": view.requests,
         "cost": view.cost,

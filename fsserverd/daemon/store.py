@@ -126,7 +126,9 @@ class Store:
 
 
 def _paths(value: Any) -> list[str]:
-    if not isinstance(value, list) or not all(isinstance(p, str) and p[:1] == "/" and "\0" not in p for p in value):
+    if not isinstance(value, list) or not all(
+        isinstance(p, str) and p[:1] == "/" and "\0" not in p for p in value
+    ):
         raise ValueError("not a list of paths")
     return value
 
@@ -159,7 +161,9 @@ def _write(db: sqlite3.Connection, before: Saved, state: Saved) -> None:
         [(run.id, run.weight, run.seen, json.dumps(run.files)) for run in runs - old_runs],
     )
     old, new = dict(before.memory.extents), dict(state.memory.extents)
-    db.executemany("DELETE FROM extents WHERE path = ?", [(json.dumps(path),) for path in old.keys() - new.keys()])
+    db.executemany(
+        "DELETE FROM extents WHERE path = ?", [(json.dumps(path),) for path in old.keys() - new.keys()]
+    )
     db.executemany(
         "REPLACE INTO extents VALUES (?, ?)",
         [(json.dumps(path), json.dumps(extent)) for path, extent in new.items() if old.get(path) != extent],

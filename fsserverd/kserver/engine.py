@@ -34,9 +34,9 @@ class KServer:
     >>> engine = KServer(start=["/a/x", "/b"])
     >>> engine.request("/a/y").moves
     (Move(server=0, source='/a/x', target='/a/y', distance=2), \
-Move(server=1, source='/b', target='/a', distance=2))
+Move(server=1, source='/b', target='/', distance=1))
     >>> engine.requests, engine.cost
-    (1, 4)
+    (1, 3)
     """
 
     def __init__(

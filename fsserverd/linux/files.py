@@ -12,7 +12,7 @@ import itertools
 import os
 import stat
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from fsserverd.linux import libc
@@ -122,11 +122,17 @@ def regular_files(directory: str, limit: int) -> list[str]:
         return []
 
 
-def walk(top: str) -> Iterator[tuple[str, list[str]]]:
+def walk(
+    top: str,
+    skip: Callable[[str], bool] = lambda path: False,
+    on_denied: Callable[[str], None] = lambda path: None,
+) -> Iterator[tuple[str, list[str]]]:
     """Each readable directory under `top`, with the names of its regular files."""
     waiting = [top]
     while waiting:
         directory, names = waiting.pop(), []
+        if skip(directory):
+            continue
         try:
             with locate(directory) as located, entries(located) as found:
                 for entry in found:
@@ -134,6 +140,9 @@ def walk(top: str) -> Iterator[tuple[str, list[str]]]:
                         waiting.append(os.path.join(directory, entry.name))
                     elif entry.is_file(follow_symlinks=False):
                         names.append(entry.name)
+        except PermissionError:
+            on_denied(directory)
         except OSError:
             continue
-        yield directory, names
+        else:
+            yield directory, names

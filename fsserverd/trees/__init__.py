@@ -2,7 +2,11 @@
 
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
+from fsserverd.errors import TooDeepError
+
 N = TypeVar("N")
+
+MAX_DEPTH, MAX_PATH = 4096, 65_536
 
 
 class Tree(Protocol[N]):
@@ -54,3 +58,12 @@ def components(path: str) -> tuple[str, ...]:
 
 def distance(tree: Tree[N], a: N, b: N) -> int:
     return tree.depth(a) + tree.depth(b) - 2 * tree.lca_depth(a, b)
+
+
+def check_path(path: str) -> None:
+    """Refuse input that no real tree produces, before it costs time or memory."""
+    if len(path) > MAX_DEPTH and (len(path) > MAX_PATH or path.count("/") > MAX_DEPTH):
+        raise TooDeepError(
+            f"a path of {len(path):,} characters and {path.count('/'):,} components is over the limit of "
+            f"{MAX_PATH:,} characters or {MAX_DEPTH:,} components; remove it from the input"
+        )

@@ -47,3 +47,8 @@ class PathTree(StringPaths):
 
     def preorder(self, nodes: list[Names]) -> list[Names]:
         return nodes
+
+
+def classical_reads(a: Names, b: Names, common: int) -> int:
+    """The components that a scan from the left reads, in both paths, to find this common prefix."""
+    return 2 * min(common + 1, len(a), len(b))

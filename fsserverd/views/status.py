@@ -35,11 +35,16 @@ def facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
     ]
     if status["mode"] != "observe":
         pinned = f", {format_size(cache['pinned_bytes'])} pinned" if status["mode"] == "pin" else ""
-        hits = f"; {format_share(cache['hit_share'])} of accesses were already held" if cache["accesses"] else ""
+        hits = (
+            f"; {format_share(cache['hit_share'])} of accesses were already held" if cache["accesses"] else ""
+        )
         unknown = f"; unknown for {format_size(cache['unknown_bytes'])}" if cache["unknown_bytes"] else ""
         rows += [
             ("held", f"{format_size(cache['held_bytes'])} of {format_size(status['budget'])}{pinned}{hits}"),
-            ("loaded", f"{format_size(cache['loaded_bytes'])}, of which {format_size(cache['used_bytes'])} was then used{unknown}"),
+            (
+                "loaded",
+                f"{format_size(cache['loaded_bytes'])}, of which {format_size(cache['used_bytes'])} was then used{unknown}",
+            ),
         ]
     if "quantum" in status:
         rows.append(("quantum", quantum_work(status["quantum"])))
@@ -54,7 +59,12 @@ def warnings(status: Mapping[str, Any]) -> list[Text]:
 
 def render(status: Mapping[str, Any]) -> list[RenderableType]:
     servers = [
-        (server["id"], server["files"], format_size(server["bytes"]), relative(server["path"], status["root"]))
+        (
+            server["id"],
+            server["files"],
+            format_size(server["bytes"]),
+            relative(server["path"], status["root"]),
+        )
         for server in status["servers"]
     ]
     return [

@@ -5,7 +5,6 @@ import select
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from watchdog.events import FileSystemEvent
@@ -29,10 +28,7 @@ MAX_QUEUED = 16
 PAUSE, HURRIED_PAUSE = 0.008, 0.0003
 
 
-@dataclass(eq=False, init=False)
 class BatchEvent(FileSystemEvent):
-    batch: Batch
-
     def __init__(self, path: str, batch: Batch) -> None:
         super().__init__(path)
         self.batch = batch

@@ -51,7 +51,9 @@ class Fanotify:
         _to_handle(located, b"", self._handle, self._mount_id, _AT_EMPTY_PATH)
         (length,) = struct.unpack_from("I", self._handle)
         fsid = os.fstatvfs(located).f_fsid
-        return struct.pack("II", fsid & 0xFFFF_FFFF, fsid >> 32 & 0xFFFF_FFFF) + self._handle.raw[: 8 + length]
+        return (
+            struct.pack("II", fsid & 0xFFFF_FFFF, fsid >> 32 & 0xFFFF_FFFF) + self._handle.raw[: 8 + length]
+        )
 
     def is_watching(self, located: int, key: Key) -> bool:
         # A remount keeps handles but loses marks. Removing a bit that we never set tests for the mark.

@@ -37,7 +37,9 @@ class OwnOpens:
                         for (directory, name), times in self._expected.items()
                     }
             expected = self._expected
-            batch.opens = [access for access in batch.opens if not (access in expected and self._take(access))]
+            batch.opens = [
+                access for access in batch.opens if not (access in expected and self._take(access))
+            ]
             self._expected = {key: times for key, times in expected.items() if times[-1] > batch.at - EXPIRY}
 
     def _take(self, access: Access) -> bool:

@@ -4,7 +4,7 @@ import errno
 import os
 from collections.abc import Iterable
 
-from fsserverd.linux import mounts
+from fsserverd.linux import mounts, sysctl
 from fsserverd.scope import Scope
 from fsserverd.watch.source import Source
 
@@ -20,17 +20,16 @@ _KINDS = {
 _FANOTIFY_REFUSALS = (errno.EOPNOTSUPP, errno.ENODEV, errno.EXDEV, errno.EPERM, errno.EINVAL, errno.ENOSYS)
 
 
-def limit_cure(sysctl: str, wanted: int) -> str:
-    try:
-        with open("/proc/sys/" + sysctl.replace(".", "/")) as file:
-            limit = int(file.read())
-    except OSError:
-        limit = 0
-    return f"sudo sysctl {sysctl}={2 * max(limit, wanted)}"
+def limit_cure(setting: str, wanted: int) -> str:
+    return f"sudo sysctl {setting}={2 * max(sysctl.read(setting) or 0, wanted)}"
 
 
 def describe(
-    blind_spots: Iterable[tuple[str, int]], source: Source, scope: Scope, mounted: dict[str, str], watched: int
+    blind_spots: Iterable[tuple[str, int]],
+    source: Source,
+    scope: Scope,
+    mounted: dict[str, str],
+    watched: int,
 ) -> dict[str, str]:
     groups: dict[str, list[tuple[str, int]]] = {}
     for path, code in blind_spots:
@@ -56,7 +55,9 @@ def _message(kind: str, where: str, reason: str, source: Source, watched: int) -
             cure = limit_cure(source.limit_sysctl, watched)
             return f"watch limit reached: not watching {where}; run `{cure}`, or exclude some directories"
         case "max_watches":
-            return f"watch limit reached: not watching {where}; raise max_watches, or exclude some directories"
+            return (
+                f"watch limit reached: not watching {where}; raise max_watches, or exclude some directories"
+            )
         case "unreadable":
             return f"unreadable directory: not watching {where}; allow it with `chmod u+rx`, or exclude it"
         case "missing":

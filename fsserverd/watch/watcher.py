@@ -52,7 +52,12 @@ class Watcher(FileSystemEventHandler):
     ) -> None:
         self._deliver = deliver
         self._observer = BaseObserver(
-            BatchEmitter, source=source, scope=scope, max_watches=max_watches, own=own or OwnOpens(), hurried=hurried
+            BatchEmitter,
+            source=source,
+            scope=scope,
+            max_watches=max_watches,
+            own=own or OwnOpens(),
+            hurried=hurried,
         )
         self._observer.schedule(self, scope.top, recursive=True)
         self._emitter = cast(BatchEmitter, next(iter(self._observer.emitters)))

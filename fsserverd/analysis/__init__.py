@@ -1,0 +1,1 @@
+"""Cost analysis of logs and traces."""

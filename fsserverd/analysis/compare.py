@@ -1,0 +1,103 @@
+"""The same requests under the optimum, under other policies, and with other settings."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from fsserverd.analysis.ledger import Segment
+from fsserverd.errors import UsageError
+from fsserverd.kserver import work_function
+from fsserverd.kserver.optimum import Bounds, Progress, optimum, optimum_by_k
+from fsserverd.kserver.policies import POLICIES, choose_algorithm
+from fsserverd.text import format_size
+from fsserverd.trees import distance
+from fsserverd.trees.paths import Names, PathTree
+
+WHAT_IF_KS = (1, 2, 4, 8, 16, 32)
+WHAT_IF_REQUESTS = 25_000
+"""The table against k looks at no more than this many of the latest changes of node."""
+WORTH_DOUBLING = 0.05
+ENOUGH_HITS = 0.98
+MIN_BUDGET, MIN_ACCESSES = 16 << 20, 200
+
+_TREE = PathTree()
+
+
+def policy_cost(name: str, start: Sequence[Names], requests: Sequence[Names]) -> int:
+    serve = POLICIES[name](_TREE, list(start), choose_algorithm("auto", _TREE, len(start))).serve
+    return sum(far for request in requests for _, _, far in serve(request)[1])
+
+
+def work_function_cost(segments: Sequence[Segment]) -> int:
+    size, k = sum(len(each.requests) for each in segments), max(len(each.start) for each in segments)
+    if size > work_function.MAX_REQUESTS or k > work_function.MAX_K:
+        raise UsageError(
+            f"--wfa has a limit of {work_function.MAX_REQUESTS} changes of node and k = {work_function.MAX_K}, "
+            f"and this has {size:,} and k = {k}; shorten it, or use --since"
+        )
+    return sum(work_function.work_function_cost(_TREE, each.start, each.requests) for each in segments)
+
+
+def against_optimum(segments: Sequence[Segment], progress: Progress) -> tuple[Bounds, int]:
+    """The optimum, and the most that double coverage may cost: k OPT + the starts' pairwise distances."""
+    lower = upper = guarantee = 0
+    for segment in segments:
+        bounds = optimum(segment.start, segment.requests, progress)
+        pairs = itertools.combinations(Counter(segment.start).items(), 2)
+        spread = sum(m * n * distance(_TREE, a, b) for (a, m), (b, n) in pairs)
+        lower, upper = lower + bounds.lower, upper + bounds.upper
+        guarantee += len(segment.start) * bounds.upper + spread
+    return Bounds(lower, upper), guarantee
+
+
+def by_k(segments: Sequence[Segment], root: Names, k: int, progress: Progress) -> dict[str, Any]:
+    """Double coverage and the optimum with all servers starting at the root."""
+    everything = [request for segment in segments for request in segment.requests]
+    requests, ks = everything[-WHAT_IF_REQUESTS:], sorted({*WHAT_IF_KS, min(k, 64)})
+    progress("the optimum against k")
+    best = optimum_by_k(root, requests, ks[-1])
+    costs = {}
+    for each in ks:
+        progress(f"double coverage with k = {each}")
+        costs[each] = policy_cost("dc", [root] * each, requests)
+    # Double coverage moves more servers as k grows, so its own cost hides how many places the work has.
+    judge = {each: best[each - 1] for each in ks} if best else costs
+    pairs = itertools.pairwise(WHAT_IF_KS)
+    enough = next((a for a, b in pairs if judge[a] - judge[b] <= WORTH_DOUBLING * judge[1]), None)
+    gain = f"{WORTH_DOUBLING:.0%} of what one server costs"
+    reason = f"doubling it would halve each slot, and lower the optimum by at most {gain}"
+    if enough is None:
+        reason = f"each doubling up to it lowers the optimum by more than {gain}"
+    return {
+        "rows": [
+            {"k": each, "cost": costs[each], "optimum": best[each - 1] if best else None} for each in ks
+        ],
+        "node_changes": len(requests),
+        "whole": len(requests) == len(everything),
+        "recommended": enough or WHAT_IF_KS[-1],
+        "reason": reason,
+    }
+
+
+def by_budget(first_held_at: dict[int, int], accesses: int, budget: int) -> dict[str, Any]:
+    """An estimate, from the smallest slot that would have held each access."""
+    top = max([4 * budget, MIN_BUDGET, *first_held_at])
+    sizes = [1 << n for n in range(20, (top - 1).bit_length() + 1)]
+    shares = {
+        size: min(1, sum(n for at, n in first_held_at.items() if at <= size) / accesses) for size in sizes
+    }
+    best = shares[sizes[-1]]
+    if accesses < MIN_ACCESSES or not best:
+        chosen, reason = (
+            budget,
+            f"{accesses:,} accesses with {best:.0%} held are too little to go on, so keep it",
+        )
+    else:
+        chosen = next(size for size in sizes if size >= MIN_BUDGET and shares[size] >= ENOUGH_HITS * best)
+        reason = (
+            f"{format_size(chosen)} would hold about {shares[chosen]:.0%} of accesses, "
+            f"and no budget would hold more than {best:.0%}"
+        )
+    rows = [{"budget": size, "hit_share": share} for size, share in shares.items()]
+    return {"rows": rows, "current": budget, "recommended": chosen, "reason": reason}

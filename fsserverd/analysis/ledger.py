@@ -1,0 +1,110 @@
+"""Where and when the cost arose, gathered in one pass."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from fsserverd import paths
+from fsserverd.analysis.places import Places
+from fsserverd.analysis.steps import Delete, Placement, Rename, Requests, Step
+from fsserverd.kserver.engine import Served
+from fsserverd.trees.paths import Names
+
+MAX_FRAMES, TOP = 400, 10
+
+
+@dataclass
+class Segment:
+    """A stretch with the same servers throughout. Repeats of a node cost no policy anything, and are left out."""
+
+    start: list[Names]
+    requests: list[Names] = field(default_factory=list)
+
+
+class Frame(NamedTuple):
+    requests: int
+    time: float | None
+    cost: int
+    node: str | None
+    servers: tuple[str, ...]
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.places = Places()
+        self.segments: list[Segment] = []
+        self.requests = self.cost = self.renames = self.deletes = 0
+        self.cost_at: Counter[str] = Counter()
+        self._requests_at: Counter[str] = Counter()
+        self._hop_cost: Counter[tuple[str, str]] = Counter()
+        self._hop_count: Counter[tuple[str, str]] = Counter()
+        self._travel: Counter[int] = Counter()
+        self._served_by: Counter[int] = Counter()
+        self._servers: list[str] = []
+        self._frames: list[Frame] = []
+        self._last: Requests | None = None
+        self._steps, self._stride = 0, 1
+
+    def add(self, step: Step, served: Served | None) -> None:
+        if type(step) is Requests and served:
+            self._served(step, served)
+        elif type(step) is Placement:
+            self._servers = list(step.state["servers"])
+            self.segments.append(Segment(list(map(self.places.of, self._servers))))
+        elif type(step) is Rename:
+            self.renames += 1
+            self.places.rename(*step)
+            self._servers = [paths.renamed(path, *step) for path in self._servers]
+        elif type(step) is Delete:
+            self.deletes += 1
+            self._servers = [
+                paths.parent(step.path) if paths.within(p, step.path) else p for p in self._servers
+            ]
+
+    def _served(self, step: Requests, served: Served) -> None:
+        # Frames are evenly spaced; when there are too many, every other one goes.
+        if self._steps % self._stride == 0:
+            self._frames.append(self._frame(step.time))
+            if len(self._frames) > MAX_FRAMES:
+                self._frames, self._stride = self._frames[::2], 2 * self._stride
+        self._steps, self._last = self._steps + 1, step
+        requests, place = self.segments[-1].requests, self.places.of(step.node)
+        if not requests or requests[-1] != place:
+            requests.append(place)
+        self.requests += step.repeats
+        self._requests_at[step.node] += step.repeats
+        self._served_by[served.server] += step.repeats
+        if served.cost:
+            self.cost += served.cost
+            self.cost_at[step.node] += served.cost
+        for server, source, target, distance in served.moves:
+            self._travel[server] += distance
+            self._servers[server : server + 1] = [target]
+            if server == served.server:
+                self._hop_cost[source, target] += served.cost
+                self._hop_count[source, target] += 1
+
+    def _frame(self, first_time: float | None = None) -> Frame:
+        time, node = (self._last.time, self._last.node) if self._last else (first_time, None)
+        return Frame(self.requests, time, self.cost, node, tuple(self._servers))
+
+    def frames(self) -> list[Frame]:
+        return [*self._frames, self._frame()]
+
+    def report(self) -> dict[str, Any]:
+        k = max(len(segment.start) for segment in self.segments)
+        return {
+            "directories": [
+                {"path": path, "cost": cost, "requests": self._requests_at[path]}
+                for path, cost in self.cost_at.most_common(TOP)
+            ],
+            "hops": [
+                {"from": hop[0], "to": hop[1], "cost": cost, "count": self._hop_count[hop]}
+                for hop, cost in self._hop_cost.most_common(TOP)
+            ],
+            "travel": [
+                {"server": i, "distance": self._travel[i], "served": self._served_by[i]} for i in range(k)
+            ],
+            "timeline": [{"requests": f.requests, "time": f.time, "cost": f.cost} for f in self.frames()],
+            "tree_changes": {"renames": self.renames, "deletes": self.deletes},
+        }

@@ -1,0 +1,52 @@
+"""Recognising a format by content: the one whose parser understands the most of the first lines."""
+
+import functools
+from collections.abc import Callable
+
+from fsserverd.analysis.readers import log, tools
+from fsserverd.analysis.readers.lines import Input
+from fsserverd.analysis.readers.records import UNREADABLE, Parser
+from fsserverd.analysis.readers.strace import Strace
+from fsserverd.errors import UsageError
+
+LOGS = ("log", "journal")
+LISTS = ("paths", "paths0")
+
+PARSERS: dict[str, Callable[[], Parser]] = {
+    "log": lambda: log.event,
+    "journal": lambda: log.journal_entry,
+    "fatrace-json": lambda: tools.Fatrace().json,
+    "access-log": lambda: tools.access_log,
+    "fatrace": lambda: tools.Fatrace().text,
+    "strace": Strace,
+    "inotifywait-csv": lambda: tools.inotifywait_csv,
+    "inotifywait": lambda: tools.inotifywait,
+    "paths": lambda: tools.any_path,
+    "paths0": lambda: tools.any_path,
+}
+
+
+def recognise(source: Input, root_given: bool) -> tuple[str, Parser]:
+    sample = source.sample
+    listed = sum(map(tools.is_path_like, sample))
+    if not source.nul_separated:
+        scores = {name: _understood(name, sample) for name in PARSERS if name not in LISTS}
+        best = max(scores, key=scores.__getitem__)
+        # A program's own output may be mixed in with its trace, so a few lines are enough.
+        if scores[best] and 2 * scores[best] > listed:
+            return best, PARSERS[best]()
+    bare = sum(tools.is_bare_name(line) and not tools.is_path_like(line) for line in sample)
+    if (listed or (root_given and bare)) and listed + bare * root_given >= 0.5 * len(sample):
+        if source.nul_separated:
+            return "paths0", tools.any_path
+        absolute = sum(line.lstrip(' "').startswith("/") for line in sample)
+        return "paths", functools.partial(tools.likely_path, bare_names=absolute < listed or not listed)
+    raise UsageError(
+        f"{source.name} is not a trace in any known format; give the daemon's log, a list of paths, an access log, "
+        "or the output of strace, inotifywait or fatrace, and use --format if it is one of those"
+    )
+
+
+def _understood(name: str, sample: list[str]) -> int:
+    parse = PARSERS[name]()
+    return sum(parse(line) is not UNREADABLE for line in sample)

@@ -1,0 +1,73 @@
+"""What the readers give, and the account of what they pass over."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+
+class Access(NamedTuple):
+    path: str
+    """As the trace gives it, so perhaps relative. A trailing slash means that it is a directory."""
+    time: float | None = None
+
+
+class Event(NamedTuple):
+    """A line of the daemon's log, with its fields checked."""
+
+    fields: dict[str, Any]
+    time: float | None
+
+
+class Skip(NamedTuple):
+    reason: str
+
+
+UNREADABLE = Skip("not in this format")
+NOT_AN_OPEN = Skip("not an open of a file")
+
+Record = Access | Event | Skip | None
+"""None is a line that only continues, or leads up to, another."""
+Parser = Callable[[str], Record]
+
+
+class Line(NamedTuple):
+    file: str
+    number: int
+    text: str
+    ended: bool = True
+
+
+Lines = Iterator[Line]
+
+
+@dataclass
+class Skipped:
+    reasons: dict[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, reason: str, line: Line, count: int = 1) -> None:
+        if reason not in self.reasons:
+            self.reasons[reason] = {
+                "reason": reason,
+                "count": 0,
+                "file": line.file,
+                "first_line": line.number,
+            }
+        self.reasons[reason]["count"] += count
+
+    def sentences(self) -> list[str]:
+        return [
+            f"skipped {each['count']:,}: {each['reason']} (first at {each['file']} line {each['first_line']})"
+            for each in self.reasons.values()
+        ]
+
+    def messages(self) -> list[str]:
+        return [f"warning: {warning}" for warning in self.warnings] + self.sentences()
+
+    def as_json(self) -> dict[str, Any]:
+        reasons = list(self.reasons.values())
+        return {
+            "skipped": sum(each["count"] for each in reasons),
+            "skip_reasons": reasons,
+            "warnings": self.warnings,
+        }

@@ -1,0 +1,183 @@
+"""Any number of inputs, as one stream of requests and log events."""
+
+import contextlib
+import heapq
+import itertools
+import math
+import os
+import re
+import resource
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from fsserverd import paths
+from fsserverd.analysis.readers import formats, log, strace
+from fsserverd.analysis.readers.lines import STDIN, Input
+from fsserverd.analysis.readers.records import (
+    UNREADABLE,
+    Access,
+    Event,
+    Line,
+    Lines,
+    Parser,
+    Record,
+    Skip,
+    Skipped,
+)
+from fsserverd.analysis.readers.times import Clock
+from fsserverd.errors import TooDeepError, UsageError
+from fsserverd.trees import check_path, components
+
+_CUT_OFF = "a last line that was cut off"
+MAX_CACHED = 200_000
+
+
+class Request(NamedTuple):
+    node: str
+    time: float | None
+    line: Line
+
+
+class Logged(NamedTuple):
+    event: Event
+    line: Line
+
+
+@dataclass
+class _Source:
+    input: Input
+    format: str
+    parse: Parser
+
+
+class Trace(contextlib.ExitStack):
+    """Iterate over it once. Logs are put in order of time; other files keep the order given."""
+
+    def __init__(self, names: Sequence[str], format: str | None, root: str | None, by_file: bool) -> None:
+        super().__init__()
+        if format not in (None, "auto", *formats.PARSERS):
+            raise UsageError(f"--format {format!r} is not known; choose auto, {', '.join(formats.PARSERS)}")
+        self.root = normal(root, os.getcwd()) if root else "/"
+        self.skipped = Skipped()
+        self._by_file = by_file
+        self._nodes: dict[str, str] = {}
+        names = [
+            file for name in names for file in (log.files_in(Path(name)) if os.path.isdir(name) else [name])
+        ]
+        if len(names) > 256:  # the files of `strace -ff` are all open at once
+            resource.setrlimit(resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2)
+        opened = (
+            self._open(name, None if format == "auto" else format, bool(root))
+            for name in dict.fromkeys(names)
+        )
+        self._sources = [source for source in opened if source]
+        self.name = "stdin" if names == [STDIN] else names[0] if len(names) == 1 else "the input"
+        if not self._sources:
+            raise UsageError(f"{self.name} is empty; give a log or a trace with at least one access")
+        self.formats = list(dict.fromkeys(source.format for source in self._sources))
+        self.is_log = all(name in formats.LOGS for name in self.formats)
+        if self.is_log:
+            self._sources.sort(key=_first_time)
+        elif any(name in formats.LOGS for name in self.formats):
+            raise UsageError("the daemon's log cannot be mixed with other traces; give one kind at a time")
+
+    def _open(self, name: str, format: str | None, root_given: bool) -> _Source | None:
+        source = Input(name, self, None if format is None else format == "paths0")
+        if not source.sample:
+            self.skipped.warnings.append(f"{source.name} is empty")
+            return None
+        if format:
+            return _Source(source, format, formats.PARSERS[format]())
+        return _Source(source, *formats.recognise(source, root_given))
+
+    def nothing_found(self, where: str = "") -> UsageError:
+        details = "; ".join(self.skipped.sentences()) or "it has no opens of files"
+        return UsageError(f"{self.name} has no requests{where}: {details}; check --root and --format")
+
+    def __iter__(self) -> Iterator[Request | Logged]:
+        for format, parse, lines in self._streams():
+            for line in lines:
+                try:
+                    record = parse(line.text)
+                    if not line.ended:
+                        record = self._last(record, line, format)
+                    if type(record) is Access:
+                        if (node := self._nodes.get(record.path) or self.node_of(record.path)) is not None:
+                            yield Request(node, record.time, line)
+                        else:
+                            self.skipped.add("outside the root", line)
+                    elif type(record) is Event:
+                        yield Logged(record, line)
+                    elif type(record) is Skip:
+                        self.skipped.add(record.reason, line)
+                except TooDeepError as error:
+                    raise TooDeepError(f"{line.file} line {line.number}: {error}") from None
+
+    def node_of(self, given: str) -> str | None:
+        """The node that an access requests, or None if it is outside the root."""
+        check_path(given)
+        path = normal(given, self.root)
+        if not paths.within(path, self.root):
+            return None
+        node = path if self._by_file or given.endswith("/") or path == self.root else paths.parent(path)
+        if len(self._nodes) >= MAX_CACHED:
+            self._nodes.clear()
+        self._nodes[given] = node
+        return node
+
+    def _last(self, record: Record, line: Line, format: str) -> Record:
+        """A last line with no line end. A list that a person typed often ends so; a tool's output does not."""
+        if record is UNREADABLE or record is None:
+            self.skipped.warnings.append(f"{line.file} line {line.number} is cut off, so it is skipped")
+            return Skip(_CUT_OFF)
+        if type(record) is Access and format.startswith(("fatrace", "inotifywait")) and "json" not in format:
+            self.skipped.warnings.append(
+                f"{line.file} line {line.number} has no line end, so its path may be cut short"
+            )
+        return record
+
+    def _streams(self) -> Iterator[tuple[str, Parser, Lines]]:
+        if self.formats == ["strace"] and len(self._sources) > 1:
+            parser = strace.Strace()
+            yield "strace", parser, self._merged(parser)
+        else:
+            for source in self._sources:
+                yield source.format, source.parse, source.input.lines(self.skipped)
+
+    def _merged(self, parser: strace.Strace) -> Lines:
+        """The files of `strace -ff`, one a process, as the one trace that `-f` would have written."""
+        streams = [source.input.lines(self.skipped) for source in self._sources]
+        if all(_stamp(Clock(), source.input.sample[0]) for source in self._sources):
+            lines: Lines = (
+                line for _, line in heapq.merge(*map(_stamped, streams), key=lambda pair: pair[0])
+            )
+        else:
+            self.skipped.warnings.append(
+                "the strace files have no times, so they are read in turn; trace with -ttt"
+            )
+            lines = itertools.chain(*streams)
+        for line in lines:
+            parser.pid = suffix[1] if (suffix := re.search(r"\.(\d+)(\.gz)?$", line.file)) else line.file
+            yield line
+
+
+def normal(path: str, base: str) -> str:
+    return "/" + "/".join(components(path if path.startswith("/") else f"{base}/{path}"))
+
+
+def _first_time(source: _Source) -> float:
+    records = map(formats.PARSERS[source.format](), source.input.sample)
+    return next((record.time for record in records if type(record) is Event and record.time), math.inf)
+
+
+def _stamp(clock: Clock, text: str) -> float | None:
+    prefix = strace.PREFIX.match(text)
+    return clock.read(prefix[2]) if prefix else None
+
+
+def _stamped(lines: Lines) -> Iterator[tuple[float, Line]]:
+    clock, time = Clock(), 0.0
+    for line in lines:
+        yield (time := _stamp(clock, line.text) or time), line

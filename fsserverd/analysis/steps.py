@@ -1,0 +1,133 @@
+"""A log or a trace as the steps of a run: requests, and changes to the tree or the servers."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from fsserverd import paths
+from fsserverd.analysis.audit import Audit, moves_of
+from fsserverd.analysis.prefetch import PrefetchTotals
+from fsserverd.analysis.readers.records import Line
+from fsserverd.analysis.readers.trace import Logged, Request, Trace
+from fsserverd.errors import UsageError
+from fsserverd.kserver.engine import Served, snapshot
+
+
+class Period(NamedTuple):
+    since: float = -math.inf
+    until: float = math.inf
+
+    def includes(self, time: float | None, line: Line) -> bool:
+        if self == ALWAYS:
+            return True
+        if time is None:
+            raise UsageError(f"{line.file} line {line.number} has no time; leave out --since and --until")
+        return self.since <= time <= self.until
+
+
+ALWAYS = Period()
+
+
+class Requests(NamedTuple):
+    node: str
+    repeats: int
+    time: float | None
+    logged: Served | None = None
+
+
+class Rename(NamedTuple):
+    old: str
+    new: str
+
+
+class Delete(NamedTuple):
+    path: str
+
+
+class Placement(NamedTuple):
+    """The servers are here now, for some reason other than a request. It is a `snapshot`."""
+
+    state: dict[str, Any]
+
+
+Step = Requests | Rename | Delete | Placement
+
+
+class Steps:
+    """Iterate over it once. A log is audited whole on the way, whatever the period."""
+
+    def __init__(self, trace: Trace, period: Period = ALWAYS, granularity: str | None = None) -> None:
+        self.trace, self.period, self._granularity = trace, period, granularity
+        self.audit, self.prefetch = Audit(), PrefetchTotals()
+        self.logged_settings: dict[str, Any] = {}
+        """The last placement read."""
+
+    def __iter__(self) -> Iterator[Step]:
+        return self._of_log() if self.trace.is_log else self._of_trace()
+
+    @property
+    def coarsened(self) -> bool:
+        """Whether a log of files is being read as directories."""
+        return self._granularity == "directory" and self.logged_settings.get("granularity") == "file"
+
+    def _of_trace(self) -> Iterator[Step]:
+        node, repeats, time = "", 0, None
+        always = self.period == ALWAYS
+        for item in self.trace:
+            assert type(item) is Request
+            if not (always or self.period.includes(item.time, item.line)):
+                continue
+            if item.node == node:
+                repeats += 1
+                continue
+            if repeats:
+                yield Requests(node, repeats, time)
+            node, repeats, time = item.node, 1, item.time
+        if repeats:
+            yield Requests(node, repeats, time)
+
+    def _of_log(self) -> Iterator[Step]:
+        audit, placed, begun = self.audit, False, False
+        for item in self.trace:
+            assert type(item) is Logged
+            (fields, time), line = item
+            wanted = self.period.includes(time, line)
+            match fields["event"]:
+                case "placement":
+                    placed &= not self._placement(fields, line)
+                case "account":
+                    self.prefetch.add(fields, counts=wanted)
+                case "rename":
+                    audit.rename(fields)
+                    if wanted and begun:
+                        yield Rename(fields["from"], fields["to"])
+                case "delete":
+                    audit.delete(fields, line)
+                    if wanted and begun:
+                        yield Delete(fields["path"])
+                case "request":
+                    if wanted and not placed and audit.engine:
+                        placed = True
+                        yield Placement(snapshot(audit.engine))
+                    audit.request(fields, line)
+                    if wanted and (step := self._requests(fields, time, line)):
+                        begun = True
+                        yield step
+
+    def _placement(self, fields: dict[str, Any], line: Line) -> bool:
+        if self._granularity == "file" and fields.get("granularity") == "directory":
+            raise UsageError(f"{line.file} records directories, not files; leave out --granularity file")
+        if fields.get("reason") == "start":
+            self.prefetch.daemon_started()
+        self.logged_settings = fields
+        return self.audit.placement(fields, line)
+
+    def _requests(self, fields: dict[str, Any], time: float | None, line: Line) -> Requests | None:
+        node, count = (
+            paths.parent(fields["node"]) if self.coarsened else fields["node"],
+            fields.get("count", 1),
+        )
+        if not paths.within(node, self.trace.root):
+            self.trace.skipped.add("outside the root", line, count)
+            return None
+        return Requests(node, count, time, Served(fields["server"], fields["cost"], moves_of(fields)))

@@ -1,0 +1,40 @@
+import os
+from typing import Annotated
+
+import typer
+
+from fsserverd.cli import options as o
+from fsserverd.cli import print_json
+from fsserverd.errors import NoDaemonError, UsageError
+from fsserverd.locations import find_state_dir
+
+
+def command(
+    path: Annotated[str, typer.Argument(metavar="PATH", help="A file or a directory.")],
+    as_json: o.Json = False,
+    state_dir: o.StateDir = None,
+    config: o.Config = None,
+) -> None:
+    """Say which slot holds a file, or why none does, and how much of it is cached.
+
+    \b
+    Example:
+      fsserverd explain .venv/lib/python3.11/site-packages/numpy
+    """
+    from fsserverd import explain
+    from fsserverd.views import explain as view
+    from fsserverd.views.terminal import show
+
+    if not os.path.exists(path):
+        raise UsageError(f"{path} does not exist or cannot be reached; name a file or a directory")
+    path = os.path.realpath(path)
+    try:
+        found = explain.explain(path, find_state_dir(state_dir, config))
+    except NoDaemonError:
+        if not as_json:
+            show(view.page_cache(explain.page_cache(path, None)))
+        raise
+    if as_json:
+        print_json(found)
+    else:
+        show(*view.render(found))

@@ -1,0 +1,73 @@
+import os
+import shutil
+from typing import Annotated, Any
+
+import typer
+
+from fsserverd.cli import options as o
+from fsserverd.cli import print_json
+from fsserverd.errors import UsageError
+from fsserverd.text import printable
+from fsserverd.trees import components
+
+
+def command(
+    first: Annotated[str, typer.Argument(metavar="PATH")],
+    second: Annotated[str, typer.Argument(metavar="PATH")],
+    lca: o.Lca = None,
+    draw: Annotated[
+        bool, typer.Option("--draw", help="Draw one Grover step. Implies --lca quantum.")
+    ] = False,
+    quantum_search: o.QuantumSearch = None,
+    quantum_error: o.QuantumError = None,
+    quantum_seed: o.QuantumSeed = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Show the longest common prefix of two paths, and what finding it took.
+
+    The paths need not exist. A relative one is taken from /.
+
+    \b
+    Example:
+      fsserverd lcp /usr/lib/python3/os.py /usr/lib/perl5/strict.pm --lca quantum --draw
+    """
+    from fsserverd import settings
+    from fsserverd.lca import Lca
+    from fsserverd.trees.paths import classical_reads
+    from fsserverd.views.status import quantum_work
+
+    chosen = settings.load(
+        config,
+        lca=lca or ("quantum" if draw else None),
+        quantum_search=quantum_search,
+        quantum_error=quantum_error,
+        quantum_seed=quantum_seed,
+    ).settings
+    if draw and chosen.lca != "quantum":
+        raise UsageError(f"--lca {chosen.lca} has no circuit to draw; use --lca quantum")
+    paths = [os.path.join("/", path) for path in (first, second)]
+    a, b = map(components, paths)
+    maker = Lca(chosen)
+    tree = maker.tree()
+    for path in paths:
+        maker.check_depth(path)
+    length = tree.lca_depth(*map(tree.node, paths))
+    result: dict[str, Any] = {"prefix": "/" + "/".join(a[:length]), "length": length}
+    result |= {"classical_reads": classical_reads(a, b, length), **maker.work()}
+    if draw:
+        from fsserverd.quantum.lcp import drawing
+
+        result["circuit"] = drawing(a, b, shutil.get_terminal_size().columns)
+    if as_json:
+        print_json(result)
+        return
+    print(printable(result["prefix"]))
+    work = (
+        quantum_work(result["quantum"])
+        if "quantum" in result
+        else f"{result['classical_reads']} component reads"
+    )
+    print(f"{length} components in common; {work}")
+    if draw:
+        print(result["circuit"])

@@ -1,0 +1,110 @@
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import platformdirs
+import typer
+
+from fsserverd import locations
+from fsserverd.cli import options as o
+from fsserverd.daemon import unit
+from fsserverd.errors import FsserverdError
+from fsserverd.text import printable
+
+command = typer.Typer(
+    help="Run the daemon as a systemd user service.", no_args_is_help=True, rich_markup_mode=None
+)
+
+
+@command.command()
+def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Config = None) -> None:
+    """Write the user unit for this installation, enable it and start it.
+
+    With no ROOT, the roots come from the config file, as all other settings do.
+
+    \b
+    Example:
+      fsserverd service install ~/src
+    """
+    from fsserverd import settings
+
+    loaded = settings.load(config, roots=roots, state_dir=state_dir)
+    settings.require_roots(loaded)
+    file = locations.chosen_config_file(config) or locations.default_config_file()
+    # The service manager has its own environment, so whatever this shell's decided is spelt out.
+    words = [*_this_program(), "run", *(["--config", str(file)] if file.exists() else [])]
+    if loaded.origins.get("state_dir") != str(file):
+        words += ["--state-dir", str(loaded.settings.state_dir)]
+    if loaded.origins["roots"] != str(file):
+        words += map(str, loaded.settings.roots)
+    for name, origin in loaded.origins.items():
+        if origin.startswith("$") and name not in ("roots", "state_dir"):
+            _say(f"the service will not see {origin}; set {name} in {file}")
+
+    target = _unit_file()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    _set_aside_if_not_ours(target)
+    target.write_text(unit.render(words), "utf-8")
+    _say(f"wrote {target}")
+    if _has_manager():
+        for action in (["daemon-reload"], ["enable", unit.NAME], ["restart", unit.NAME]):
+            _systemctl(*action)
+        _say("the service is enabled and running; see `fsserverd status`")
+    else:
+        _say("no systemd user manager is running, so the service is not enabled or started")
+        _say(f"once there is one, run: systemctl --user enable --now {unit.NAME}")
+        _say(f"or start the daemon from your login script: nohup {shlex.join(words)} >/dev/null 2>&1 &")
+
+
+@command.command()
+def uninstall() -> None:
+    """Stop the service and remove its unit. Saved state and logs stay."""
+    target = _unit_file()
+    if not target.exists():
+        _say(f"there is no {target}, so there is nothing to remove")
+        return
+    if managed := _has_manager():
+        _systemctl("disable", "--now", unit.NAME)
+    (target.parent / "default.target.wants" / unit.NAME).unlink(missing_ok=True)
+    _set_aside_if_not_ours(target)
+    target.unlink(missing_ok=True)
+    if managed:
+        _systemctl("daemon-reload")
+    _say(f"removed {target}" + ("" if managed else "; if a daemon is running, use `fsserverd stop`"))
+
+
+def _say(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def _unit_file() -> Path:
+    return platformdirs.user_config_path("systemd") / "user" / unit.NAME
+
+
+def _this_program() -> list[str]:
+    script = Path(sys.executable).with_name("fsserverd")
+    return [str(script)] if os.access(script, os.X_OK) else [sys.executable, "-P", "-m", "fsserverd"]
+
+
+def _set_aside_if_not_ours(target: Path) -> None:
+    if target.exists() and not target.read_bytes().startswith(unit.MARK.encode()):
+        _say(f"kept your own unit as {target.rename(f'{target}.bak')}")
+
+
+def _has_manager() -> bool:
+    try:
+        _systemctl("show-environment")
+    except (FsserverdError, OSError):
+        return False
+    return True
+
+
+def _systemctl(*words: str) -> None:
+    done = subprocess.run(
+        ["systemctl", "--user", *words], capture_output=True, text=True, errors="replace", check=False
+    )
+    if done.returncode:
+        said = " ".join(done.stderr.split())
+        raise FsserverdError(f"systemctl {words[0]} failed: {said}; see `journalctl --user -u {unit.NAME}`")

@@ -1,0 +1,159 @@
+"""Checking that this machine, these settings and the daemon are fit to work together."""
+
+import os
+import resource
+import shlex
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from fsserverd import settings
+from fsserverd.cache.pins import memlock_cure
+from fsserverd.daemon import client
+from fsserverd.errors import FsserverdError, NoDaemonError
+from fsserverd.linux import files, mounts, sysctl
+from fsserverd.locations import default_state_dir, find_state_dir
+from fsserverd.scope import Scope
+from fsserverd.text import format_size
+from fsserverd.watch.fanotify import Fanotify
+from fsserverd.watch.inotify import Inotify
+from fsserverd.watch.problems import limit_cure
+
+CROWDED = 0.8
+"""Editors and build tools draw on the same limit, so a tree should leave them some of it."""
+
+
+class Finding(NamedTuple):
+    check: str
+    level: Literal["ok", "note", "problem"]
+    detail: str
+    cure: str | None = None
+
+
+def _from_message(check: str, level: Literal["note", "problem"], message: object) -> Finding:
+    """Our messages are all "cause; cure"."""
+    cause, _, cure = str(message).partition("; ")
+    return Finding(check, level, cause, cure or None)
+
+
+def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
+    try:
+        state_dir = find_state_dir(flags.get("state_dir"), config)
+    except FsserverdError:
+        state_dir = default_state_dir()
+    status, findings = _daemon(state_dir)
+    try:
+        loaded = settings.load(config, **flags)
+        if status:  # what the daemon was started with, unless this command says otherwise
+            running = {
+                name: status[name] for name in ("roots", "mode", "budget", "exclude") if not flags.get(name)
+            }
+            loaded = settings.load(config, **flags | running)
+        if loaded.settings.roots:
+            settings.require_roots(loaded)
+    except FsserverdError as error:
+        yield _from_message("settings", "problem", error)
+    else:
+        yield from _machine(loaded.settings)
+    yield from findings
+
+
+def _daemon(state_dir: Path) -> tuple[dict[str, Any] | None, list[Finding]]:
+    try:
+        status = client.ask(state_dir, "status")
+    except FsserverdError as error:
+        return None, [
+            _from_message("daemon", "note" if isinstance(error, NoDaemonError) else "problem", error)
+        ]
+    findings = [_from_message("daemon", "problem", warning) for warning in status["warnings"]]
+    if status["state"] == "paused":
+        findings.append(
+            Finding(
+                "daemon",
+                "note",
+                "it is paused",
+                f"fsserverd resume --state-dir {shlex.quote(str(state_dir))}",
+            )
+        )
+    return status, findings or [
+        Finding("daemon", "ok", f"{status['state']} as pid {status['pid']}, with no warnings")
+    ]
+
+
+def _machine(chosen: settings.Settings) -> Iterator[Finding]:
+    if chosen.lca == "quantum" and not find_spec("qiskit_aer"):
+        yield Finding(
+            "settings", "problem", "lca is quantum, and the extra is missing", "pip install qiskit qiskit-aer"
+        )
+    else:
+        yield Finding("settings", "ok", "valid")
+    yield _memlock(chosen)
+    if not chosen.roots:
+        yield Finding("roots", "note", "none are set, so no tree was checked", "fsserverd doctor ROOT")
+        return
+    scope = Scope(chosen.roots, chosen.exclude, chosen.state_dir)
+    mounted = mounts.under(mounts.read(), scope.outer_roots)
+    mounted = {point: kind for point, kind in mounted.items() if scope.allows(point, is_directory=True)}
+    yield from (_file_system(point, kind) for point, kind in mounted.items())
+    yield (fanotify := _fanotify(list(mounted), chosen.source))
+    limited_by = Fanotify if fanotify.level == "ok" and chosen.source != "inotify" else Inotify
+    yield from _watches(scope, limited_by.limit_sysctl, chosen.max_watches)
+
+
+def _memlock(chosen: settings.Settings) -> Finding:
+    limit = resource.getrlimit(resource.RLIMIT_MEMLOCK)[1]
+    if limit == resource.RLIM_INFINITY or limit >= chosen.budget or os.geteuid() == 0:
+        return Finding("memlock", "ok", "the whole budget can be pinned")
+    detail = f"{format_size(limit)} of the {format_size(chosen.budget)} budget can be pinned"
+    if chosen.mode != "pin":
+        return Finding("memlock", "ok", f"{detail}, which matters only in pin mode")
+    return Finding("memlock", "problem", detail, f"{memlock_cure(chosen.budget)}  # then log in again")
+
+
+def _file_system(point: str, kind: str) -> Finding:
+    if mounts.is_remote(kind):
+        cure = "restart the daemon after other machines add directories"
+        return Finding("file system", "note", f"{point} is {kind}: remote changes and opens are unseen", cure)
+    if kind in ("tmpfs", "ramfs"):
+        return Finding(
+            "file system", "note", f"{point} is {kind}, already in memory: there is nothing to gain"
+        )
+    return Finding("file system", "ok", f"{point} is {kind}")
+
+
+def _fanotify(points: list[str], wanted: str) -> Finding:
+    try:
+        source = Fanotify()
+        with files.Descriptor(source.fd):
+            for point in filter(lambda point: os.access(point, os.R_OK | os.X_OK), points):
+                with files.locate(point) as located:
+                    source.watch(located)
+    except OSError as error:
+        if wanted == "fanotify":
+            return Finding(
+                "fanotify", "problem", f"refused ({error.strerror})", "fsserverd run --source inotify"
+            )
+        return Finding("fanotify", "note", f"refused ({error.strerror}), so inotify is used, which works too")
+    return Finding("fanotify", "ok", "works on every root")
+
+
+def _watches(scope: Scope, setting: str, own_limit: int) -> Iterator[Finding]:
+    unreadable: list[str] = []
+    count = sum(
+        1
+        for root in scope.outer_roots
+        for _ in files.walk(root, lambda path: scope.excludes(path, is_directory=True), unreadable.append)
+    )
+    limit = sysctl.read(setting)
+    detail = f"{count:,} directories, and {setting} is {limit or 0:,}"
+    if 0 < own_limit < count:
+        cure = f"export FSSERVERD_MAX_WATCHES={2 * count}"
+        yield Finding("watches", "problem", f"{count:,} directories, and max_watches is {own_limit:,}", cure)
+    elif limit is not None and count > CROWDED * limit:
+        yield Finding("watches", "problem", detail, limit_cure(setting, count))
+    else:
+        yield Finding("watches", "ok", detail)
+    if unreadable:
+        cure = f"chmod u+rx {shlex.join(unreadable[:3])}"
+        yield Finding("watches", "problem", f"{len(unreadable):,} directories cannot be read", cure)

@@ -1,0 +1,104 @@
+"""Why one file or directory is, or is not, in a slot and in the page cache."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from fsserverd import paths
+from fsserverd.cache.loader import Loader
+from fsserverd.cache.residency import FIGURES, survey
+from fsserverd.daemon import client
+from fsserverd.linux import files
+from fsserverd.trees import distance
+from fsserverd.trees.paths import PathTree
+
+MESSAGE_CHARACTERS = 16_000
+
+
+def page_cache(path: str, state_dir: Path | None) -> dict[str, int]:
+    """Asking means opening each file. A running daemon does that itself, or it would take them for requests."""
+    found = (
+        (paths.join(d, name) for d, names in files.walk(path) for name in names)
+        if os.path.isdir(path)
+        else [path]
+    )
+    if state_dir is None:
+        return survey(found, Loader(None))
+    totals = Counter(dict.fromkeys(FIGURES, 0))
+    for some in _in_messages(found):
+        totals.update(client.ask(state_dir, "residency", paths=some))
+    return dict(totals)
+
+
+def _in_messages(found: Iterable[str]) -> Iterator[list[str]]:
+    some: list[str] = []
+    size = 0
+    for path in found:
+        some.append(path)
+        if (size := size + len(path)) > MESSAGE_CHARACTERS:
+            yield some
+            some, size = [], 0
+    yield some
+
+
+def explain(path: str, state_dir: Path) -> dict[str, Any]:
+    is_directory = os.path.isdir(path)
+    status = client.ask(state_dir, "status")
+    known = client.ask(state_dir, "explain", path=path, directory=is_directory)
+    tree = PathTree()
+    node = tree.node(path if is_directory or status["granularity"] == "file" else paths.parent(path))
+    servers = [
+        {
+            "id": server["id"],
+            "path": server["path"],
+            "distance": distance(tree, node, tree.node(server["path"])),
+        }
+        for server in status["servers"]
+    ]
+    resident = page_cache(path, state_dir)
+    nearest = min(server["distance"] for server in servers)
+    return {
+        "path": path,
+        "is_directory": is_directory,
+        "slot": None,
+        "history": None,
+        **known,
+        "reason": _reason(path, is_directory, status, known, nearest, resident),
+        "servers": servers,
+        "page_cache": resident,
+    }
+
+
+def _reason(
+    path: str,
+    is_directory: bool,
+    status: dict[str, Any],
+    known: dict[str, Any],
+    nearest: int,
+    resident: dict[str, int],
+) -> str:
+    if is_directory and known.get("held_files"):
+        return f"slots hold {known['held_files']:,} of its files"
+    if known.get("slot") is not None:
+        return f"slot {known['slot']} holds it" + (", pinned" if known["pinned"] else "")
+    if not any(paths.within(path, root) for root in status["roots"]):
+        why = "it is outside the roots"
+    elif not known["watched"]:
+        why = "it is excluded"
+    elif "history" not in known:
+        why = (
+            "the daemon is in observe mode" if status["mode"] == "observe" else "the daemon is still starting"
+        )
+    elif not resident["bytes"]:
+        why = "it has no content to hold"
+    elif known["no_room"]:
+        why = "the slots near it are full; raise budget"
+    elif nearest > known["reach"]:
+        why = f"the nearest server is {nearest} edges away, and a slot reaches {known['reach']}"
+    elif not (known["history"]["runs"] or known["history"]["known_files"]):
+        why = "it has not been seen in use, and was not guessed"
+    else:
+        why = "it is not expected next" + (", and no server is in its directory" if nearest else "")
+    return f"no slot holds it: {why}"

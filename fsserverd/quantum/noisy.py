@@ -1,0 +1,116 @@
+"""An oracle with two-sided error, and Hoyer, Mosca and de Wolf's circuit for searching with one.
+
+Round 0 evaluates the oracle once on a uniform superposition, into a flag. Each further round takes
+the whole circuit so far, A, and:
+
+1. amplifies the flagged states once: A, flip their sign, A inverted, reflect about zero, A;
+2. evaluates the oracle a few more times, and sets a new flag to the old one AND their majority.
+
+Step 1 multiplies true and false positives by about 9, and step 2 cuts only the false ones. Its
+votes grow by 2 a round while the cost triples, so the total stays O(sqrt m), with no log factor.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from fsserverd.quantum import circuits, schedule
+from fsserverd.quantum.oracles import Oracle
+from fsserverd.quantum.simulator import Simulator
+
+VOTES = (5, 7)
+MAX_SIZE = 64
+"""Two rounds on 64 items take 21 qubits. A third round would add 10."""
+MAX_NOISE = 0.4
+SHOTS = 2048
+
+
+def queries_in(rounds: int) -> int:
+    return functools.reduce(lambda so_far, votes: 3 * so_far + votes, VOTES[:rounds], 1)
+
+
+def success_chance(qubits: int, marked: int, noise: float, rounds: int) -> float:
+    """The exact chance of measuring a marked index with the flag set."""
+    share = marked / (1 << qubits)
+    true, false = share * (1 - noise), (1 - share) * noise
+    for votes in VOTES[:rounds]:
+        growth, wrong = (3 - 4 * (true + false)) ** 2, schedule.majority_error(noise, votes)
+        true, false = true * growth * (1 - wrong), false * growth * wrong
+    return true
+
+
+@functools.lru_cache(maxsize=256)
+def _rounds_to_try(qubits: int, noise: float, error: float) -> tuple[int, ...]:
+    """Each depth in turn, since too many rounds overshoot, until every number marked meets the bound."""
+    depths = [rounds for rounds in range(len(VOTES) + 1) if rounds == 0 or 9**rounds <= 3 << qubits]
+    missed, runs = np.ones(1 << qubits), []
+    for rounds in itertools.cycle(depths):
+        if missed.max() <= error:
+            break
+        runs.append(rounds)
+        missed *= [1 - success_chance(qubits, t + 1, noise, rounds) for t in range(len(missed))]
+    return tuple(runs)
+
+
+class NoisyOracle(Oracle):
+    """A set of marked items, as a circuit on Aer whose answer is wrong with chance `noise`, either way."""
+
+    def __init__(self, size: int, marked: Iterable[int], noise: float = 0.1, seed: int | None = None) -> None:
+        super().__init__(size)
+        if size > MAX_SIZE:
+            raise ValueError(
+                f"a noisy oracle on {size} items is too large to simulate; the limit is {MAX_SIZE}"
+            )
+        if not 0 <= noise <= MAX_NOISE:
+            raise ValueError(f"the noise is {noise}; give a chance from 0 to {MAX_NOISE}")
+        items = self._checked(marked)
+        self._bits = tuple(int(i in items) for i in range(size))
+        self.noise, self.simulator = noise, Simulator(seed)
+
+    def efforts(self, length: int, error: float) -> Sequence[int]:
+        return _rounds_to_try(schedule.qubits_for(length), self.noise, error)
+
+    def attempt(self, low: int, high: int, effort: int) -> int | None:
+        self.queries += queries_in(effort)
+        bits = self.simulator.shot((low, high, effort), lambda: self.circuit(low, high, effort), SHOTS)
+        flag, offset = divmod(bits, 1 << schedule.qubits_for(high - low))
+        return low + offset if flag and low + offset < high else None
+
+    def circuit(self, low: int, high: int, rounds: int) -> QuantumCircuit:
+        index = list(range(schedule.qubits_for(high - low)))
+        lookup = circuits.lookup(self._bits[low:high], len(index), 1)
+        circuit = QuantumCircuit(len(index) + 1 + sum(VOTES[:rounds]) + rounds, len(index) + 1)
+
+        def evaluate(target: int) -> None:
+            circuit.ry(2 * math.asin(math.sqrt(self.noise)), target)
+            circuit.compose(lookup, [*index, target], inplace=True)
+
+        for qubit in index:
+            circuit.h(qubit)
+        evaluate(flag := len(index))
+        for votes in VOTES[:rounds]:
+            so_far = circuit.copy()
+            circuit.z(flag)
+            circuit.compose(so_far.inverse(), inplace=True)
+            circuits.reflect_about_zero(circuit, range(flag + 1))
+            circuit.compose(so_far, inplace=True)
+            voters = range(flag + 1, flag + 1 + votes)
+            for voter in voters:
+                evaluate(voter)
+            _flag_majority(circuit, flag, voters, voters.stop)
+            flag = voters.stop
+        circuit.measure([*index, flag], range(len(index) + 1))
+        return circuit
+
+
+def _flag_majority(circuit: QuantumCircuit, flag: int, voters: range, target: int) -> None:
+    """target ^= flag AND majority(voters), with one gate for each term of its algebraic normal form."""
+    needed = len(voters) // 2 + 1
+    for size in range(needed, len(voters) + 1):
+        if math.comb(size - 1, needed - 1) % 2:
+            for term in itertools.combinations(voters, size):
+                circuit.mcx([flag, *term], target)

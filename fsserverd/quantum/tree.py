@@ -1,0 +1,53 @@
+"""The third tree: string paths whose LCA is a QLCP."""
+
+from collections.abc import Callable
+
+from fsserverd.quantum.lcp import QuantumLcp, Search
+from fsserverd.quantum.simulator import Simulator
+from fsserverd.trees.carried import CarriedLcas
+from fsserverd.trees.paths import Names, PathTree, StringPaths, classical_reads
+
+
+class _SimulatedPaths(StringPaths):
+    def __init__(self, lcp: QuantumLcp, audit: bool) -> None:
+        self._lcp, self._audit = lcp, audit
+        self.work = dict.fromkeys(["lcps", "circuits", "oracle_queries", "classical_reads"], 0)
+        self.work |= {"disagreements": 0} if audit else {}
+
+    def lca_depth(self, a: Names, b: Names) -> int:
+        found = self._lcp(a, b)
+        self.work["lcps"] += 1
+        self.work["circuits"] += found.circuits
+        self.work["oracle_queries"] += found.queries
+        self.work["classical_reads"] += classical_reads(a, b, found.length)
+        if self._audit:
+            self.work["disagreements"] += found.length != PathTree().lca_depth(a, b)
+        return found.length
+
+
+class QuantumTree(CarriedLcas[Names]):
+    """A `Tree` for `KServer`. It cannot sort its nodes, so the engine uses the paper's request.
+
+    With `audit`, each QLCP is also done classically, and disagreements are counted but not corrected.
+    A simulation gives up with `Interrupted` when `interrupted()` is true.
+
+    >>> from fsserverd import KServer
+    >>> KServer(start=["/a/x"], tree=QuantumTree(seed=1)).request("/a/y").cost
+    2
+    """
+
+    def __init__(
+        self,
+        *,
+        search: Search = "descent",
+        error: float = 1e-6,
+        seed: int | None = None,
+        audit: bool = False,
+        interrupted: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self._paths = _SimulatedPaths(QuantumLcp(search, error, Simulator(seed, interrupted)), audit)
+        super().__init__(self._paths)
+
+    def work(self) -> dict[str, int]:
+        """Running totals: `lcps`, `circuits`, `oracle_queries`, `classical_reads`, and any `disagreements`."""
+        return dict(self._paths.work)

@@ -1,0 +1,56 @@
+import os
+import shutil
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver import Keys
+
+from tests.harness import cli
+from tests.known import TRACES, trace_file
+
+CHROMIUM, DRIVER = shutil.which("chromium") or shutil.which("chromium-browser"), shutil.which("chromedriver")
+pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="it needs chromium and chromedriver")
+
+
+@pytest.fixture
+def view(tmp_path):
+    options = webdriver.ChromeOptions()
+    options.binary_location = CHROMIUM
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as browser:
+
+        def view(*words, **options):
+            cli("analyze", *words, "--html", tmp_path / "report.html", **options)
+            browser.get((tmp_path / "report.html").as_uri())
+            assert browser.get_log("browser") == []
+            assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+            return browser
+
+        yield view
+
+
+def servers(page):
+    found = page.find_elements("css selector", ".server")
+    return [server.get_attribute("title") for server in sorted(found, key=lambda server: int(server.text))]
+
+
+def test_the_slider_moves_the_servers_from_first_to_last(view):
+    page = view(trace_file("import-scipy"))
+    assert "344 (exact)" in page.find_element("id", "headline").text
+    assert len(page.find_elements("css selector", "svg polyline")) == 3
+    assert servers(page) == TRACES["import-scipy"]["servers"]
+    page.find_element("id", "slider").send_keys(Keys.HOME)
+    assert servers(page) == ["/"] * 8
+    page.find_element("id", "slider").send_keys(Keys.RIGHT)
+    assert servers(page)[0] == "/venv"
+
+
+def test_file_names_stay_text(view):
+    names = [b"<script>document.title='owned'<", b"script><img src=x onerror=alert(1)>", b"<!--$data\xff"]
+    page = view("-", stdin=b"/" + b"/".join(names) + b"/file\n")
+    text = page.find_element("id", "tree").text
+    assert all(name.decode(errors="backslashreplace") in text for name in names)
+    assert (page.title, page.find_elements("tag name", "img")) == ("fsserverd cost report", [])

@@ -1,0 +1,38 @@
+import contextlib
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from tests.harness import Box, acting_as, fanotify_works, ordinary_uid
+
+
+@pytest.fixture(autouse=True)
+def _own_settings(monkeypatch, tmp_path):
+    """No test sees the settings, or the daemon, of whoever runs it."""
+    for name in [name for name in os.environ if name.startswith(("FSSERVERD_", "XDG_", "NOTIFY_", "DBUS_"))]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("HOME", str(tmp_path))
+
+
+@pytest.fixture
+def box(monkeypatch):
+    with acting_as(ordinary_uid()):
+        path = Path(tempfile.mkdtemp(prefix="fsserverd-test-", dir="/var/tmp")).resolve()
+        path.chmod(0o755)
+        monkeypatch.setenv("HOME", str(path))
+        with contextlib.ExitStack() as closing:
+            yield Box(path, closing)
+    subprocess.run(["chmod", "-R", "u+rwX", path], check=False)
+    subprocess.run(["rm", "-rf", path], check=True)
+
+
+@pytest.fixture(params=["fanotify", "inotify"])
+def either(box, request):
+    """A box whose daemons use each source in turn."""
+    if request.param == "fanotify" and not fanotify_works(box.root):
+        pytest.skip("fanotify is refused here")
+    box.options, box.source = ["--source", request.param], request.param
+    return box

@@ -1,0 +1,116 @@
+import os
+import socket
+import stat
+import time
+
+import pytest
+
+from tests.harness import IS_ROOT, KIB, as_root, cli, cli_json, make_files, read, until
+
+NASTY = ["bad\udcff\udcfe", "new\nline", "\x1b[2J\x1b]0;title\x07", "[bold]<script>'\";--%n\\", "\u202e\x9b"]
+
+
+def test_only_regular_files_inside_the_root_are_loaded_and_each_counts_once(either):
+    files, (secret,) = make_files(directory := either.root / "a", 3), make_files(either.path / "outside")
+    os.mkfifo(directory / "fifo.txt")
+    (directory / "loop.txt").symlink_to("loop.txt")
+    (directory / "out.txt").symlink_to(secret)
+    (directory / "outdir").symlink_to(secret.parent)
+    (directory / "link.txt").hardlink_to(files[1])
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(str(directory / "socket.txt"))
+    if IS_ROOT:
+        with as_root():
+            os.mknod(directory / "device.txt", stat.S_IFCHR | 0o666, os.makedev(1, 5))
+    pages = either.evicted([*files, secret])
+    daemon = either.start()
+    read(files[0])
+    until(lambda: pages.resident() == set(files))
+    time.sleep(0.5)
+    status = daemon.settled()
+    assert (status["servers"][0]["files"], status["directories"], status["warnings"]) == (3, 2, [])
+    assert secret not in pages.resident()
+
+
+def test_of_a_sparse_100_gb_file_only_a_part_is_held(either):
+    (small,) = make_files(either.root)
+    with open(either.root / "huge.txt", "wb") as huge:
+        huge.truncate(100 << 30)
+    daemon = either.start("--budget", "8M", "-k", "1")
+    read(small)
+    status = daemon.until(lambda status: status["servers"][0]["files"] == 2)
+    assert 16 * KIB < status["servers"][0]["bytes"] <= 8 << 20
+
+
+@pytest.mark.parametrize("mode", ["prefetch", "pin"])
+def test_files_change_just_before_they_are_loaded(either, mode):
+    """The swaps happen inside the daemon, between choosing a file and opening it, and again before locking it."""
+    files, (secret,) = make_files(either.root / "a", 6), make_files(either.path / "outside")
+    pages = either.evicted([files[5], secret])
+    patch = f"""
+import os
+from fsserverd.cache.filler import Filler
+from fsserverd.cache.loader import Loader
+fill, load = Filler.fill, Loader.load
+def swap_then_fill(self, path, *args):
+    if path.endswith(("1.txt", "2.txt")) and os.path.isfile(path) and not os.path.islink(path):
+        os.unlink(path)
+        os.mkfifo(path) if path.endswith("1.txt") else os.symlink({str(secret)!r}, path)
+    return fill(self, path, *args)
+def truncate_then_load(self, path, *args):
+    if path.endswith("3.txt"):
+        os.truncate(path, 0)
+    return load(self, path, *args)
+Filler.fill, Loader.load = swap_then_fill, truncate_then_load
+"""
+    daemon = either.start("--mode", mode, patch=patch)
+    read(files[0])
+    until(lambda: files[5] in pages.resident())
+    time.sleep(0.5)
+    assert (files[1].is_fifo(), files[2].is_symlink(), files[3].stat().st_size) == (True, True, 0)
+    assert (pages.resident(), daemon.settled()["warnings"]) == ({files[5]}, [])
+
+
+@pytest.mark.parametrize("lca", ["lcp", "inode"])
+def test_a_tree_1100_deep_is_moved_in(either, lca):
+    (either.path / "deep").mkdir()
+    fd = os.open(either.path / "deep", os.O_RDONLY)
+    for _ in range(1100):  # longer than PATH_MAX, too
+        os.mkdir("level", dir_fd=fd)
+        fd, above = os.open("level", os.O_RDONLY, dir_fd=fd), fd
+        os.close(above)
+    for name in ("a.txt", "b.txt"):
+        with open(os.open(name, os.O_WRONLY | os.O_CREAT, dir_fd=fd), "w") as file:
+            file.write("text")
+    daemon = either.start("--lca", lca)
+    (either.path / "deep").rename(either.root / "deep")
+    daemon.until(lambda status: status["directories"] == 1102)
+    os.close(os.open("a.txt", os.O_RDONLY, dir_fd=fd))
+    os.close(fd)
+    assert daemon.until(lambda status: status["servers"][0]["files"] == 2)["cost"] == 1101
+
+
+def test_a_directory_of_200000_files(either):
+    (file,), (other,) = make_files(either.root / "big"), make_files(either.root / "small")
+    seeds = make_files(either.path / "seeds", 4, size=1)
+    for number in range(200_000):  # links are the quickest way to make entries
+        os.link(seeds[number % 4], f"{file.parent}/{number}.txt")
+    daemon = either.start()
+    daemon.sees(file)
+    daemon.until(lambda status: status["servers"][0]["files"] == 5)
+    assert daemon.sees(other)["warnings"] == []
+
+
+def test_hostile_names_round_trip_and_are_harmless_on_a_terminal(either):
+    files = [make_files(either.root / name, 2)[0] for name in NASTY]
+    daemon = either.start("--console", "text", "--policy", "lru")
+    read(*files)
+    nodes = [str(file.parent) for file in files]
+    assert daemon.servers()[:5] == [event["node"] for event in daemon.events("request")] == nodes
+    shown = [daemon.cli(*words).stdout for words in (["status"], ["top"], ["analyze"], ["explain", files[2]])]
+    daemon.stop()
+    for text in (*shown, daemon.stderr(), cli("replay", either.state).stdout):
+        assert all(line.isprintable() for line in text.split("\n"))
+        assert all(name in text for name in (r"bad\xff\xfe", r"new\nline", "[bold]<script>"))
+    assert cli_json("replay", either.state)["servers"][:5] == nodes
+    assert either.start("--policy", "lru").servers()[:5] == nodes

@@ -1,0 +1,139 @@
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from fsserverd.linux import sysctl
+from tests.harness import acting_as, make_files, needs_root, ordinary_uid, read, spawn
+
+HOG = """
+import os, sys
+from fsserverd.linux import files
+from fsserverd.watch.watcher import open_source
+located = [files.locate(entry.path).fd for entry in os.scandir(sys.argv[2])]
+try:
+    while True:
+        source, _ = open_source(sys.argv[1])
+        for fd in located:
+            source.watch(fd)
+except OSError as error:
+    print(error.errno, flush=True)
+sys.stdin.read()
+"""
+
+
+def test_the_kernels_queue_overflows_on_a_large_tree(either):
+    queue = sysctl.read(f"fs.{either.source}.max_queued_events")
+    if queue > 50_000:
+        pytest.skip("the kernel's queue is too long to fill quickly")
+    files = [either.root / f"{number // 100}/{number}/f" for number in range(queue + 600)]
+    for file in files:
+        os.makedirs(file.parent)
+        os.mknod(file)
+    (gone,), (moved,) = make_files(either.root / "gone"), make_files(either.root / "moved")
+    daemon = either.start("-k", "1", "--mode", "observe")
+    before = daemon.sees(moved)
+    assert before["overflows"] == 0
+
+    daemon.process.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, daemon.process.pid, os.WSTOPPED)
+    read(*files)
+    (new,) = make_files(either.root / "made/in/the/gap")
+    gone.unlink(), gone.parent.rmdir()
+    moved.parent.rename(either.root / "renamed")
+    daemon.process.send_signal(signal.SIGCONT)
+
+    daemon.sees(new)
+    daemon.sees(files[-1])
+    status = daemon.until(
+        lambda status: status["directories"] == before["directories"] + 3 and not status["warnings"]
+    )
+    assert status["overflows"] == 1
+    assert [event["to"] for event in daemon.events("rename")] == [str(either.root / "renamed")]
+    assert "max_queued_events" in daemon.events("warning")[0]["message"]
+
+
+def test_past_its_own_watch_limit_it_goes_on_and_recovers(either):
+    (near,), (far,) = make_files(either.root / "a"), make_files(either.root / "b/c")
+    daemon = either.start("--max-watches", "3")
+    assert "max_watches" in daemon.warns("watch limit reached")
+    daemon.sees(near)
+    near.unlink(), near.parent.rmdir()
+    daemon.sees(far)
+    daemon.recovers()
+    (either.root / "later").mkdir()
+    assert "later" in daemon.warns("watch limit reached")
+
+
+@needs_root
+@pytest.mark.parametrize("when", ["at start", "later"])
+def test_past_the_kernels_watch_limit_it_goes_on_and_recovers(either, when):
+    """Another process of the same, otherwise unused, user takes every watch that is left."""
+    setting = {"inotify": "fs.inotify.max_user_watches", "fanotify": "fs.fanotify.max_user_marks"}[
+        either.source
+    ]
+    if not ordinary_uid() or sysctl.read(setting) > 400_000:
+        pytest.skip("it needs an ordinary user, and a limit that can be reached quickly")
+    either.path.chmod(0o777), either.root.chmod(0o777)
+    with acting_as(200_000 + os.getpid()):
+        for number in range(4000):
+            os.makedirs(either.path / f"hog/{number}")
+        (first,) = make_files(either.root / "a")
+        daemon = either.start() if when == "later" else None
+        hog = spawn(
+            [sys.executable, "-c", HOG, either.source, either.path / "hog"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        try:
+            assert hog.stdout.readline() == b"28\n"
+            (second,) = make_files(either.root / "b")
+            daemon = daemon or either.start()
+            assert f"sudo sysctl {setting}=" in daemon.warns("watch limit reached")
+            if when == "later":
+                daemon.sees(first)
+        finally:
+            hog.communicate()
+        daemon.sees(second)
+        daemon.recovers()
+        daemon.stop()
+
+
+def test_under_overload_the_oldest_opens_are_dropped_and_counted(either):
+    files = [make_files(either.root / f"d{number}", size=1)[0] for number in range(300)]
+    daemon = either.start("-k", "1", patch="from fsserverd.daemon import session; session.MAX_OPENS = 50")
+    daemon.process.send_signal(signal.SIGSTOP)
+    read(*files)
+    daemon.process.send_signal(signal.SIGCONT)
+    status = daemon.settled()
+    assert status["dropped"] >= 200
+    assert status["requests"] + status["dropped"] == 300
+    assert status["servers"][0]["path"] == str(files[-1].parent)
+    daemon.warns("requests dropped")
+
+
+@pytest.mark.parametrize(
+    "victim",
+    [
+        "watch.emitter.BatchEmitter._resolve",
+        "daemon.inbox.Inbox.deliver",
+        "cache.warmer.Warmer.observe",
+        "daemon.placing.Placer.serve",
+    ],
+)
+def test_when_any_thread_raises_the_daemon_exits_with_a_failure(either, victim):
+    module, owner, method = victim.rsplit(".", 2)
+    patch = f"""
+import os
+from fsserverd.{module} import {owner}
+real = {owner}.{method}
+{owner}.{method} = lambda *args: 1 / 0 if os.path.exists({str(either.root / "f000.txt")!r}) else real(*args)
+"""
+    daemon = either.start(patch=patch)
+    read(*make_files(either.root))
+    assert daemon.process.wait(20) == 1
+    assert "internal error" in daemon.stderr()
+    assert "Traceback" not in daemon.stderr()
+    assert "ZeroDivisionError" in daemon.events("fatal")[0]["traceback"]

@@ -1,0 +1,223 @@
+import os
+import random
+import resource
+import time
+from pathlib import Path
+
+import pytest
+
+from fsserverd.cache import burst
+from tests.harness import KIB, as_root, make_files, needs_root, read, run, skip_unless_ordinary, until
+
+REST = burst.GAP + 0.3
+
+
+def perform(daemon, files, times=1):
+    """Read files as one command would, and let the burst end."""
+    for _ in range(times):
+        read(*files)
+        daemon.settled()
+        time.sleep(REST)
+
+
+def locked_bytes(daemon):
+    lines = Path(f"/proc/{daemon.process.pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmLck")) * KIB
+
+
+@pytest.fixture
+def project(box):
+    """300 files in 10 directories, of which a command reads 40 in an order of its own."""
+    files = [file for number in range(10) for file in make_files(box.root / f"pkg/m{number}", 30, 4 * KIB)]
+    return files, random.Random(0).sample(files, 40)
+
+
+@pytest.mark.parametrize("then", ["nothing", "a sweep", "a restart"])
+def test_the_first_open_of_a_known_command_loads_the_rest_and_nothing_else(box, project, then):
+    files, used = project
+    pages = box.evicted(files)
+    daemon = box.start()
+    perform(daemon, used, times=2)
+    if then == "a sweep":
+        for _ in range(3):
+            run(["grep", "-rc", "TODO", box.root])
+            time.sleep(REST)
+    elif then == "a restart":
+        daemon.stop()
+        daemon = box.start()
+        time.sleep(REST)
+    pages.evict()
+    assert not pages.resident()
+    perform(daemon, used[:1])
+    until(lambda: pages.resident() == set(used))
+
+
+def test_nothing_is_loaded_beyond_the_reach_of_every_server(box):
+    near, far = make_files(box.root / "a/b/c", 3), make_files(box.root / "x/y/z", 3)
+    pages = box.evicted(near + far)
+    daemon = box.start("-k", "1")
+    perform(daemon, near + far, times=2)
+    pages.evict()
+    perform(daemon, near[:1])
+    assert pages.resident() == set(near)
+
+
+def test_a_slot_refills_when_found_cold_and_at_start_but_never_by_itself(either):
+    files = make_files(either.root / "a", 6)
+    pages = either.evicted(files)
+    daemon = either.start()
+    for opened in (files[:1], files[:1], files):
+        perform(daemon, opened)
+        until(lambda: pages.resident() == set(files))
+        pages.evict()
+    time.sleep(REST)
+    assert not pages.resident()
+    daemon.stop()
+    either.start()
+    until(lambda: pages.resident() == set(files))
+
+
+def test_guesses_keep_to_the_same_kind_and_the_slots_budget(box):
+    same, other = make_files(box.root / "a", 60, 64 * KIB), make_files(box.root / "a", 5, suffix=".png")
+    pages = box.evicted(same + other)
+    daemon = box.start("--budget", "2M", "-k", "2")
+    perform(daemon, same[:1])
+    until(lambda: len(pages.resident()) == 16)
+    assert pages.resident() <= set(same)
+    assert [server["bytes"] for server in daemon.settled()["servers"]] == [1 << 20, 0]
+
+
+def test_guessing_backs_off_where_guesses_go_unused(box):
+    directories = [make_files(box.root / f"d{number}", 20, 4 * KIB) for number in range(24)]
+    pages = box.evicted([file for files in directories for file in files])
+    daemon = box.start()
+    for files in directories:
+        read(files[0])
+        daemon.settled()
+        time.sleep(0.02)
+    time.sleep(REST)
+    loaded = [len(pages.resident() & set(files)) for files in directories]
+    assert loaded[0] > 10
+    assert loaded[-1] == 1
+
+
+def test_of_a_large_file_the_parts_that_were_read_are_loaded(box):
+    small, (large,) = make_files(box.root / "a", 2), make_files(box.root / "a", size=24 << 20, suffix=".bin")
+    pages = box.evicted([*small, large])
+    daemon = box.start()
+    read(*small)
+    with open(large, "rb", buffering=0) as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+        os.pread(file.fileno(), 256 * KIB, 20 << 20)
+        time.sleep(REST)
+        pages.evict()
+        perform(daemon, small[:1])
+        assert len(os.pread(file.fileno(), 1, 0)) == 1
+        assert 256 * KIB <= pages.bytes_of(large) <= 1 << 20
+        assert os.preadv(file.fileno(), [bytearray(256 * KIB)], 20 << 20, os.RWF_NOWAIT) == 256 * KIB
+
+
+def test_the_accounts_say_what_was_loaded_used_and_already_held(box):
+    files = make_files(box.root / "a", 10)
+    pages = box.evicted(files[1:])
+    daemon = box.start()
+    perform(daemon, files[:1])
+    until(lambda: len(pages.resident()) == 9)
+    perform(daemon, files[1:4])
+    cache = daemon.settled()["cache"]
+    expected = {"held_bytes": 160 * KIB, "loaded_bytes": 144 * KIB, "used_bytes": 48 * KIB, "hit_share": 0.75}
+    assert cache.items() >= expected.items()
+    daemon.stop()
+    assert daemon.events("account")[-1].items() >= {"loaded_bytes": 144 * KIB, "hits": 3}.items()
+    assert "144 KiB loaded, 48 KiB used, 96 KiB wasted" in daemon.cli("analyze").stdout
+
+
+@needs_root
+@pytest.mark.parametrize("mode", ["prefetch", "pin"])
+def test_another_users_files_are_loaded_with_their_atime_kept_and_reported_as_unknown(box, mode):
+    skip_unless_ordinary()
+    with as_root():
+        files = make_files(box.root / "a", 4)
+        pages = box.evicted(files)
+    atimes = [file.stat().st_atime_ns for file in files[1:]]
+    daemon = box.start("--mode", mode)
+    perform(daemon, files[:1])
+    with as_root():
+        until(lambda: pages.resident() == set(files))
+    assert [file.stat().st_atime_ns for file in files[1:]] == atimes
+    assert daemon.settled()["cache"]["loaded_bytes"] is None
+    assert "unknown" in daemon.cli("status").stdout
+
+
+def test_pinned_files_outlast_an_eviction_until_the_server_leaves(either):
+    here, there = make_files(either.root / "a", 40, 64 * KIB), make_files(either.root / "b", 2)
+    pages = either.evicted(here + there)
+    daemon = either.start("--mode", "pin", "--budget", "1M", "-k", "1")
+    perform(daemon, here[:1])
+    until(lambda: locked_bytes(daemon) == 1 << 20)
+    pages.evict()
+    assert len(pages.resident()) == daemon.settled()["servers"][0]["files"] == 16
+    perform(daemon, there[:1])
+    until(lambda: locked_bytes(daemon) == 32 * KIB)
+    pages.evict()
+    assert pages.resident() == set(there)
+
+
+def test_a_pin_goes_when_its_file_is_deleted_replaced_or_truncated_and_follows_a_rename(either):
+    files, (spare,) = make_files(either.root / "a", 5), make_files(either.path / "spare")
+    daemon = either.start("--mode", "pin")
+    perform(daemon, files[:1])
+    until(lambda: locked_bytes(daemon) == 80 * KIB)
+    files[1].unlink()
+    spare.rename(files[2])
+    files[3].write_bytes(b"")
+    until(lambda: "(deleted)" not in Path(f"/proc/{daemon.process.pid}/maps").read_text())
+    time.sleep(REST)
+    pinned = locked_bytes(daemon)
+    assert 32 * KIB <= pinned <= 48 * KIB  # the replacement may have been guessed in its turn
+    (either.root / "a").rename(either.root / "b")
+    assert daemon.reaches(either.root / "b")["cache"]["pinned_bytes"] == pinned
+    (either.root / "b").rename(either.path / "gone")
+    until(lambda: locked_bytes(daemon) == 0)
+
+
+@pytest.mark.parametrize("limit", ["memlock", "mapping"])
+def test_past_a_limit_it_pins_what_fits_prefetches_the_rest_and_names_the_cure(box, limit):
+    skip_unless_ordinary()
+    files = make_files(box.root / "a", 10)
+    pages = box.evicted(files)
+    if limit == "memlock":
+        options = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_MEMLOCK, (64 * KIB, 64 * KIB))}
+    else:
+        options = {
+            "patch": "from fsserverd.cache import pins; pins.MAPPINGS_KEPT_FREE = pins._mapping_limit() - 4"
+        }
+    daemon = box.start("--mode", "pin", **options)
+    read(files[0])
+    assert {"memlock": "ulimit -l", "mapping": "vm.max_map_count"}[limit] in daemon.warns(
+        f"{limit} limit reached"
+    )
+    assert (locked_bytes(daemon), pages.resident()) == (64 * KIB, set(files))
+
+
+@needs_root
+def test_the_budget_shrinks_in_a_tight_cgroup(box):
+    v1 = Path("/sys/fs/cgroup/memory")
+    group, limit = (v1, "memory.limit_in_bytes") if v1.exists() else (v1.parent, "memory.max")
+    group /= box.path.name
+    daemon = box.start("--budget", "1G")
+    try:
+        with as_root():
+            group.mkdir()
+            (group / limit).write_text(str(200 << 20))
+            (group / "cgroup.procs").write_text(str(daemon.process.pid))
+    except OSError as error:
+        pytest.skip(f"cannot make a cgroup: {error}")
+    else:
+        (file,) = make_files(box.root)
+        status = daemon.until(lambda status: time.sleep(REST) or read(file) or status["warnings"])
+        assert "memory is short: the budget is cut to 32 MiB" in status["warnings"][0]
+    finally:
+        daemon.stop()
+        with as_root():
+            run(["rmdir", group])

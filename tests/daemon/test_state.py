@@ -1,0 +1,167 @@
+import contextlib
+import json
+import os
+import random
+import shutil
+import signal
+import sqlite3
+import time
+
+import pytest
+
+from fsserverd.daemon.store import Store
+from tests.harness import cli_json, make_files, needs_root, read, refusal, until
+from tests.known import DATA
+
+
+def summary(status):
+    return status["requests"], status["cost"], [server["path"] for server in status["servers"]]
+
+
+def worked(box, *arguments):
+    files = [make_files(box.root / name)[0] for name in ("a/x", "b/y", "c/z")]
+    daemon = box.start(*arguments)
+    read(*files)
+    return daemon, summary(daemon.settled())
+
+
+def saved_requests(box):
+    with contextlib.closing(sqlite3.connect(box.state / "state.db")) as db:
+        return json.loads(db.execute("SELECT json FROM placement").fetchone()[0])["total_requests"]
+
+
+@pytest.mark.parametrize("policy", ["dc", "lazy-dc"])
+def test_positions_and_totals_survive_a_restart(box, policy):
+    daemon, before = worked(box, "--policy", policy)
+    daemon.stop()
+    daemon = box.start("--policy", policy)
+    assert summary(daemon.settled()) == before
+    daemon.sees(box.root / "a/x/f000.txt")
+    report = cli_json("analyze", "--state-dir", box.state)
+    assert (report["audit"]["ok"], report["segments"], report["cost"]) == (True, 1, daemon.settled()["cost"])
+
+
+def test_kill_9_at_any_moment_loses_only_the_last_seconds(box):
+    rng = random.Random(0)
+    daemon, before = worked(box)
+    until(lambda: saved_requests(box) == 3)
+    for _ in range(5):
+        daemon.process.kill(), daemon.process.wait()
+        daemon = box.start(patch="from fsserverd.daemon import loop; loop.HOUSEKEEPING = 0.001")
+        status = daemon.settled()
+        assert status["warnings"] == []
+        assert status["requests"] >= before[0]
+        deadline = time.monotonic() + rng.uniform(0.01, 0.2)
+        while time.monotonic() < deadline:
+            read(box.root / rng.choice(["a/x", "b/y", "c/z"]) / "f000.txt")
+    assert daemon.audit()["ok"]
+
+
+def test_a_changed_k_or_changed_roots_keep_what_still_applies(box):
+    daemon, (requests, cost, servers) = worked(box, "-k", "3", "--policy", "lru")
+    daemon.stop()
+    shutil.rmtree(box.root / "b/y")
+    daemon = box.start("-k", "4")
+    assert summary(daemon.settled()) == (
+        requests,
+        cost,
+        [servers[0], f"{box.root}/b", servers[2], str(box.root)],
+    )
+    daemon.sees(box.root / "a/x/f000.txt")
+    daemon.stop()
+    assert daemon.audit()["ok"]
+    assert box.start("-k", "2", roots=[box.root / "a"]).servers() == [servers[0], f"{box.root}/a"]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda file: file.write_bytes(b"not a database" * 500),
+        lambda file: os.truncate(file, 5000),
+        "UPDATE placement SET json = '[1]'",
+        "UPDATE placement SET json = json_set(json, '$.total_cost', 'many')",
+        "UPDATE runs SET files = '[7]'",
+        "DROP TABLE extents",
+    ],
+)
+def test_a_corrupt_file_is_set_aside_with_a_warning(box, damage):
+    worked(box)[0].stop()
+    if callable(damage):
+        damage(box.state / "state.db")
+    else:
+        with contextlib.closing(sqlite3.connect(box.state / "state.db")) as db, db:
+            db.execute(damage)
+    damaged = (box.state / "state.db").read_bytes()
+    daemon = box.start()
+    (aside,) = box.state.glob("state.db.corrupt-*")
+    assert str(aside) in daemon.warns("saved state was corrupt")
+    assert aside.read_bytes() == damaged
+    daemon.sees(box.root / "a/x/f000.txt")
+    until(lambda: saved_requests(box))
+
+
+def test_state_from_a_newer_version_is_refused_and_left_untouched(box):
+    worked(box)[0].stop()
+    with contextlib.closing(sqlite3.connect(box.state / "state.db")) as db:
+        db.execute("PRAGMA user_version = 99")
+    before = {file: file.read_bytes() for file in box.state.iterdir()}
+    assert "upgrade" in refusal("run", box.root, "--state-dir", box.state, code=1)
+    assert {file: file.read_bytes() for file in box.state.iterdir()} == before
+
+
+def test_state_and_log_of_format_1_open_whole(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "state.db")) as db:
+        db.executescript((DATA / "format-1/state.sql").read_text())
+    saved = (store := Store(tmp_path)).load()
+    store.close()
+    assert (store.problems, saved.placement["servers"]) == ({}, ["/proj/manual", "/proj"])
+    assert [run.files for run in saved.memory.runs] == [
+        ("/proj/src/a.c", "/proj/bad\udcff/b.c", "/proj/docs/big.bin")
+    ]
+    assert dict(saved.memory.extents)["/proj/docs/big.bin"].ranges
+    report = cli_json("analyze", DATA / "format-1/events.jsonl")
+    assert (report["requests"], report["cost"], report["skipped"], report["audit"]["ok"]) == (3, 5, 0, True)
+
+
+def test_sighup_takes_good_settings_and_keeps_the_old_over_bad_ones(either):
+    (a,), (b,) = make_files(either.root / "a"), make_files(either.path / "other/b")
+    (config := either.path / "config.toml").write_text('roots = ["root"]\nk = 2\n')
+    daemon = either.start("--config", "config.toml", roots=[], cwd=either.path)
+    daemon.sees(a)
+
+    config.write_text('roots = ["root"]\nk = 0\n')
+    daemon.process.send_signal(signal.SIGHUP)
+    assert "k = 0" in daemon.warns("settings not reloaded")
+    assert daemon.settled()["k"] == 2
+
+    config.write_text('roots = ["root", "other"]\nk = 3\nlca = "inode"\n')
+    daemon.process.send_signal(signal.SIGHUP)
+    status = daemon.until(
+        lambda status: (status["k"], status["state"], status["warnings"]) == (3, "running", [])
+    )
+    assert status["servers"][0]["path"] == str(a.parent)
+    daemon.sees(b)
+    assert daemon.audit()["ok"]
+
+
+@needs_root
+def test_the_disk_under_the_log_fills_up_and_is_freed(either):
+    files = [make_files(either.root / f"d{number}", size=1)[0] for number in range(100)]
+    either.mount(either.path / "small", "-t", "tmpfs", "-o", "size=1m,mode=777", "none")
+    daemon = either.start(state=either.path / "small/state")
+    with contextlib.suppress(OSError):
+        (either.path / "small/filler").write_bytes(bytes(1 << 20))
+    read(*files)
+    assert "free some disk space" in daemon.warns("cannot write the log")
+    assert daemon.settled()["requests"] == 100
+    (either.path / "small/filler").unlink()
+    daemon.recovers()
+    daemon.sees(files[0])
+    assert [problem["kind"] for problem in daemon.audit()["problems"]] == ["gap"]
+
+
+def test_a_deleted_log_is_started_again(box):
+    daemon, _ = worked(box)
+    (box.state / "events.jsonl").unlink()
+    until(daemon.events)
+    assert daemon.events()[0]["total_requests"] == 3

@@ -1,0 +1,291 @@
+"""The installed command and real daemons, run by an ordinary user.
+
+Started as root, a test that uses `box` gives root up for its duration, and so does everything it
+runs. `as_root()` takes it back for a mount.
+"""
+
+import contextlib
+import functools
+import json
+import mmap
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from fsserverd.cache import pagecache
+from fsserverd.daemon import client
+from fsserverd.errors import NoDaemonError
+from fsserverd.linux import files
+from fsserverd.watch.fanotify import Fanotify
+
+COMMAND = str(Path(sys.executable).with_name("fsserverd"))
+NOBODY = 65534
+IS_ROOT = os.getuid() == 0
+PATIENCE = 30
+KIB = 1024
+
+needs_root = pytest.mark.skipif(not IS_ROOT, reason="it needs root")
+
+
+@functools.cache
+def ordinary_uid():
+    """Root itself, if this Python is readable by root alone."""
+    if not IS_ROOT:
+        return os.getuid()
+    try:
+        subprocess.run(
+            [COMMAND, "--version"], user=NOBODY, group=NOBODY, cwd="/", check=True, capture_output=True
+        )
+    except (OSError, subprocess.CalledProcessError):
+        assert not os.environ.get("CI"), "CI must install where an ordinary user can run the command"
+        return 0
+    return NOBODY
+
+
+def skip_unless_ordinary():
+    if os.geteuid() == 0:
+        pytest.skip("no ordinary user can run this Python")
+
+
+@contextlib.contextmanager
+def acting_as(uid):
+    def become(uid):
+        os.seteuid(0)
+        os.setegid(uid)
+        os.seteuid(uid)
+
+    before = os.geteuid()
+    if IS_ROOT:
+        become(uid)
+    try:
+        yield
+    finally:
+        if IS_ROOT:
+            become(before)
+
+
+def as_root():
+    return acting_as(0)
+
+
+def spawn(words, **options):
+    """A process that is wholly the user whom the test is acting as."""
+    uid = os.geteuid()
+    identity = {"user": uid, "group": uid, "extra_groups": []} if IS_ROOT else {}
+    with as_root():
+        return subprocess.Popen([os.fspath(word) for word in words], **{"cwd": "/", **identity, **options})
+
+
+def run(words, stdin=b"", **options):
+    process = spawn(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
+    out, err = process.communicate(stdin, timeout=4 * PATIENCE)
+    return subprocess.CompletedProcess(words, process.returncode, out.decode(), err.decode())
+
+
+def cli(*words, code=0, **options):
+    done = run([COMMAND, *words], **options)
+    assert "Traceback" not in done.stderr
+    assert done.returncode == code, done.stderr
+    return done
+
+
+def cli_json(*words, **options):
+    return json.loads(cli(*words, "--json", **options).stdout)
+
+
+def refusal(*words, code=2, **options):
+    """The one line that a command fails with."""
+    done = cli(*words, code=code, **options)
+    assert done.stdout == ""
+    (line,) = done.stderr.splitlines()
+    return line
+
+
+def fanotify_works(directory):
+    try:
+        source = Fanotify()
+        with files.Descriptor(source.fd), files.locate(str(directory)) as located:
+            return bool(source.watch(located))
+    except OSError:
+        return False
+
+
+def until(condition, seconds=PATIENCE):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return result
+
+
+def make_files(directory, count=1, size=16 * KIB, suffix=".txt"):
+    directory.mkdir(parents=True, exist_ok=True)
+    made = [directory / f"f{number:03}{suffix}" for number in range(count)]
+    for path in made:
+        path.write_bytes(os.urandom(size))
+    return made
+
+
+def read(*paths):
+    for path in paths:
+        Path(path).read_bytes()
+
+
+class Pages:
+    """Sees into the page cache through descriptors opened beforehand, so that looking makes no event."""
+
+    def __init__(self, paths):
+        self._fds = {path: os.open(path, os.O_RDONLY | os.O_NOATIME) for path in paths}
+
+    def evict(self):
+        for fd in self._fds.values():
+            os.fsync(fd)
+            os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def bytes_of(self, path):
+        size = os.fstat(self._fds[path]).st_size
+        return sum(length for _, length in pagecache.resident_ranges(self._fds[path], 0, size))
+
+    def resident(self):
+        return {
+            path
+            for path, fd in self._fds.items()
+            if self.bytes_of(path) > os.fstat(fd).st_size - mmap.PAGESIZE // 2
+        }
+
+    def close(self):
+        for fd in self._fds.values():
+            os.close(fd)
+
+
+class Daemon:
+    def __init__(self, state, arguments, launcher, **options):
+        self.state = state
+        self._stderr = state.parent / f"stderr-{time.monotonic_ns()}"
+        with self._stderr.open("wb") as errors:
+            self.process = spawn(
+                [*launcher, "run", "--state-dir", state, *arguments], **{"stderr": errors, **options}
+            )
+
+    def stderr(self):
+        return self._stderr.read_text()
+
+    def ask(self, command, **arguments):
+        return client.ask(self.state, command, **arguments)
+
+    def cli(self, *words, **options):
+        return cli(*words, "--state-dir", self.state, **options)
+
+    def until(self, condition):
+        """The first status that meets the condition."""
+        last = None
+
+        def check():
+            nonlocal last
+            assert self.process.poll() is None, self.stderr()
+            with contextlib.suppress(NoDaemonError):
+                last = self.ask("status")
+                return condition(last)
+
+        try:
+            until(check)
+        except AssertionError as error:
+            raise AssertionError(f"{error}; the last status was {last}") from None
+        return last
+
+    def ready(self):
+        return self.until(lambda status: status["state"] == "running")
+
+    def settled(self):
+        """The status once every event so far has been served. Resuming a running daemon is a barrier."""
+        self.ask("resume")
+        return self.ask("status")
+
+    def servers(self):
+        return [server["path"] for server in self.settled()["servers"]]
+
+    def reaches(self, node):
+        return self.until(lambda status: str(node) in [server["path"] for server in status["servers"]])
+
+    def sees(self, file):
+        """Opens of the file get served, once its directory has a watch."""
+
+        def served(status):
+            Path(file).read_bytes()
+            return str(Path(file).parent) in [server["path"] for server in status["servers"]]
+
+        return self.until(served)
+
+    def warns(self, words):
+        status = self.until(lambda status: any(words in warning for warning in status["warnings"]))
+        return next(warning for warning in status["warnings"] if words in warning)
+
+    def recovers(self):
+        return self.until(lambda status: not status["warnings"])
+
+    def events(self, kind=None):
+        lines = [
+            line
+            for file in sorted(self.state.glob("events.jsonl*"), reverse=True)
+            for line in file.read_text().splitlines()
+        ]
+        return [event for event in map(json.loads, lines) if kind in (None, event["event"])]
+
+    def audit(self):
+        return cli_json("analyze", "--state-dir", self.state)["audit"]
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(PATIENCE) == 0, self.stderr()
+
+
+class Box:
+    """A root, a state directory and a home, on a real disk."""
+
+    def __init__(self, path, closing):
+        self.path, self.root, self.state, self._closing = path, path / "root", path / "state", closing
+        self.root.mkdir()
+        self.options = []
+
+    def launch(self, *arguments, roots=None, state=None, patch=None, tracer=(), **options):
+        """`patch` is Python to run first, to inject a fault."""
+        launcher = (
+            [sys.executable, "-c", f"{patch}\nfrom fsserverd.cli import main\nmain()"] if patch else [COMMAND]
+        )
+        words = [*([self.root] if roots is None else roots), *self.options, *arguments]
+        daemon = Daemon(state or self.state, words, [*tracer, *launcher], **options)
+        self.reap(daemon.process)
+        return daemon
+
+    def start(self, *arguments, **options):
+        daemon = self.launch(*arguments, **options)
+        daemon.ready()
+        return daemon
+
+    def reap(self, process):
+        self._closing.callback(process.wait)
+        self._closing.callback(process.kill)
+        return process
+
+    def evicted(self, paths):
+        pages = self._closing.enter_context(contextlib.closing(Pages(paths)))
+        pages.evict()
+        if pages.resident():
+            pytest.skip("files here cannot be evicted; /var/tmp must be on a disk")
+        return pages
+
+    def mount(self, point, *words):
+        point.mkdir(exist_ok=True)
+        with as_root():
+            done = run(["mount", *words, point])
+        if done.returncode:
+            pytest.skip(f"cannot mount: {done.stderr}")
+        self._closing.callback(self.unmount, point, "--lazy")
+
+    def unmount(self, point, *words):
+        with as_root():
+            return run(["umount", *words, point]).returncode

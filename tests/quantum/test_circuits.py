@@ -1,0 +1,87 @@
+import itertools
+import math
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+from qiskit.quantum_info import Operator, Statevector
+
+from fsserverd.quantum import ExactOracle, NoisyOracle, RotationModel, circuits, codes, schedule
+from fsserverd.quantum.noisy import success_chance
+
+
+def near(count, trials, chance):
+    """Within four standard deviations."""
+    return abs(count - trials * chance) <= 4 * math.sqrt(trials * chance * (1 - chance)) + 1e-6
+
+
+@pytest.mark.parametrize("values", [(5,), (0, 7), (3, 0, 6), (1, 2, 3, 4, 5, 6, 7)])
+def test_the_oracles_unitary_xors_each_components_code(values):
+    qubits = schedule.qubits_for(len(values))
+    size = 1 << qubits
+    expected = np.zeros((8 * size, 8 * size))
+    for i, z in itertools.product(range(size), range(8)):
+        expected[i + size * (z ^ (values[i] if i < len(values) else 0)), i + size * z] = 1
+    assert np.allclose(Operator(circuits.lookup(values, qubits, 3)).data, expected)
+
+
+def test_a_grover_step_marks_mismatches_and_returns_the_work_qubits_to_zero():
+    lookups = [circuits.lookup(values, 2, 3) for values in ((5, 1, 7, 2), (5, 1, 3, 2))]
+    circuit = circuits.grover(lookups, 2, iterations=1).remove_final_measurements(inplace=False)
+    for lookup in lookups:  # undo the closing check
+        circuit.compose(lookup, inplace=True)
+    assert Statevector(circuit).probabilities()[2] == pytest.approx(1)  # index 2, and a value of zero
+
+
+@pytest.mark.parametrize(("size", "marked"), [(4, {0, 1, 3}), (8, {5}), (13, {2, 12}), (64, {9, 40, 41})])
+def test_aer_and_the_rotation_model_both_follow_the_formula(size, marked):
+    angle = math.asin(math.sqrt(len(marked) / (1 << schedule.qubits_for(size))))
+    for kind, iterations in itertools.product((ExactOracle, RotationModel), range(4)):
+        oracle = kind(size, marked, seed=iterations)
+        found = Counter(oracle.attempt(0, size, iterations) for _ in range(600))
+        assert found.keys() <= {None, *marked}
+        assert all(
+            near(found[item], 600, math.sin((2 * iterations + 1) * angle) ** 2 / len(marked))
+            for item in marked
+        )
+        assert oracle.queries == 600 * (iterations + 1)
+
+
+def test_each_job_has_a_fresh_seed_and_a_seed_repeats_them_all():
+    first, second = (
+        [oracle.attempt(0, 8, 0) for _ in range(128)]
+        for oracle in (ExactOracle(8, range(8), 1) for _ in "ab")
+    )
+    assert first == second
+    assert Counter(first[:64]) != Counter(first[64:])
+
+
+@pytest.mark.parametrize(("size", "rounds"), [(4, 1), (4, 2), (32, 0), (32, 1), (32, 2)])
+def test_the_bounded_error_circuit_matches_its_analysis(size, rounds):
+    oracle = NoisyOracle(size, {3}, noise=0.1, seed=1)
+    hits = sum(oracle.attempt(0, size, rounds) == 3 for _ in range(2000))
+    assert near(hits, 2000, success_chance(schedule.qubits_for(size), 1, 0.1, rounds))
+
+
+def test_two_rounds_suit_32_items_and_overshoot_4():
+    assert success_chance(5, 1, 0.1, 2) == pytest.approx(0.91, abs=0.01)
+    assert success_chance(2, 1, 0.1, 2) < success_chance(2, 1, 0.1, 1)
+
+
+@pytest.mark.parametrize("qubits", range(11))
+def test_the_schedule_meets_its_bound_for_every_number_of_marked_items(qubits):
+    runs, size = schedule.grover_iterations(qubits, 1e-6), 1 << qubits
+    for marked in range(1, size + 1):
+        assert (
+            math.prod(math.cos((2 * j + 1) * math.asin(math.sqrt(marked / size))) ** 2 for j in runs) <= 1e-6
+        )
+
+
+def test_codes_are_exact_and_narrow_for_any_number_of_names():
+    table = codes.NameTable()
+    encoded = sorted(table.encode([f"name{number}"]).digits for number in range(40_000))
+    assert max(map(max, encoded)) < 64
+    assert not any(later[: len(earlier)] == earlier for earlier, later in itertools.pairwise(encoded))
+    table.make_room()
+    assert table.encode([str(random.random())]).digits == (0,)

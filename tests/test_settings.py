@@ -1,0 +1,81 @@
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from fsserverd import settings
+from fsserverd.settings import Settings
+from tests.harness import cli, cli_json, refusal
+
+EXAMPLE = Path(__file__).parent.parent / "config/config.toml"
+
+
+@pytest.fixture
+def config(tmp_path):
+    (tmp_path / ".config/fsserverd").mkdir(parents=True)
+    return tmp_path / ".config/fsserverd/config.toml"
+
+
+def test_the_example_shows_every_setting_at_its_default(config):
+    config.write_text(re.sub(r"(?m)^# (?=\w+ = )", "", EXAMPLE.read_text()))
+    assert tomllib.loads(config.read_text()).keys() | {"quantum_seed"} == Settings.model_fields.keys()
+    assert settings.load(None).settings == Settings()
+
+
+def test_flags_beat_variables_which_beat_the_file(config, monkeypatch):
+    config.write_text('k = 2\nbudget = "1 GiB"\nmode = "pin"\nroots = ["~/src", "near"]')
+    monkeypatch.setenv("FSSERVERD_K", "3")
+    monkeypatch.setenv("FSSERVERD_BUDGET", "512M")
+    monkeypatch.setenv("FSSERVERD_EXCLUDE", "*.log:build/")
+    shown = {name: tuple(each.values()) for name, each in cli_json("config", "-k", "4").items()}
+    assert shown["k"] == (4, "the command line")
+    assert shown["budget"] == (512 << 20, "$FSSERVERD_BUDGET")
+    assert shown["exclude"] == (["*.log", "build/"], "$FSSERVERD_EXCLUDE")
+    assert shown["roots"] == ([f"{Path.home()}/src", f"{config.parent}/near"], str(config))
+    assert shown["lca"] == ("lcp", "default")
+
+
+def test_the_output_of_config_is_a_config_file(config):
+    config.write_text(cli("config", "--budget", "1234567").stdout)
+    assert settings.load(None).settings == Settings(budget=1234567)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
+def test_a_file_saved_on_windows_reads_the_same(config, encoding):
+    config.write_bytes('k = 3\r\nexclude = "café"\r\n'.encode(encoding))
+    assert settings.load(None).settings == Settings(k=3, exclude=["café"])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (b"bugdet = 1", "unknown setting bugdet"),
+        (b"[fsserverd]\nk = 1", "unknown setting fsserverd"),
+        (b"k = 0", "setting k = 0"),
+        (b"k = true", "setting k = True"),
+        (b"budget = 256", "give it a unit"),
+        (b'budget = "lots"', "such as 512M"),
+        (b'mode = "fast"', "'prefetch', 'pin' or 'observe'"),
+        (b'roots = ["/no/such/place"]', "setting roots = '/no/such/place'"),
+        (b"roots = [7]", "setting roots = 7"),
+        (b'exclude = ["\\\\"]', "gitignore"),
+        (b"k = = 1", "line 1"),
+        (b'\nexclude = "caf\xe9"', "not UTF-8 at line 2"),
+    ],
+)
+def test_a_bad_file_gets_one_line_that_names_it(config, text, words):
+    config.write_bytes(text)
+    line = refusal("run")
+    assert words in line
+    assert str(config) in line
+
+
+def test_a_bad_flag_or_variable_is_named_too(tmp_path, monkeypatch):
+    assert "k = '0' (from the command line)" in refusal("run", tmp_path, "-k", "0")
+    assert "fsserverd run ~/src" in refusal("run")
+    assert "cannot read config file" in refusal("run", "--config", tmp_path / "missing.toml")
+    monkeypatch.setenv("FSSERVERD_LCA", "magic")
+    assert "(from $FSSERVERD_LCA)" in refusal("run", tmp_path)
+    monkeypatch.setenv("FSSERVERD_BUGDET", "1G")
+    assert "did you mean budget" in refusal("run", tmp_path)

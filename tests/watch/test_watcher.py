@@ -1,0 +1,68 @@
+import os
+import queue
+
+import pytest
+
+from fsserverd.linux import files, mounts
+from fsserverd.scope import Scope
+from fsserverd.watch import fanotify
+from fsserverd.watch.own import OwnOpens
+from fsserverd.watch.watcher import Watcher, open_source
+from tests.harness import make_files, read, run, until
+
+
+def test_our_own_open_is_told_from_another_processs_of_the_same_file(either):
+    (file,) = make_files(either.root)
+    batches, own = queue.SimpleQueue(), OwnOpens()
+    watcher = Watcher(
+        open_source(either.source)[0], Scope([either.root], [], either.state), batches.put, own=own
+    )
+    try:
+        batches.get(timeout=10)
+        for _ in range(50):
+            own.announce(str(file))
+            read(file)
+            run(["cksum", file])
+        watcher.barrier(print)
+        opens = []
+        while not (batch := batches.get(timeout=10)).barriers:
+            opens += batch.opens
+        assert opens + batch.opens == [(str(either.root), file.name)] * 50
+    finally:
+        watcher.stop()
+
+
+def test_watches_on_directories_that_moved_out_are_given_back(either, monkeypatch):
+    monkeypatch.setattr(fanotify, "_STRAYS_TOLERATED", 10)
+    for number in range(50):
+        os.makedirs(either.root / f"leaving/{number}")
+    source, batches = open_source(either.source)[0], queue.SimpleQueue()
+    watcher = Watcher(source, Scope([either.root], [], either.state), batches.put)
+
+    def watches():
+        with open(f"/proc/self/fdinfo/{source.fd}") as info:
+            return sum(" ino:" in line for line in info)
+
+    try:
+        until(lambda: watches() == 52)
+        (either.root / "leaving").rename(either.path / "left")
+        until(lambda: watches() == 1)
+    finally:
+        watcher.stop()
+
+
+@pytest.mark.parametrize("openat2", [files.HAS_OPENAT2, False])
+def test_no_symlink_is_followed_in_any_component(tmp_path, monkeypatch, openat2):
+    monkeypatch.setattr(files, "HAS_OPENAT2", openat2)
+    (file,) = make_files(tmp_path / "real")
+    (tmp_path / "link").symlink_to("real")
+    assert files.status(str(file)) == file.stat()
+    assert files.status("/") is not None
+    assert files.status(f"{tmp_path}/link/{file.name}") is None
+
+
+def test_the_mount_table_is_read_with_its_escapes():
+    table = mounts.parse(
+        b"1 0 8:1 / / rw - ext4 /dev/a rw\n2 1 0:9 / /mnt/my\\040files rw shared:1 - nfs4 host:/ rw\n"
+    )
+    assert mounts.under(table, ["/mnt"]) == {"/mnt": "ext4", "/mnt/my files": "nfs4"}
