@@ -37,9 +37,10 @@ def memory_mb(pid, field="VmRSS"):
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
 
 
-def wait_until_idle(pid, seconds=0.4):
-    before = -1.0
-    while (now := cpu_seconds(pid)) - before > 0.003:
+def wait_until_idle(pid, seconds=0.4, patience=15):
+    """Gives up in the end, since a stock observer that has overflowed never goes idle."""
+    before, deadline = -1.0, time.monotonic() + patience
+    while (now := cpu_seconds(pid)) - before > 0.003 and time.monotonic() < deadline:
         before = now
         time.sleep(seconds)
 

@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import random
 import time
+from array import array
 from statistics import median
 
 from benchmarks.common import TRACES, memory_mb, publish
@@ -40,7 +41,8 @@ def real_traces():
 def shape(kind, size):
     """A random tree's parent is any earlier node. A path-like tree's is one of the last three."""
     rng = random.Random(size)
-    parents = [0] + [rng.randrange(max(0, v - 3) if kind == "path-like" else 0, v) for v in range(1, size)]
+    parents = array("i", [0])
+    parents.extend(rng.randrange(max(0, v - 3) if kind == "path-like" else 0, v) for v in range(1, size))
     return parents, [f"n{v}" for v in range(size)]
 
 

@@ -7,6 +7,7 @@ ten times the size.
 """
 
 import contextlib
+import logging
 import multiprocessing
 import os
 import subprocess
@@ -50,6 +51,7 @@ def count_opens(source, root, seen, ready):
             def on_opened(self, event):
                 counter[0] += 1
 
+        logging.disable()
         observer = Observer()
         observer.schedule(Handler(), root, recursive=True, event_filter=[FileOpenedEvent])
         observer.start()
@@ -96,7 +98,7 @@ def one_sweep(observer, root):
         return {
             "seen": after["requests"],
             "overflows": after.get("overflows", 0),
-            "cpu_us_per_open": 1e6 * cpu / after["requests"],
+            "cpu_us_per_open": 1e6 * cpu / max(1, after["requests"]),
             "grep_seconds": seconds,
             "peak_mb": memory_mb(pid, "VmHWM"),
         }
@@ -110,17 +112,21 @@ def sweeps(root):
         alone.append(grep(root))
         for arm, (observe, source) in arms.items():
             runs[arm].append(one_sweep(observe(source, root), root))
-    stock = median(run["cpu_us_per_open"] for run in runs["stock intake"])
+    # A run that lost events spent its CPU on recovery, which would flatter the others.
+    whole = {
+        arm: [run for run in each if run["seen"] == DIRECTORIES * FILES_EACH] for arm, each in runs.items()
+    }
+    stock = median(run["cpu_us_per_open"] for run in whole["stock intake"])
     return {
         arm: {
-            "least_seen": min(run["seen"] for run in each),
-            "overflows": sum(run["overflows"] for run in each),
+            "runs_seen_whole": len(each),
+            "overflows": sum(run["overflows"] for run in runs[arm]),
             "cpu_us_per_open": (cpu := median(run["cpu_us_per_open"] for run in each)),
             "cpu_against_stock": cpu / stock,
             "grep_slowdown": median(run["grep_seconds"] for run in each) / median(alone),
             "peak_mb": max(run["peak_mb"] for run in each),
         }
-        for arm, each in runs.items()
+        for arm, each in whole.items()
     }
 
 

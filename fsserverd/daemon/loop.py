@@ -22,7 +22,6 @@ from fsserverd.daemon.alerts import Alerts
 from fsserverd.daemon.console import Console
 from fsserverd.daemon.control import ControlServer, Reply, promise
 from fsserverd.daemon.logfile import LogFile
-from fsserverd.daemon.notify import Notifier
 from fsserverd.daemon.session import Session, Shared
 from fsserverd.daemon.store import Saved, Store
 from fsserverd.errors import FsserverdError, UsageError
@@ -53,7 +52,7 @@ class Daemon:
         self._logfile = LogFile(settings.state_dir, settings.log_size)
         self._console = Console(settings.console)
         self._shared = Shared(EventLog(self._logfile, self._console.show), self._logfile.flush)
-        self._alerts, self._notifier = Alerts(self._note), Notifier()
+        self._alerts, self._notifier = Alerts(self._note), self._shared.notifier
         self._held_notes: list[tuple[str, dict[str, Any]]] = []
         self._pausing: dict[Future[Reply], bool] = {}
         self._stopping = False

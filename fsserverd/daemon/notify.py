@@ -12,7 +12,7 @@ class Notifier:
         self._address = "\0" + address[1:] if address.startswith("@") else address
         ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
         microseconds = os.environ.get("WATCHDOG_USEC", "")
-        self._interval = int(microseconds) / 4e6 if ours and microseconds.isdigit() else None
+        self.interval = int(microseconds) / 4e6 if ours and microseconds.isdigit() else None
         self._pinged = 0.0
 
     def send(self, *assignments: str) -> None:
@@ -25,6 +25,6 @@ class Notifier:
 
     def alive(self) -> None:
         """Call this only on evidence that events are being served."""
-        if self._interval is not None and time.monotonic() - self._pinged >= self._interval:
+        if self.interval is not None and time.monotonic() - self._pinged >= self.interval:
             self._pinged = time.monotonic()
             self.send("WATCHDOG=1")

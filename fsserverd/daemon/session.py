@@ -14,6 +14,7 @@ from fsserverd.cache.loader import Loader
 from fsserverd.cache.warmer import Warmer
 from fsserverd.cache.worker import CacheWorker
 from fsserverd.daemon.inbox import Inbox
+from fsserverd.daemon.notify import Notifier
 from fsserverd.daemon.placing import Placer, View, carry_over
 from fsserverd.daemon.store import Saved
 from fsserverd.events import EventLog, Recorder
@@ -24,7 +25,7 @@ from fsserverd.settings import Settings
 from fsserverd.watch.batch import Added, Batch, Removed, Renamed
 from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.source import Source
-from fsserverd.watch.watcher import Watcher
+from fsserverd.watch.watcher import TICK, Watcher
 
 MAX_OPENS, MAX_QUANTUM_OPENS = 150_000, 1_000
 STOP_TIMEOUT = 3.0
@@ -38,6 +39,7 @@ class Shared:
     flush_log: Callable[[], None]
     inbox: Inbox = field(default_factory=Inbox)
     accounts: Accounts = field(default_factory=Accounts)
+    notifier: Notifier = field(default_factory=Notifier)
     paused: bool = False
     overflows: int = 0
     dropped: int = 0
@@ -69,6 +71,7 @@ class Session:
             max_watches=settings.max_watches,
             own=own,
             hurried=self.loader.hurried,
+            tick=min(TICK, shared.notifier.interval or TICK),
         )
 
     def described(self) -> dict[str, Any]:

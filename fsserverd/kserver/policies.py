@@ -11,7 +11,7 @@ PolicyName = Literal["dc", "lazy-dc", "greedy", "lru"]
 Algorithm = Literal["auto", "stepwise", "paper", "virtual-tree"]
 Cover = Callable[[Any, list[Any], Any], list[Step[Any]]]
 
-VIRTUAL_TREE_FROM_K = 6
+VIRTUAL_TREE_FROM_K = 12
 """Where the O(k log k) request overtakes the paper's, by `benchmarks.engine`."""
 
 _ALGORITHMS: dict[str, Cover] = {

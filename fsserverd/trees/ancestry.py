@@ -8,7 +8,7 @@ added or moved since. The ancestors of a settled node are settled.
 - The LCA of two settled nodes is an O(1) range minimum over preorder. A loose node keeps its
   nearest settled ancestor, its *anchor*, which stands in for it unless both nodes have the same
   one. Only then does the LCA take O(log n), by lifting.
-- Once the changes amount to half the tree, it is preprocessed again: O(log n) a change, amortised.
+- Once the changes amount to a quarter of the tree, it is preprocessed again: O(log n) a change, amortised.
   Nodes keep their numbers.
 """
 
@@ -31,11 +31,11 @@ class Ancestry:
 
     def _build(self, parent: Ints) -> None:
         # Unused numbers sit under the root as leaves, out of every answer's way.
-        self._allowance = max(MIN_CHANGES_TO_REBUILD, (self._count - len(self._free)) // 2)
+        self._allowance = max(MIN_CHANGES_TO_REBUILD, len(self) // 4)
         spare = np.zeros(max(0, self._allowance - len(self._free)), np.int32)
         tables = preprocess(parent)
         # Indexing a memoryview gives a plain int, several times faster than indexing an array.
-        self._up = [np.append(level, spare).data for level in tables.up]
+        self._up = [np.append(tables.up.pop(0), spare).data for _ in range(len(tables.up))]
         self._depth = np.append(tables.depth, spare).data
         self._anchor = np.arange(len(self._depth), dtype=np.int32).data
         self._rank, self._size = tables.rank.data, tables.size.data
@@ -44,6 +44,9 @@ class Ancestry:
         self._loose_children: dict[int, set[int]] = {}
         for node in self._free:
             self._anchor[node] = 0
+
+    def __len__(self) -> int:
+        return self._count - len(self._free)
 
     def parent(self, node: int) -> int:
         return self._up[0][node]

@@ -27,9 +27,17 @@ class InodeTree:
 
     def __init__(self, parents: Sequence[int] = (0,), names: Sequence[str] = ("",)) -> None:
         """Node v is called `names[v]` and is a child of `parents[v]`. Node 0 is the root."""
-        self._ancestry = ancestry = Ancestry(np.array(parents, np.int32))
+        if len(parents) != len(names):
+            raise ValueError(
+                f"there are {len(parents)} parents and {len(names)} names; give one of each a node"
+            )
+        parent = np.array(parents, np.int32)
+        self._ancestry = ancestry = Ancestry(parent)
         self._names = list(names)
-        self._child = {key: node for node, key in enumerate(zip(parents, names, strict=True)) if node}
+        # A dictionary for every node would outweigh the arrays, so each is made when first needed.
+        self._by_parent = (np.argsort(parent[1:]) + 1).astype(np.int32)
+        self._family_ends = np.cumsum(np.bincount(parent[1:] + 1, minlength=len(parent) + 1), dtype=np.int32)
+        self._families: dict[int, dict[str, int]] = {}
         self._identity_of: dict[int, Identity] = {}
         self._node_of: dict[Identity, int] = {}
         self.depth, self.lca_depth = ancestry.depth, ancestry.lca_depth
@@ -69,12 +77,13 @@ class InodeTree:
         return cls.from_directories([(path, identity) for identity, path in found.items()])
 
     def __len__(self) -> int:
-        return len(self._child) + 1
+        return len(self._ancestry)
 
     def node(self, path: str) -> int:
         node = 0
         for name in components(path):
-            node = self._child.get((node, name)) or self._name(self._ancestry.add(node), name)
+            children = self._families.get(node) or self._children(node)
+            node = children.get(name) or self._name(self._ancestry.add(node), name)
         return node
 
     def find(self, identity: Identity) -> int | None:
@@ -103,29 +112,40 @@ class InodeTree:
         if not node:
             return
         parent = self.node(paths.parent(new))
-        del self._child[self._ancestry.parent(node), self._names[node]]
+        self._unname(node)
         if parent != self._ancestry.parent(node):
             self._ancestry.move(node, parent)
         self._name(node, components(new)[-1])
 
     def remove(self, path: str) -> None:
         if top := self._existing(path):
+            self._unname(top)
             for node in self._ancestry.subtree(top):
-                del self._child[self._ancestry.parent(node), self._names[node]]
+                self._families[node] = {}
                 self._forget_identity(node)
             self._ancestry.remove(top)
 
     def _existing(self, path: str) -> int | None:
         node = 0
         for name in components(path):
-            if not (node := self._child.get((node, name), 0)):
+            if not (node := self._children(node).get(name, 0)):
                 return None
         return node
 
     def _name(self, node: int, name: str) -> int:
         self._names[node : node + 1] = [name]
-        self._child[self._ancestry.parent(node), name] = node
+        self._children(self._ancestry.parent(node))[name] = node
         return node
+
+    def _unname(self, node: int) -> None:
+        del self._children(self._ancestry.parent(node))[self._names[node]]
+
+    def _children(self, node: int) -> dict[str, int]:
+        if node not in self._families:
+            ends = self._family_ends[node : node + 2]
+            scanned = self._by_parent[ends[0] : ends[1]].tolist() if len(ends) == 2 else []
+            self._families[node] = {self._names[child]: child for child in scanned}
+        return self._families[node]
 
     def _forget_identity(self, node: int) -> None:
         if identity := self._identity_of.pop(node, None):

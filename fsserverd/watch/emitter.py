@@ -19,8 +19,6 @@ from fsserverd.watch.mirror import Mirror
 from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.source import Entry, Source
 
-TICK = 1.0
-"""Seconds between checks of the roots. Each sends a batch, which shows that the pipeline is alive."""
 MAX_QUEUED = 16
 
 # A pause after each read lets events gather, which is what makes an open cheap for us and for the
@@ -50,11 +48,12 @@ class BatchEmitter(EventEmitter):
         max_watches: int,
         own: OwnOpens,
         hurried: Callable[[], bool],
+        tick: float,
         **options: Any,
     ) -> None:
         super().__init__(event_queue, watch, **options)
         self._queue, self._source, self._scope, self._own = event_queue, source, scope, own
-        self._hurried = hurried
+        self._hurried, self._tick_seconds = hurried, tick
         self._mirror = Mirror(source, scope, max_watches)
         self._barriers: deque[Callable[[], None]] = deque()
         self._wake = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
@@ -64,7 +63,7 @@ class BatchEmitter(EventEmitter):
         self._poll.register(source.fd, select.POLLIN)
         self._poll.register(self._wake, select.POLLIN)
         self._poll.register(self._mountinfo, select.POLLPRI)
-        self._next_tick = time.monotonic() + TICK
+        self._next_tick = time.monotonic() + self._tick_seconds
         self._problems_stale = True
 
     def barrier(self, callback: Callable[[], None]) -> None:
@@ -83,7 +82,7 @@ class BatchEmitter(EventEmitter):
         if self._queue.qsize() >= MAX_QUEUED:
             time.sleep(PAUSE)  # the kernel's queue takes the strain, and reports it if it overflows
             return
-        self._wait()
+        woken = self._wait()
         batch = self._read()
         ticked = batch.at >= self._next_tick
         if ticked:
@@ -97,18 +96,21 @@ class BatchEmitter(EventEmitter):
         news = batch.opens or batch.changes or batch.touched or batch.barriers or batch.incomplete
         if news or ticked or batch.problems is not None:
             self.queue_event(BatchEvent(self.watch.path, batch))
-        if not batch.scanning:
+        if not batch.scanning and (woken or self._mirror.busy):
             time.sleep(HURRIED_PAUSE if self._hurried() or batch.barriers else PAUSE)
 
-    def _wait(self) -> None:
+    def _wait(self) -> bool:
+        """False if it was only the clock that woke us."""
         seconds = 0 if self._mirror.busy else max(0.0, self._next_tick - time.monotonic())
-        for fd, _ in self._poll.poll(seconds * 1000):
+        ready = self._poll.poll(seconds * 1000)
+        for fd, _ in ready:
             if fd == self._wake:
                 os.eventfd_read(fd)
             elif fd == self._mountinfo:
                 before, self._mounted = self._mounted, mounts.under(mounts.read(), self._scope.outer_roots)
                 for point in before | self._mounted:
                     self._mirror.verify(point)
+        return bool(ready)
 
     def _read(self) -> Batch:
         batch, mirror = Batch(time.monotonic()), self._mirror
@@ -135,7 +137,7 @@ class BatchEmitter(EventEmitter):
         return found
 
     def _tick(self) -> None:
-        self._next_tick = time.monotonic() + TICK
+        self._next_tick = time.monotonic() + self._tick_seconds
         if self._source.shed_strays(len(self._mirror.by_key)):
             self._mirror.rescan()
         for root in self._scope.outer_roots:

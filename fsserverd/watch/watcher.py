@@ -16,6 +16,8 @@ from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.source import Source
 
 STOP_TIMEOUT = 2.0
+TICK = 1.0
+"""Seconds between checks of the roots. Each sends a batch, which shows that the pipeline is alive."""
 
 
 def open_source(name: str) -> tuple[Source, str | None]:
@@ -49,6 +51,7 @@ class Watcher(FileSystemEventHandler):
         max_watches: int = 0,
         own: OwnOpens | None = None,
         hurried: Callable[[], bool] = lambda: False,
+        tick: float = TICK,
     ) -> None:
         self._deliver = deliver
         self._observer = BaseObserver(
@@ -58,6 +61,7 @@ class Watcher(FileSystemEventHandler):
             max_watches=max_watches,
             own=own or OwnOpens(),
             hurried=hurried,
+            tick=tick,
         )
         self._observer.schedule(self, scope.top, recursive=True)
         self._emitter = cast(BatchEmitter, next(iter(self._observer.emitters)))

@@ -1,5 +1,6 @@
 """The parts of the cache that do no I/O."""
 
+import itertools
 import random
 
 import pytest
@@ -81,7 +82,7 @@ def test_real_commands_are_forecast_whole_the_second_time(name):
     run = list(dict.fromkeys(trace_file(name).read_text().splitlines()))
     history = history_of(*(list(dict.fromkeys(trace_file(each).read_text().splitlines())) for each in TRACES))
     burst = Burst(history, now=0)
-    for path, following in zip(run, run[1:], strict=False):
+    for path, following in itertools.pairwise(run):
         burst.add(path, *paths.split(path))
         assert following in burst.forecast()
 

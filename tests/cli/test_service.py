@@ -137,7 +137,7 @@ status.STALLED, wait = 2, BatchEmitter._wait
 def hang(self):
     while os.path.exists({str(box.path / "hang")!r}):
         time.sleep(0.05)
-    wait(self)
+    return wait(self)
 BatchEmitter._wait = hang
 """
     manager = Manager(box)
