@@ -48,7 +48,7 @@ def throughput(search):
 
 
 def queries(search, kind, size, trials, place=None):
-    """The mean, with one marked item: at `place`, or else anywhere. Both kinds of oracle get the same places."""
+    """The mean, with one marked item: at `place`, or else anywhere. Every oracle gets the same places."""
     rng = random.Random(size)
     return mean(search(kind(size, {place or rng.randrange(size)}, seed)).queries for seed in range(trials))
 

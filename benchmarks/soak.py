@@ -52,7 +52,7 @@ def churn(rng, root, outside, known):
 
 
 def matches_the_disk(running, root):
-    """A file made in each directory must be heard, under that directory's true path, and no others be watched."""
+    """A file made in each directory is heard under its true path, and nothing else is watched."""
     expected = directories_in(root)
     for directory in expected:
         open(f"{directory}/probe", "w").close()

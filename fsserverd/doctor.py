@@ -66,7 +66,10 @@ def _daemon(state_dir: Path) -> tuple[dict[str, Any] | None, list[Finding]]:
         return None, [
             _from_message("daemon", "note" if isinstance(error, NoDaemonError) else "problem", error)
         ]
-    findings = [_from_message("daemon", "problem", warning) for warning in status["warnings"]]
+    findings = [
+        _from_message("daemon", "note" if warning.startswith("on battery") else "problem", warning)
+        for warning in status["warnings"]
+    ]
     if status["state"] == "paused":
         findings.append(
             Finding(

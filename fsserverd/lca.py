@@ -8,21 +8,28 @@ from fsserverd.trees import Tree, components
 from fsserverd.trees.paths import PathTree
 
 if TYPE_CHECKING:
-    from fsserverd.trees.inode import Identity
+    from fsserverd.trees.inode import Identity, InodeTree
 
 
 class Lca:
-    """Builds trees, importing numpy or qiskit only if they are needed, and reports their work."""
+    """Builds trees, and reports their work.
+
+    numpy and qiskit are imported only if chosen, and then at once: they may be installed under a
+    root, where a later import would look to inotify like another process's opens.
+    """
 
     def __init__(self, settings: Settings, interrupted: Callable[[], bool] = lambda: False) -> None:
-        self._name = settings.lca
+        self._inode: InodeTree | None = None
         self._quantum = None
-        self.add: Callable[[str, Identity], None] = lambda path, identity: None
-        """Tell the newest tree of a new directory."""
-        if settings.lca == "quantum":
-            from fsserverd.quantum.tree import QuantumTree
+        if settings.lca == "inode":
+            from fsserverd.trees import inode
 
-            self._quantum = QuantumTree(
+            self._inode = inode.InodeTree()
+        elif settings.lca == "quantum":
+            from fsserverd import quantum
+
+            quantum.qlcp("abc", "abd")  # qiskit loads more of itself on first use
+            self._quantum = quantum.QuantumTree(
                 search=settings.quantum_search,
                 error=settings.quantum_error,
                 seed=settings.quantum_seed,
@@ -31,13 +38,15 @@ class Lca:
             )
 
     def tree(self, directories: Sequence[tuple[str, "Identity"]] = ()) -> Tree[Any]:
-        if self._name == "inode":
-            from fsserverd.trees.inode import InodeTree
-
-            tree = InodeTree.from_directories(directories)
-            self.add = tree.add
-            return tree
+        if self._inode is not None:
+            self._inode = self._inode.from_directories(directories)
+            return self._inode
         return PathTree() if self._quantum is None else self._quantum
+
+    def add(self, path: str, identity: "Identity") -> None:
+        """Tell the newest tree of a new directory."""
+        if self._inode is not None:
+            self._inode.add(path, identity)
 
     def check_depth(self, path: str) -> None:
         if self._quantum is not None:

@@ -33,8 +33,9 @@ def work_function_cost(segments: Sequence[Segment]) -> int:
     size, k = sum(len(each.requests) for each in segments), max(len(each.start) for each in segments)
     if size > work_function.MAX_REQUESTS or k > work_function.MAX_K:
         raise UsageError(
-            f"--wfa has a limit of {work_function.MAX_REQUESTS} changes of node and k = {work_function.MAX_K}, "
-            f"and this has {size:,} and k = {k}; shorten it, or use --since"
+            f"--wfa has a limit of {work_function.MAX_REQUESTS} changes of node "
+            f"and k = {work_function.MAX_K}, and this has {size:,} and k = {k}; "
+            "shorten it, or use --since"
         )
     return sum(work_function.work_function_cost(_TREE, each.start, each.requests) for each in segments)
 

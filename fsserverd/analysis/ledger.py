@@ -15,7 +15,7 @@ MAX_FRAMES, TOP = 400, 10
 
 @dataclass
 class Segment:
-    """A stretch with the same servers throughout. Repeats of a node cost no policy anything, and are left out."""
+    """A stretch with the same servers throughout. Repeats of a node cost nothing, and are left out."""
 
     start: list[Names]
     requests: list[Names] = field(default_factory=list)

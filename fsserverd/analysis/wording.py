@@ -53,13 +53,13 @@ def notes(report: Report) -> list[str]:
     ]
     if report["segments"] > 1:
         found.append(
-            f"A restart or a change of settings moved the servers, so there are {report['segments']} segments. "
+            f"A restart or new settings moved the servers, so there are {report['segments']} segments. "
             "The optimum and each policy start every segment where the daemon did."
         )
     if any(report["tree_changes"].values()):
         found.append(
-            "The tree changed. For the optimum and the policies, a renamed directory stays where it was first "
-            "seen and a deleted one remains; the daemon's servers left deleted directories for free."
+            "The tree changed. For the optimum and the policies, a renamed directory stays where it was "
+            "first seen and a deleted one remains; the daemon's servers left deleted directories for free."
         )
     if report["prefetch"] and report["prefetch"]["dropped"]:
         found.append(f"The daemon dropped {report['prefetch']['dropped']:,} opens, which are not in the log.")

@@ -90,7 +90,8 @@ class Pins:
         limit = format_size(resource.getrlimit(resource.RLIMIT_MEMLOCK)[0])
         messages = {
             "memlock": f"memlock limit reached: only {limit} can be pinned, and the rest is prefetched; "
-            f"to raise `ulimit -l`, run `{memlock_cure(self._budget)}` and log in again, or set LimitMEMLOCK in the unit",
+            f"to raise `ulimit -l`, run `{memlock_cure(self._budget)}` and log in again, "
+            "or set LimitMEMLOCK in the unit",
             "mappings": "mapping limit reached: some files are prefetched instead of pinned; "
             f"run `sudo sysctl vm.max_map_count={2 * _mapping_limit()}` and restart",
             "owner": "cannot pin another user's files: mapping them would change their atime, so they are "

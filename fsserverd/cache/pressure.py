@@ -10,7 +10,7 @@ SHARE_OF_FREE = 4
 BATTERY_DIVISOR = 4
 STALLED_PERCENT = 10.0
 
-# A hierarchy's controller in /proc/self/cgroup, its mount, its limits, its usage, and the prefix in memory.stat.
+# cgroup v2 and v1: the controller's name, the mount, the limits, the usage, and the prefix in memory.stat.
 _HIERARCHIES = (
     ("", "sys/fs/cgroup", ("memory.max", "memory.high"), "memory.current", ""),
     ("memory", "sys/fs/cgroup/memory", ("memory.limit_in_bytes",), "memory.usage_in_bytes", "total_"),

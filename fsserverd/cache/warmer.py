@@ -13,7 +13,6 @@ import stat
 import time
 from collections import deque
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from fsserverd import paths
 from fsserverd.cache import burst, pressure
@@ -50,7 +49,7 @@ class Warmer:
         """The history as of the last burst, for other threads to save."""
         self.pins = Pins(loader, settings.budget) if settings.mode == "pin" else None
         self.slots = Slots(settings.k, settings.budget // settings.k, self._released)
-        self._filler = Filler(self.slots, self.history, loader, self.pins, accounts)
+        self.filler = Filler(self.slots, self.history, loader, self.pins, accounts)
         self._guesser = Guesser(_listing, lambda path: not scope.excludes(path, is_directory=False))
         self._allowance, self._allowance_at = pressure.Allowance(settings.budget), 0.0
         self._burst = Burst(self.history, time.time())
@@ -93,7 +92,7 @@ class Warmer:
         """Count one access. `lead` is the expected bytes that this batch has used so far."""
         if self.accounts.use(path):
             self._guesser.was_used(name)
-        held = self.slots.get(path) or self._filler.turned_away.get(path)
+        held = self.slots.get(path) or self.filler.turned_away.get(path)
         if held and held.since < at:
             # A smaller slot would still have had an expected file, if it could stay this far ahead.
             lead += held.size * held.expected
@@ -110,7 +109,7 @@ class Warmer:
         for held in self.slots if touched is None else filter(None, map(self.slots.get, touched)):
             status = files.status(held.path)
             if not status or (status.st_ino, status.st_mtime_ns) != (held.identity[1], held.stamp[1]):
-                self._filler.done.discard(held.path)
+                self.filler.done.discard(held.path)
                 self.slots.release(held)
 
     def removed(self, directories: set[str]) -> None:
@@ -156,7 +155,7 @@ class Warmer:
 
     def _plan(self) -> None:
         self._stale_plan = False
-        done, opened = self._filler.done, self._burst.files
+        done, opened = self.filler.done, self._burst.files
         guesses = self._guesser.guesses(self._covered) if self._may_guess() else []
         self._wanted = deque(
             (path, why, None)
@@ -178,19 +177,19 @@ class Warmer:
             choices = self.slots.near(paths.parent(path), GUESS_REACH if why is Why.GUESS else 0)[:1]
         if not choices or not self.slots.slot_bytes:
             return
-        known = len(self._filler.done)
-        read = self._filler.fill(path, choices, why)
+        known = len(self.filler.done)
+        read = self.filler.fill(path, choices, why)
         if why is Why.OPENED:
             self.accounts.use(path)
             self._stirred.add(choices[0])
         elif read and (why is Why.GUESS or not self.history.runs_with(*paths.split(path))):
             self._guesser.was_read(path)
-        if read and len(self._filler.done) < known and self.rest_at is not None:
+        if read and len(self.filler.done) < known and self.rest_at is not None:
             self._stale_plan = True  # files passed over as warm are in doubt again
 
     def _begin_burst(self) -> None:
         self._burst = Burst(self.history, time.time())
-        self._filler.new_burst()
+        self.filler.new_burst()
         self._guesser.new_burst()
         self.check_pressure()
 
@@ -199,7 +198,7 @@ class Warmer:
         swept = bool(opened) and is_sweep(opened, self._burst.opens, _listing, self._sweeping)
         if opened and not swept:
             self.history.learn(list(opened), time.time())
-            self._filler.learn_extents(opened)
+            self.filler.learn_extents(opened)
             self.memory = self.history.memory()
         for held in self.slots:
             held.expected = False
@@ -222,7 +221,7 @@ class Warmer:
                 held.directory, RESTING_REACH * (held.path in wanted)
             ):
                 self.slots.release(held)
-        self._filler.new_burst()
+        self.filler.new_burst()
         self._wanted = deque((path, Why.RESTING, slot) for path, slot in wanted.items())
         self._stirred.clear()
 
@@ -248,29 +247,6 @@ class Warmer:
     def problems(self) -> dict[str, str]:
         found = self.pins.problems() if self.pins else {}
         return found | ({"pressure": self._allowance.reason} if self._allowance.reason else {})
-
-    def explain(self, path: str) -> dict[str, Any]:
-        """What the cache knows of one file or directory."""
-        held, now = self.slots.get(path), time.time()
-        status = files.status(path)
-        if held is None and status:
-            held = self.slots.by_identity((status.st_dev, status.st_ino))
-        inside = [each for each in self.slots if paths.within(each.path, path)] or ([held] if held else [])
-        runs = self.history.runs_with(*paths.split(path))
-        return {
-            "slot": held.slot.id if held and held.slot else None,
-            "held_files": len(inside),
-            "held_bytes": sum(each.size for each in inside),
-            "pinned": bool(held and self.pins and self.pins.holds(held)),
-            "no_room": path in self._filler.turned_away,
-            "reach": REACH,
-            "history": {
-                "runs": len(runs),
-                "weight": round(sum(run.weight_at(now) for run in runs), 2),
-                "last_used": max((run.seen for run in runs), default=None),
-                "known_files": len(self.history.known_in(path, now)),
-            },
-        }
 
 
 @functools.lru_cache(maxsize=256)

@@ -10,6 +10,8 @@ from fsserverd.text import printable
 
 
 def main() -> None:
+    if sys.getfilesystemencoding() != "utf-8":  # a file must have one name in logs and state, in any locale
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     try:
         try:
             _dispatch(sys.argv[1:])

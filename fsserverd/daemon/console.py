@@ -24,7 +24,7 @@ def describe(event: Mapping[str, Any]) -> str | None:
                 f"k={event['k']}, {event['mode']}, {event['lca']}, {event['policy']}"
             )
         case "request" if event["moves"]:
-            return f"server {event['server']} -> {event['node']}  cost {event['cost']}, total {event['total_cost']}"
+            return "server {server} -> {node}  cost {cost}, total {total_cost}".format_map(event)
         case "delete" if event["moves"]:
             return f"{event['path']} was deleted: {len(event['moves'])} moved up"
         case "warning" | "fatal":

@@ -81,7 +81,7 @@ class Daemon:
                 if time.monotonic() - self._housekept >= HOUSEKEEPING:
                     self._housekeep()
         except Exception as error:
-            message = f"internal error: {error!r}; restart the daemon, and report the traceback in {self._logfile.path}"
+            message = f"internal error: {error!r}; restart it, and report the traceback in its log"
             self._shared.log.emit(
                 "fatal", message=message, traceback="".join(traceback.format_exception(error))
             )

@@ -72,7 +72,7 @@ class Placer:
 
     def serve(self, batch: Batch) -> None:
         """Opens that cannot be served are added to `batch.dropped`."""
-        published = time.monotonic()
+        published, self.too_deep = time.monotonic(), None
         for node, count in self._requests(batch):
             try:
                 served = self.recorder.serve(node, count)

@@ -47,6 +47,7 @@ class Store:
         self._path = directory / FILE_NAME
         self._db: sqlite3.Connection | None = None
         self._on_disk = Saved()
+        self._aside: Path | None = None
         self.problems: dict[str, str] = {}
 
     def load(self) -> Saved:
@@ -59,6 +60,8 @@ class Store:
 
     def save(self, state: Saved) -> None:
         """Write what has changed. A failure becomes a warning, and the next save tries again."""
+        if self._aside and not self._aside.exists():
+            self.problems.pop("corrupt", None)
         if self._db and state.placement == self._on_disk.placement and state.memory is self._on_disk.memory:
             return
         try:
@@ -111,7 +114,7 @@ class Store:
         self.close()
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
         if code in (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-            aside = Path(f"{self._path}.corrupt-{time.time_ns()}")
+            aside = self._aside = Path(f"{self._path}.corrupt-{time.time_ns()}")
             for suffix in ("", "-wal", "-shm"):
                 with contextlib.suppress(OSError):
                     Path(f"{self._path}{suffix}").rename(f"{aside}{suffix}")

@@ -72,12 +72,16 @@ class LazyDoubleCoverage(Policy[N]):
         self.virtual = list(positions)
 
     def serve(self, request: N) -> tuple[int, list[Step[N]]]:
-        if request not in self.virtual:
-            for server, node, _ in self.cover(self.tree, self.virtual, request):
-                self.virtual[server] = node
+        virtual = list(self.virtual)  # a quantum LCA may be interrupted, and then nothing must have changed
+        if request not in virtual:
+            for server, node, _ in self.cover(self.tree, virtual, request):
+                virtual[server] = node
         if request in self.positions:
-            return self.positions.index(request), []
-        return self._send(self.virtual.index(request), request)
+            server, steps = self.positions.index(request), list[Step[N]]()
+        else:
+            server, steps = self._send(virtual.index(request), request)
+        self.virtual = virtual
+        return server, steps
 
 
 class Greedy(Policy[N]):

@@ -17,7 +17,7 @@ def _backend() -> AerSimulator:
 
 
 class Simulator:
-    """One job yields many shots of a circuit. Each shot is handed out once, as if it were a run of its own."""
+    """One job yields many shots of a circuit. Each shot is handed out once, as a run of its own."""
 
     def __init__(self, seed: int | None = None, interrupted: Callable[[], bool] = lambda: False) -> None:
         self.circuits = 0

@@ -49,5 +49,5 @@ class QuantumTree(CarriedLcas[Names]):
         super().__init__(self._paths)
 
     def work(self) -> dict[str, int]:
-        """Running totals: `lcps`, `circuits`, `oracle_queries`, `classical_reads`, and any `disagreements`."""
+        """Totals: `lcps`, `circuits`, `oracle_queries`, `classical_reads`, and any `disagreements`."""
         return dict(self._paths.work)

@@ -21,7 +21,8 @@ def heading(status: Mapping[str, Any]) -> Text:
 def quantum_work(work: Mapping[str, int]) -> str:
     audit = f"; {work['disagreements']:,} wrong by audit" if "disagreements" in work else ""
     return (
-        f"{work['lcps']:,} LCPs took {work['circuits']:,} circuits and {work['oracle_queries']:,} oracle queries; "
+        f"{work['lcps']:,} LCPs took {work['circuits']:,} circuits "
+        f"and {work['oracle_queries']:,} oracle queries; "
         f"classically, {work['classical_reads']:,} component reads{audit}"
     )
 
@@ -43,7 +44,8 @@ def facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
             ("held", f"{format_size(cache['held_bytes'])} of {format_size(status['budget'])}{pinned}{hits}"),
             (
                 "loaded",
-                f"{format_size(cache['loaded_bytes'])}, of which {format_size(cache['used_bytes'])} was then used{unknown}",
+                f"{format_size(cache['loaded_bytes'])}, "
+                f"of which {format_size(cache['used_bytes'])} was then used{unknown}",
             ),
         ]
     if "quantum" in status:

@@ -16,7 +16,8 @@ pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="it needs chro
 def view(tmp_path):
     options = webdriver.ChromeOptions()
     options.binary_location = CHROMIUM
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync"
     for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})

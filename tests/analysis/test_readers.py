@@ -1,5 +1,6 @@
 import gzip
 import json
+import os
 import random
 import shutil
 import sys
@@ -177,3 +178,39 @@ def test_what_is_skipped_is_counted_with_its_reason_and_first_line():
     assert {"reason": "outside the root", "count": 8, "first_line": 1}.items() <= json.loads(done.stdout)[
         "skip_reasons"
     ][0].items()
+
+
+def test_a_name_that_may_be_an_editors_doing_is_kept_with_a_warning(load):
+    assert load(b"src/caf\xe9.c\nsrc/a.c\n" + f"{ROOT}/b.c \n".encode())[::2] == [
+        f"{ROOT}/src/caf\udce9.c",
+        f"{ROOT}/b.c ",
+    ]
+    assert [warning.split(",")[0] for warning in load.warnings] == [
+        "a path is not UTF-8",
+        "a path ends in a space",
+    ]
+
+
+def test_a_stray_nul_or_a_shuffled_column_is_skipped_and_not_misread(load):
+    rows = f"{ROOT}/,OPEN,a\n{ROOT}/,OPEN,b\0\nc,OPEN,{ROOT}/\n{ROOT}/,OPEN\n"
+    assert load(rows) == [f"{ROOT}/a"]
+    assert load.skipped == {
+        "a path with a NUL in it": (1, 2),
+        "a row that is not directory, events, name": (2, 3),
+    }
+
+
+def test_an_ascii_locale_changes_nothing():
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    result = cli_json(
+        "replay",
+        DATA / "formats/strace.log",
+        "--root",
+        ROOT,
+        "--granularity",
+        "file",
+        "--policy",
+        "lru",
+        env=ascii_only,
+    )
+    assert result["servers"][:4] == FILES

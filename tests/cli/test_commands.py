@@ -161,7 +161,8 @@ def test_doctor_passes_a_healthy_daemon(box):
 def test_doctor_gives_each_problem_its_cure(box):
     skip_unless_ordinary()
     (box.root / "locked dir").mkdir(0)
-    few = "from fsserverd.linux import sysctl; sysctl.read = lambda name: 1; from fsserverd.cli import main; main()"
+    few = "from fsserverd.linux import sysctl; sysctl.read = lambda name: 1\n"
+    few += "from fsserverd.cli import main; main()"
     done = run(
         [
             sys.executable,

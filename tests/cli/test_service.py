@@ -96,7 +96,8 @@ def test_install_is_safe_for_any_path_and_says_what_to_do_without_a_manager(box,
     (root := box.path / 'my "100%" $HOME\\\n\udcff').mkdir()
     said = cli("service", "install", root).stderr
     written = box.path / ".config/systemd/user/fsserverd.service"
-    start = f'ExecStart={COMMAND} run --state-dir {box.path}/.local/state/fsserverd "{box.path}/my \\"100%%\\" $$HOME\\\\\\x0a\\xff"'
+    start = f"ExecStart={COMMAND} run --state-dir {box.path}/.local/state/fsserverd "
+    start += f'"{box.path}/my \\"100%%\\" $$HOME\\\\\\x0a\\xff"'
     assert start in written.read_text().splitlines()
     assert all(words in said for words in ("no systemd user manager", "nohup"))
     if shutil.which("systemd-analyze"):

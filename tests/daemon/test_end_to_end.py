@@ -3,6 +3,7 @@ import os
 import pty
 import signal
 import stat
+import subprocess
 import time
 
 import pytest
@@ -178,3 +179,18 @@ def test_status_shows_people_a_table(box):
     lines = cli("status", "--state-dir", box.state).stdout.splitlines()
     assert lines[0].startswith("running")
     assert [line.split()[-1] for line in lines[-3:]] == ["at", "a/b", "."]
+
+
+@pytest.mark.parametrize("lca", ["inode", "quantum"])
+def test_its_own_imports_are_no_requests_when_it_is_installed_under_a_root(box, lca):
+    (file,) = make_files(box.root / "a")
+    hook = (
+        "import sys; sys.addaudithook(lambda event, args: event == 'import' and print(args[0], flush=True))"
+    )
+    watching = "from fsserverd.watch import watcher as w; real = w.open_source\n"
+    watching += f"w.open_source = lambda name: exec({hook!r}, {{}}) or real(name)"
+    daemon = box.start("--lca", lca, patch=watching, stdout=subprocess.PIPE)
+    daemon.sees(file)
+    daemon.cli("explain", file)
+    daemon.stop()
+    assert daemon.process.stdout.read() == b""

@@ -44,7 +44,7 @@ def test_of_a_sparse_100_gb_file_only_a_part_is_held(either):
 
 @pytest.mark.parametrize("mode", ["prefetch", "pin"])
 def test_files_change_just_before_they_are_loaded(either, mode):
-    """The swaps happen inside the daemon, between choosing a file and opening it, and again before locking it."""
+    """The swaps happen inside the daemon, between choosing a file and opening it."""
     files, (secret,) = make_files(either.root / "a", 6), make_files(either.path / "outside")
     pages = either.evicted([files[5], secret])
     patch = f"""

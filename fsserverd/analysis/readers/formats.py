@@ -42,8 +42,9 @@ def recognise(source: Input, root_given: bool) -> tuple[str, Parser]:
         absolute = sum(line.lstrip(' "').startswith("/") for line in sample)
         return "paths", functools.partial(tools.likely_path, bare_names=absolute < listed or not listed)
     raise UsageError(
-        f"{source.name} is not a trace in any known format; give the daemon's log, a list of paths, an access log, "
-        "or the output of strace, inotifywait or fatrace, and use --format if it is one of those"
+        f"{source.name} is not a trace in any known format; give the daemon's log, a list of paths, "
+        "an access log, or the output of strace, inotifywait or fatrace, "
+        "and use --format if it is one of those"
     )
 
 

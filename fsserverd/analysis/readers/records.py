@@ -55,6 +55,10 @@ class Skipped:
             }
         self.reasons[reason]["count"] += count
 
+    def warn_once(self, warning: str, line: Line) -> None:
+        if not any(each.startswith(warning) for each in self.warnings):
+            self.warnings.append(f"{warning} (first at {line.file} line {line.number})")
+
     def sentences(self) -> list[str]:
         return [
             f"skipped {each['count']:,}: {each['reason']} (first at {each['file']} line {each['first_line']})"

@@ -17,7 +17,9 @@ K = TypeVar("K")
 MAX_REMEMBERED = 65_536
 
 PREFIX = re.compile(
-    rf"\s*(?:(?:\[pid +)?(\d{{1,9}})(?:<[^>]*>)?\]? +)?(?:({CLOCK_OR_EPOCH}) +)?(?:\(\+ *[\d.]+\) )?(?:\[[ \da-f?]+\] )*"
+    rf"\s*(?:(?:\[pid +)?(\d{{1,9}})(?:<[^>]*>)?\]? +)?"  # the pid
+    rf"(?:({CLOCK_OR_EPOCH}) +)?(?:\(\+ *[\d.]+\) )?"  # the time
+    r"(?:\[[ \da-f?]+\] )*"  # the call's number and address
 )
 _STRING, _NOTE = r'"((?:[^"\\]|\\.)*+)"(\.\.\.)?', r"(?:<((?:[^<>\\]|\\.)*+)(?:<[^>]*>)?>)?"
 _CALL = re.compile(r"([a-z_][a-z0-9_]*)\((.*)\) += (-?\d{1,19}|\?|0x[\da-f]+)" + _NOTE)

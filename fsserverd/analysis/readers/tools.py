@@ -18,7 +18,8 @@ _EVENT = (
 )
 _EVENTS = f"{_EVENT}(?:,{_EVENT})*"
 _IN_DIRECTORY, _ON_FILE = re.compile(f"(.*?/) ({_EVENTS})(?: (.*))?$"), re.compile(rf"(.+?) ({_EVENTS}) ?()$")
-_CSV_DELIMITER = re.compile(rf'([,;\t]) ?"?{_EVENTS}"? ?\1')
+_CSV_DELIMITER = re.compile(rf'([,;\t]) ?"?{_EVENTS}"? ?(?:\1|$)')
+_BAD_ROW = Skip("a row that is not directory, events, name")
 _BANNERS = ("Setting up watches", "Watches established", "Watching new directory")
 
 _FATRACE = re.compile(rf"(?:({CLOCK_OR_EPOCH}) )?.{{0,64}}?\(\d+\)(?: \[\d+:\d+\])?: ([RCWO+D<>]+) +(.*)")
@@ -56,7 +57,9 @@ def inotifywait_csv(line: str) -> Record:
             csv.reader([line], delimiter=delimiter[1], strict=True, skipinitialspace=True)
         )
     except (csv.Error, ValueError):
-        return UNREADABLE
+        return _BAD_ROW
+    if name and not directory.rstrip(" ").endswith("/"):
+        return _BAD_ROW
     return _inotify_access(directory.rstrip(" "), events.strip(), name)
 
 

@@ -31,6 +31,7 @@ from fsserverd.errors import TooDeepError, UsageError
 from fsserverd.trees import check_path, components
 
 _CUT_OFF = "a last line that was cut off"
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 MAX_CACHED = 200_000
 
 
@@ -104,10 +105,8 @@ class Trace(contextlib.ExitStack):
                     if not line.ended:
                         record = self._last(record, line, format)
                     if type(record) is Access:
-                        if (node := self._nodes.get(record.path) or self.node_of(record.path)) is not None:
+                        if node := self._nodes.get(record.path) or self._node_of(record.path, line):
                             yield Request(node, record.time, line)
-                        else:
-                            self.skipped.add("outside the root", line)
                     elif type(record) is Event:
                         yield Logged(record, line)
                     elif type(record) is Skip:
@@ -115,12 +114,18 @@ class Trace(contextlib.ExitStack):
                 except TooDeepError as error:
                     raise TooDeepError(f"{line.file} line {line.number}: {error}") from None
 
-    def node_of(self, given: str) -> str | None:
-        """The node that an access requests, or None if it is outside the root."""
+    def _node_of(self, given: str, line: Line) -> str | None:
+        """The node that an access requests, or None if it is skipped."""
         check_path(given)
         path = normal(given, self.root)
-        if not paths.within(path, self.root):
+        if "\0" in path or not paths.within(path, self.root):
+            self.skipped.add("a path with a NUL in it" if "\0" in path else "outside the root", line)
             return None
+        # Either may be a real name, or an editor's doing.
+        if path[-1] == " ":
+            self.skipped.warn_once("a path ends in a space, which is taken as part of its name", line)
+        if not path.isascii() and _NOT_UTF8.search(path):
+            self.skipped.warn_once("a path is not UTF-8, and its bytes are kept as they are", line)
         node = path if self._by_file or given.endswith("/") or path == self.root else paths.parent(path)
         if len(self._nodes) >= MAX_CACHED:
             self._nodes.clear()
@@ -128,7 +133,7 @@ class Trace(contextlib.ExitStack):
         return node
 
     def _last(self, record: Record, line: Line, format: str) -> Record:
-        """A last line with no line end. A list that a person typed often ends so; a tool's output does not."""
+        """A last line with no line end. A typed list often ends so; a tool's output does not."""
         if record is UNREADABLE or record is None:
             self.skipped.warnings.append(f"{line.file} line {line.number} is cut off, so it is skipped")
             return Skip(_CUT_OFF)
