@@ -15,7 +15,7 @@ from fsserverd.errors import FsserverdError, NoDaemonError
 from fsserverd.linux import files, mounts, sysctl
 from fsserverd.locations import default_state_dir, find_state_dir
 from fsserverd.scope import Scope
-from fsserverd.text import format_size
+from fsserverd.text import counted, format_size
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
 from fsserverd.watch.problems import limit_cure
@@ -149,14 +149,16 @@ def _watches(scope: Scope, setting: str, own_limit: int) -> Iterator[Finding]:
         for _ in files.walk(root, lambda path: scope.excludes(path, is_directory=True), unreadable.append)
     )
     limit = sysctl.read(setting)
-    detail = f"{count:,} directories, and {setting} is {limit or 0:,}"
+    detail = f"{counted(count, 'directory')}, and {setting} is {limit or 0:,}"
     if 0 < own_limit < count:
         cure = f"export FSSERVERD_MAX_WATCHES={2 * count}"
-        yield Finding("watches", "problem", f"{count:,} directories, and max_watches is {own_limit:,}", cure)
+        yield Finding(
+            "watches", "problem", f"{counted(count, 'directory')}, and max_watches is {own_limit:,}", cure
+        )
     elif limit is not None and count > CROWDED * limit:
         yield Finding("watches", "problem", detail, limit_cure(setting, count))
     else:
         yield Finding("watches", "ok", detail)
     if unreadable:
         cure = f"chmod u+rx {shlex.join(unreadable[:3])}"
-        yield Finding("watches", "problem", f"{len(unreadable):,} directories cannot be read", cure)
+        yield Finding("watches", "problem", f"{counted(len(unreadable), 'directory')} cannot be read", cure)

@@ -67,3 +67,12 @@ def encoding_of(head: bytes) -> str:
     if len(odd) >= 2 and (0 in even) != (0 in odd) and max(even.count(0), odd.count(0)) > 0.7 * len(odd):
         return "utf-16-be" if 0 in even else "utf-16-le"
     return "utf-8-sig"
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "file"), counted(1200, "query")
+    ('1 file', '1,200 queries')
+    """
+    plural = f"{noun[:-1]}ies" if noun.endswith("y") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"

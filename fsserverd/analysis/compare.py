@@ -10,7 +10,6 @@ from fsserverd.errors import UsageError
 from fsserverd.kserver import work_function
 from fsserverd.kserver.optimum import Bounds, Progress, optimum, optimum_by_k
 from fsserverd.kserver.policies import POLICIES, choose_algorithm
-from fsserverd.text import format_size
 from fsserverd.trees import distance
 from fsserverd.trees.paths import Names, PathTree
 
@@ -97,7 +96,7 @@ def by_budget(first_held_at: dict[int, int], accesses: int, budget: int) -> dict
     else:
         chosen = next(size for size in sizes if size >= MIN_BUDGET and shares[size] >= ENOUGH_HITS * best)
         reason = (
-            f"{format_size(chosen)} would hold about {shares[chosen]:.0%} of accesses, "
+            f"it would hold about {shares[chosen]:.0%} of accesses, "
             f"and no budget would hold more than {best:.0%}"
         )
     rows = [{"budget": size, "hit_share": share} for size, share in shares.items()]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fsserverd.text import format_share, format_size
+from fsserverd.text import counted, format_share, format_size
 
 Report = Mapping[str, Any]
 
@@ -39,7 +39,9 @@ def headline(report: Report) -> list[tuple[str, str]]:
             ("prefetch", f"{loaded} loaded, {used} used, {wasted} wasted; {held} of accesses already held")
         )
     if audit := report["audit"]:
-        verdict = "a replay reproduces the log" if audit["ok"] else f"{audit['problem_count']:,} problems"
+        verdict = (
+            "a replay reproduces the log" if audit["ok"] else f"{counted(audit['problem_count'], 'problem')}"
+        )
         rows.append(
             ("audit", f"{verdict}; {audit['checked']:,} requests checked, {audit['unchecked']:,} not")
         )

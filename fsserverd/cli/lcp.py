@@ -7,7 +7,7 @@ import typer
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.errors import UsageError
-from fsserverd.text import printable
+from fsserverd.text import counted, printable
 from fsserverd.trees import components
 
 
@@ -68,6 +68,6 @@ def command(
         if "quantum" in result
         else f"{result['classical_reads']} component reads"
     )
-    print(f"{length} components in common; {work}")
+    print(f"{counted(length, 'component')} in common; {work}")
     if draw:
         print(result["circuit"])

@@ -6,6 +6,7 @@ import typer
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.cli.outputs import replacing
+from fsserverd.text import counted
 
 
 def command(
@@ -69,7 +70,7 @@ def command(
         print_json(result | work | trace.skipped.as_json())
         return
     terminal.show(
-        f"{engine.requests:,} requests at a cost of {engine.cost:,}",
+        f"{counted(engine.requests, 'request')} at a cost of {engine.cost:,}",
         *map(quantum_work, work.values()),
         terminal.table(("server", "at"), enumerate(engine.servers), left=(1,)),
     )

@@ -41,7 +41,7 @@ def describe(event: Mapping[str, Any]) -> str | None:
 class Console:
     def __init__(self, style: str) -> None:
         self.style = style
-        self.lost = 0
+        self._lost = 0
         self._terminal = os.isatty(2)
         self._journal = _is_journal()
         self._lines: queue.Queue[str | None] = queue.Queue(MAX_QUEUED)
@@ -76,9 +76,12 @@ class Console:
 
     def _put(self, line: str | None) -> None:
         try:
+            if self._lost:
+                self._lines.put_nowait(f"... {self._lost} lines were not shown; they are in the log")
+                self._lost = 0
             self._lines.put_nowait(line)
         except queue.Full:
-            self.lost += 1
+            self._lost += 1
 
     def _run(self) -> None:
         while (line := self._lines.get()) is not None:

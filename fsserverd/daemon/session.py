@@ -5,7 +5,6 @@ cache: the inode tree needs the scan, and `running` promises that every watch is
 """
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,16 +15,16 @@ from fsserverd.cache.worker import CacheWorker
 from fsserverd.daemon.inbox import Inbox
 from fsserverd.daemon.notify import Notifier
 from fsserverd.daemon.placing import Placer, View, carry_over
+from fsserverd.daemon.reporter import Reporter
 from fsserverd.daemon.store import Saved
-from fsserverd.events import EventLog, Recorder
+from fsserverd.events import Recorder
 from fsserverd.kserver.engine import restore, snapshot
 from fsserverd.lca import Lca
 from fsserverd.scope import Scope
 from fsserverd.settings import Settings
 from fsserverd.watch.batch import Added, Batch, Removed, Renamed
 from fsserverd.watch.own import OwnOpens
-from fsserverd.watch.source import Source
-from fsserverd.watch.watcher import TICK, Watcher
+from fsserverd.watch.watcher import TICK, Watcher, open_source
 
 MAX_OPENS, MAX_QUANTUM_OPENS = 150_000, 1_000
 STOP_TIMEOUT = 3.0
@@ -35,8 +34,7 @@ STOP_TIMEOUT = 3.0
 class Shared:
     """What outlasts a session."""
 
-    log: EventLog
-    flush_log: Callable[[], None]
+    reporter: Reporter
     inbox: Inbox = field(default_factory=Inbox)
     accounts: Accounts = field(default_factory=Accounts)
     notifier: Notifier = field(default_factory=Notifier)
@@ -48,9 +46,21 @@ class Shared:
 
 class Session:
     def __init__(
-        self, settings: Settings, lca: Lca, source: Source, saved: Saved, shared: Shared, reason: str
+        self,
+        settings: Settings,
+        lca: Lca,
+        saved: Saved,
+        shared: Shared,
+        reason: str,
+        refusal: str | None = None,
     ) -> None:
-        self.settings, self.lca, self.source_name = settings, lca, source.name
+        """`refusal` is why fanotify failed the session before, so that this one must use inotify."""
+        source, unavailable = open_source("inotify" if refusal else settings.source)
+        self.source_name, self.source_reason = source.name, refusal or unavailable
+        shared.reporter.hold(settings)
+        if self.source_reason:
+            shared.reporter.note("source", source=source.name, message=self.source_reason)
+        self.settings, self.lca = settings, lca
         self.scope = Scope(settings.roots, settings.exclude, settings.state_dir)
         self._shared, self.reason = shared, reason
         self._saved = saved
@@ -83,7 +93,7 @@ class Session:
         placement = carry_over(self._saved.placement, self.settings, self.scope)
         engine = restore(placement, self.lca.tree(self._scanned))
         self._scanned = []
-        recorder = Recorder(engine, self.lca, self._shared.log, self.described(), self.reason)
+        recorder = Recorder(engine, self.lca, self._shared.reporter.log, self.described(), self.reason)
         placer = Placer(recorder, self.lca, self.settings.granularity == "file", self._publish)
         if self.settings.mode != "observe":
             warmer = Warmer(self.settings, self.scope, self._saved.memory, self.loader, self._shared.accounts)
@@ -91,7 +101,7 @@ class Session:
             if not self._shared.paused:
                 warmer.fill_at_start()
             self.cache = CacheWorker(warmer)
-        self._shared.flush_log()
+        self._shared.reporter.release(recorder)
         self.view, self.placer = placer.view(), placer
 
     def handle(self, batch: Batch) -> None:
@@ -112,8 +122,8 @@ class Session:
             self.placer.reshape(batch)
             self.placer.serve(batch)
             self.placer.bury_files(batch)
-            self._tell_cache(batch, self.placer.recorder.engine.servers)
             self._publish()
+            self._tell_cache(batch, self.view.servers)
 
     def _tell_cache(self, batch: Batch, servers: list[str]) -> None:
         if self.cache:
@@ -125,7 +135,7 @@ class Session:
 
     def _publish(self) -> None:
         if self.placer:
-            self._shared.flush_log()
+            self._shared.reporter.file.flush()
             self.view, self.heard_at = self.placer.view(), time.monotonic()
 
     def saved(self) -> Saved:

@@ -45,7 +45,17 @@ def cache_report(session: Session, shared: Shared) -> dict[str, Any]:
     }
 
 
-def report(session: Session, shared: Shared, warnings: list[str]) -> dict[str, Any]:
+def account(session: Session, shared: Shared) -> dict[str, Any]:
+    """The body of an `account` event."""
+    return {
+        **cache_report(session, shared),
+        **session.lca.work(),
+        "dropped": shared.dropped,
+        "shed": shared.shed,
+    }
+
+
+def report(session: Session, shared: Shared) -> dict[str, Any]:
     running, view = session.placer is not None, session.view
     slots = session.cache.warmer.slots.slots if session.cache else [Slot(0)] * len(view.servers)
     return {
@@ -56,12 +66,14 @@ def report(session: Session, shared: Shared, warnings: list[str]) -> dict[str, A
         "policy": session.settings.policy,
         **session.described(),
         "exclude": session.settings.exclude,
+        "source_reason": session.source_reason,
         "directories": session.directories,
         "requests": view.requests,
         "cost": view.cost,
         "overflows": shared.overflows,
         "dropped": shared.dropped,
         "shed": shared.shed,
+        "log_lines_lost": shared.reporter.file.lost,
         "servers": [
             {"id": i, "path": path, "files": len(slot.files), "bytes": slot.bytes}
             for i, (path, slot) in enumerate(zip(view.servers, slots, strict=True))
@@ -69,5 +81,5 @@ def report(session: Session, shared: Shared, warnings: list[str]) -> dict[str, A
         "cache": cache_report(session, shared),
         **session.lca.work(),
         "recent_moves": view.recent,
-        "warnings": warnings + ([message] if (message := stall(session)) else []),
+        "warnings": shared.reporter.alerts.messages + ([message] if (message := stall(session)) else []),
     }

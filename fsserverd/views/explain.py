@@ -6,7 +6,7 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from fsserverd.text import format_share, format_size
+from fsserverd.text import counted, format_share, format_size
 from fsserverd.views.terminal import plain, table
 
 
@@ -27,11 +27,13 @@ def _history(found: Mapping[str, Any]) -> str:
     if history is None:
         return "not kept"
     if found["is_directory"]:
-        return f"{history['known_files']:,} files directly in it have been used"
+        return f"{counted(history['known_files'], 'file')} used directly in it"
     if not history["runs"]:
         return "never seen in use"
     last = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(history["last_used"]))
-    return f"in {history['runs']} kinds of run, with weight {history['weight']}; last used {last}"
+    return (
+        f"in {counted(history['runs'], 'remembered run')}, with weight {history['weight']}; last used {last}"
+    )
 
 
 def render(found: Mapping[str, Any]) -> list[RenderableType]:

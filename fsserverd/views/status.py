@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
-from fsserverd.text import format_share, format_size
+from fsserverd.text import counted, format_share, format_size
 from fsserverd.views.terminal import plain, relative, table
 
 
@@ -21,17 +21,17 @@ def heading(status: Mapping[str, Any]) -> Text:
 def quantum_work(work: Mapping[str, int]) -> str:
     audit = f"; {work['disagreements']:,} wrong by audit" if "disagreements" in work else ""
     return (
-        f"{work['lcps']:,} LCPs took {work['circuits']:,} circuits "
-        f"and {work['oracle_queries']:,} oracle queries; "
+        f"{counted(work['lcps'], 'LCP')} took {counted(work['circuits'], 'circuit')} "
+        f"and {counted(work['oracle_queries'], 'oracle query')}; "
         f"classically, {work['classical_reads']:,} component reads{audit}"
     )
 
 
 def facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
     cache = status["cache"]
-    lost = f"{status['overflows']:,} overflows, {status['dropped']:,} dropped"
+    lost = f"{counted(status['overflows'], 'overflow')}, {status['dropped']:,} dropped"
     rows = [
-        ("watching", f"{', '.join(status['roots'])} ({status['directories']:,} directories)"),
+        ("watching", f"{', '.join(status['roots'])} ({counted(status['directories'], 'directory')})"),
         ("requests", f"{status['requests']:,} at a cost of {status['cost']:,}; {lost}"),
     ]
     if status["mode"] != "observe":

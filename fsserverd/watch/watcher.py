@@ -74,6 +74,8 @@ class Watcher(FileSystemEventHandler):
 
     def stop(self) -> None:
         """An emitter that is stuck on a dead file system is left behind, rather than waited for."""
+        if not self._emitter.should_keep_running():
+            return
         self._emitter.stop()
         self._emitter.join(STOP_TIMEOUT)
         if not self._emitter.is_alive():

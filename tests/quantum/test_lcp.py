@@ -105,7 +105,7 @@ def test_the_installed_command_replays_a_real_trace_and_counts_its_work():
 def test_the_lcp_command_shows_the_queries_and_the_circuit():
     assert cli("lcp", "/a/x/c", "/a/xy/c").stdout.splitlines() == [
         "/a",
-        "1 components in common; 4 component reads",
+        "1 component in common; 4 component reads",
     ]
     shown = cli("lcp", "/a/x/c", "/a/xy/c", "--lca", "quantum", "--draw").stdout
     assert shown.startswith("/a\n")

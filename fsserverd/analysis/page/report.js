@@ -58,7 +58,7 @@ function chart(label, series, ticks) {
   });
   series.forEach(({ name, kind, points }, i) => {
     svg.append(make("polyline", { class: kind, points: points.map(([a, b]) => `${x(a)},${y(b)}`).join(" ") }));
-    if (name) svg.append(make("text", { class: kind, x: right, y: top + 16 + 14 * i, "text-anchor": "end" }, name));
+    if (name) svg.append(make("text", { class: kind, x: left + 6, y: bottom - 22 + 14 * i }, name));
   });
   const cursor = make("line", { class: "cursor", y1: top, y2: bottom });
   const mark = (value) => {

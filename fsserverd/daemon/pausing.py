@@ -1,0 +1,45 @@
+"""`pause` and `resume`.
+
+Each travels through the watcher as a barrier, behind the events already queued. So every open falls
+on its own side of it, however late its event is read.
+"""
+
+import functools
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from fsserverd.cache.warmer import Warmer
+from fsserverd.daemon.control import Reply, promise
+from fsserverd.daemon.session import Session, Shared
+
+
+class Pausing:
+    def __init__(self, shared: Shared, session: Callable[[], Session]) -> None:
+        self._shared, self._session = shared, session
+        self._pending: dict[Future[Reply], bool] = {}
+
+    def ask(self, paused: bool) -> Future[Reply]:
+        """For any thread. The answer comes once the change has taken effect."""
+        self._pending[done := promise()] = paused
+        self._shared.inbox.call(self.send_barriers)
+        return done
+
+    def is_waiting(self) -> bool:
+        """Whether a pause is on its way, so that slow work ahead of it should give up."""
+        return True in list(self._pending.values())
+
+    def send_barriers(self) -> None:
+        """Also for a new watcher, since the old one's barriers went with it. A duplicate does nothing."""
+        for done in list(self._pending):
+            self._session().watcher.barrier(functools.partial(self._take_effect, done))
+
+    def _take_effect(self, done: Future[Reply]) -> None:
+        if (paused := self._pending.pop(done, None)) is None:
+            return
+        if paused != self._shared.paused:
+            self._shared.paused = paused
+            self._shared.reporter.note("pause" if paused else "resume")
+        if paused and (cache := self._session().cache):
+            cache.ask(Warmer.suspend).add_done_callback(lambda _: done.set_result({}))
+        else:
+            done.set_result({})

@@ -1,0 +1,61 @@
+"""Everything that the daemon says: its log, its console and its warnings."""
+
+import traceback
+from typing import Any
+
+from fsserverd.daemon.alerts import Alerts
+from fsserverd.daemon.console import Console
+from fsserverd.daemon.logfile import LogFile
+from fsserverd.events import EventLog, Recorder
+from fsserverd.settings import Settings
+
+
+class Reporter:
+    def __init__(self, settings: Settings) -> None:
+        self.file = LogFile(settings.state_dir, settings.log_size)
+        self._console = Console(settings.console)
+        self.log = EventLog(self.file, self._console.show)
+        self.alerts = Alerts(self.note)
+        self._recorder: Recorder | None = None
+        self._held: list[tuple[str, dict[str, Any]]] = []
+        self._accounted: dict[str, Any] = {}
+
+    def hold(self, settings: Settings) -> None:
+        """A session is starting. Its log opens with a placement, so notes wait until there is one."""
+        self._recorder = None
+        self.file.cap, self._console.style = settings.log_size, settings.console
+
+    def release(self, recorder: Recorder) -> None:
+        self._recorder, held, self._held = recorder, self._held, []
+        self.file.flush()
+        for event, fields in held:
+            self.note(event, **fields)
+
+    def note(self, event: str, **fields: Any) -> None:
+        if self._recorder:
+            self._recorder.note(event, **fields)
+            self.file.flush()
+        else:
+            self._held.append((event, fields))
+
+    def account(self, figures: dict[str, Any]) -> None:
+        if figures != self._accounted:
+            self._accounted = figures
+            self.note("account", **figures)
+
+    def fatal(self, message: str, error: BaseException) -> None:
+        self.file.wants_placement()  # opens the file, even if no session ever began
+        self.log.emit("fatal", message=message, traceback="".join(traceback.format_exception(error)))
+
+    def housekeep(self) -> None:
+        self.file.check()
+        if self._recorder:
+            self._recorder.open_line()
+        self.file.flush()
+        self.alerts.one("log", self.file.problem)
+        self.alerts.expire()
+
+    def close(self) -> None:
+        self.note("stop")
+        self.file.close()
+        self._console.close()
