@@ -63,5 +63,5 @@ def _message(kind: str, where: str, reason: str, source: Source, watched: int) -
         case "missing":
             return f"root is missing: {where}; create or mount it, and it will be watched again"
         case "refused":
-            return f"fanotify refused a directory: not watching {where} ({reason}); use --source inotify"
+            return f"fanotify refused a directory: {where} ({reason}); to watch it, use --source inotify"
     return f"cannot watch a directory: {where} ({reason}); check its file system, or exclude it"
