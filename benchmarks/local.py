@@ -74,7 +74,7 @@ def resident_bytes(addresses, _permissions, offset, _device, _inode, path):
 
 
 def main():
-    arguments = box_arguments(__doc__, rounds=11)
+    arguments = box_arguments(__doc__, rounds=7)
     box = Box(arguments.box)
     with scratch() as states:
         figures = overhead(box, arguments.rounds, states / "state")

@@ -1,15 +1,13 @@
 """Finding and reading the config file and the state directory.
 
-Kept apart from `settings` so that `status` can find its daemon without importing pydantic.
+Kept apart from `settings` so that `status` can find its daemon without importing pydantic. For the
+same reason, its libraries are imported only when a flag has not already given the answer.
 """
 
 import codecs
 import os
-import tomllib
 from pathlib import Path
 from typing import Any
-
-import platformdirs
 
 from fsserverd.errors import UsageError
 from fsserverd.text import encoding_of
@@ -20,10 +18,14 @@ MAX_CONFIG_BYTES = 1 << 20
 
 
 def default_config_file() -> Path:
+    import platformdirs
+
     return platformdirs.user_config_path("fsserverd") / "config.toml"
 
 
 def default_state_dir() -> Path:
+    import platformdirs
+
     return platformdirs.user_state_path("fsserverd")
 
 
@@ -39,6 +41,8 @@ def chosen_config_file(flag: str | None) -> Path | None:
 
 def read_config(flag: str | None) -> tuple[Path, dict[str, Any]]:
     """The config file and its contents. Only the default file may be absent."""
+    import tomllib
+
     chosen = chosen_config_file(flag)
     file = chosen or default_config_file()
     try:

@@ -33,6 +33,10 @@ class Loader:
     def congested(self) -> bool:
         return self._depth < IN_FLIGHT // 4
 
+    def new_burst(self) -> None:
+        """Congestion is only found out by reading, so it must not outlast the reads that found it."""
+        self._depth = IN_FLIGHT
+
     def hurried(self) -> bool:
         return time.monotonic() - self._last_cold < HURRY
 

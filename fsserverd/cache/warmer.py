@@ -191,6 +191,7 @@ class Warmer:
         self._burst = Burst(self.history, time.time())
         self.filler.new_burst()
         self._guesser.new_burst()
+        self._loader.new_burst()
         self.check_pressure()
 
     def _end_burst(self, *, paused: bool = True) -> None:
@@ -211,15 +212,13 @@ class Warmer:
         for slot in self._stirred:
             if slot is self.slots.near(slot.home, 0)[0]:
                 wanted |= dict.fromkeys(self.history.known_in(slot.home, now), slot)
-        for path, reach in [(p, 0) for p in guesses] + [
-            (p, RESTING_REACH) for p in (latest.files if latest else ())
-        ]:
-            if nearest := self.slots.near(paths.parent(path), reach):
-                wanted.setdefault(path, nearest[0])
+        for found, reach in ((guesses, 0), (latest.files if latest else (), RESTING_REACH)):
+            for path in found:
+                if nearest := self.slots.near(paths.parent(path), reach):
+                    wanted.setdefault(path, nearest[0])
         for held in self.slots:
-            if held.slot and held.slot not in self.slots.near(
-                held.directory, RESTING_REACH * (held.path in wanted)
-            ):
+            reach = RESTING_REACH if held.path in wanted else 0
+            if held.slot not in self.slots.near(held.directory, reach):
                 self.slots.release(held)
         self.filler.new_burst()
         self._wanted = deque((path, Why.RESTING, slot) for path, slot in wanted.items())

@@ -1,6 +1,7 @@
 import contextlib
 import os
 import select
+import shutil
 import signal
 import sys
 import termios
@@ -54,7 +55,7 @@ def _watch(directory: Path, status: dict[str, Any], interval: float) -> None:
             try:
                 before, status = status, client.ask(directory, "status")
                 rate = max(0, status["requests"] - before["requests"]) / (time.monotonic() - asked)
-                live.update(top.render(status, rate, *os.get_terminal_size()), refresh=True)
+                live.update(top.render(status, rate, *shutil.get_terminal_size()), refresh=True)
             except FsserverdError as error:
                 live.update(
                     terminal.plain(f"waiting for the daemon (q quits): {error}", "yellow"), refresh=True

@@ -27,6 +27,7 @@ RestartPreventExitStatus=2
 
 # Not the idle I/O class: a program that needs a page being prefetched waits on that read.
 Nice=5
+CPUWeight=30
 IOSchedulingClass=best-effort
 IOSchedulingPriority=7
 

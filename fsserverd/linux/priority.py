@@ -18,6 +18,10 @@ def lower_priority() -> None:
     """
     if os.nice(0) < NICE:
         os.setpriority(os.PRIO_PROCESS, 0, NICE)
+    # With autogroups, nice counts only within a session. One that we lead is ours to lower whole.
+    if os.getsid(0) == os.getpid():
+        with contextlib.suppress(OSError), open("/proc/self/autogroup", "w") as group:
+            group.write(str(NICE))
     if number := _IOPRIO_SET.get(os.uname().machine):
         ioprio_set = libc.function("syscall", libc.LONG, libc.LONG, libc.LONG, libc.LONG)
         with contextlib.suppress(OSError):

@@ -25,7 +25,7 @@ class Terminal:
         self.controller, self.device = pty.openpty()
         self.resize(80, 24)
         streams = dict.fromkeys(["stdin", "stdout", "stderr"], self.device)
-        environment = os.environ | {"TERM": "xterm", "NO_COLOR": ""} | environment
+        environment = os.environ | {"TERM": "xterm", "NO_COLOR": "", "COLUMNS": "", "LINES": ""} | environment
         self.process = box.reap(spawn([COMMAND, *words], env=environment, **streams))
         self.seen = b""
 

@@ -194,3 +194,13 @@ def test_its_own_imports_are_no_requests_when_it_is_installed_under_a_root(box, 
     daemon.cli("explain", file)
     daemon.stop()
     assert daemon.process.stdout.read() == b""
+
+
+def test_every_thread_yields_to_the_user(box):
+    pid = box.start(start_new_session=True).process.pid
+    assert all(
+        os.getpriority(os.PRIO_PROCESS, int(thread)) >= 5 for thread in os.listdir(f"/proc/{pid}/task")
+    )
+    if os.path.exists(f"/proc/{pid}/autogroup"):
+        with open(f"/proc/{pid}/autogroup") as group:
+            assert group.read().endswith("nice 5\n")

@@ -1,0 +1,48 @@
+"""The charts in `docs/images/`."""
+
+from matplotlib.figure import Figure
+
+from benchmarks.common import IMAGES
+
+COLD_BARS = {
+    "cold": ("cold", "#8a93a6"),
+    "vmtouch of the exact files": ("vmtouch of the exact files, then the command", "#d9a441"),
+    "no history": ("fsserverd, no history", "#8fb4ef"),
+    "seen twice": ("fsserverd, seen twice", "#2563c9"),
+    "warm": ("warm", "#18825a"),
+}
+
+
+def cold(arms):
+    figure = Figure((9, 3.6), layout="constrained")
+    axes, names = figure.subplots(), list(arms["cold"])
+    for place, (arm, (label, colour)) in enumerate(COLD_BARS.items()):
+        seconds = [arms[arm][name]["seconds"] for name in names]
+        axes.bar(
+            [i + (place - 2) * 0.17 for i in range(len(names))], seconds, 0.16, label=label, color=colour
+        )
+    axes.set_xticks(range(len(names)), names)
+    axes.set(ylabel="seconds", title="Six commands on a 1.3 ms disk")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(IMAGES / "cold.png", dpi=100)
+
+
+def queries(curves):
+    figure = Figure((10, 4.2), layout="constrained")
+    by_size, by_place = figure.subplots(1, 2, sharey=True)
+    for number, (name, curve) in enumerate(curves.items()):
+        axes, colour = by_place if name == "FindFirstAdvanced" else by_size, f"C{number}"
+        model, aer = ([[*map(int, curve[kind])], [*curve[kind].values()]] for kind in ("model", "aer"))
+        axes.loglog(*model, color=colour, label=f"{name}: exponent {curve['exponent']:.2f}")
+        axes.loglog(*aer, "o", color=colour, markersize=4)
+    for axes, label in (
+        (by_size, "m, the number of items"),
+        (by_place, "x, the place of the first marked item"),
+    ):
+        axes.loglog(model[0], model[0], "k--", label="classical scan")
+        axes.set_xlabel(label)
+        axes.legend(frameon=False)
+    by_size.set_ylabel("oracle queries")
+    figure.suptitle("Lines: the exact rotation model. Dots: circuits run on Aer.")
+    figure.savefig(IMAGES / "queries.png", dpi=100)
