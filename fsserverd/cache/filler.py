@@ -49,12 +49,14 @@ class Filler:
         """Files dealt with in this burst."""
         self.turned_away: dict[str, Held] = {}
         """Files that no slot had room for."""
+        self.passed_over: set[str] = set()
+        """Files taken to be warm, and so left out of the slots until the burst is over."""
         self._large: dict[str, bool] = {}
         self._warm_streak = 0
         self._unprobed: list[str] = []
 
     def new_burst(self) -> None:
-        self.done, self.turned_away, self._large = set(), {}, {}
+        self.done, self.passed_over, self.turned_away, self._large = set(), set(), {}, {}
         self._warm_streak, self._unprobed = 0, []
 
     def fill(self, path: str, choices: list[Slot], why: Why) -> int:
@@ -65,6 +67,9 @@ class Filler:
         ):
             return 0
         self.done.add(path)
+        if why is not Why.RESTING and not self._pins and self._passes_over(path):
+            self.passed_over.add(path)
+            return 0
         try:
             with files.locate(path) as located:
                 held = self._hold(path, os.fstat(located), choices, why)
@@ -73,6 +78,13 @@ class Filler:
             if stale := self._slots.get(path):
                 self._slots.release(stale)
             return 0
+
+    def _passes_over(self, path: str) -> bool:
+        if self._warm_streak < WARM_STREAK or len(self._unprobed) >= PROBE_EVERY - 1:
+            return False
+        self._unprobed.append(path)
+        self._loader.found_warm()
+        return True
 
     def _hold(self, path: str, status: os.stat_result, choices: list[Slot], why: Why) -> Held | None:
         slots, identity, stamp = (
@@ -111,8 +123,7 @@ class Filler:
     def _load(self, held: Held, located: int, why: Why) -> int:
         if self._pins:
             self._pins.want(held)
-        if self._warm_streak >= WARM_STREAK and len(self._unprobed) < PROBE_EVERY - 1:
-            self._unprobed.append(held.path)
+        if (why is Why.RESTING or self._pins) and self._passes_over(held.path):
             return 0
         missing = self._loader.load(held.path, located, held.ranges)
         if missing is None:
@@ -121,6 +132,7 @@ class Filler:
             self._accounts.load(held.path, missing, guessed=why in (Why.GUESS, Why.RESTING))
             self._warm_streak = 0
             self.done.difference_update(self._unprobed)
+            self.passed_over.difference_update(self._unprobed)
             if held.path in self._large:
                 self._large[held.path] = True
         elif why is not Why.OPENED:  # the program has probably read that one itself

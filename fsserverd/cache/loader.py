@@ -12,8 +12,8 @@ IN_FLIGHT = 32
 """Reads to issue before waiting for them. The user's own reads queue behind no more than these."""
 CONGESTED = 0.25
 """A wait this long means that others need the disk, so fewer reads are issued until it is over."""
-HURRY = 0.1
-"""Seconds after a cold file for which a program is taken to be waiting on the disk."""
+RECENT = 0.1
+"""Seconds for which what the loader found is taken to be true of the running program."""
 
 
 class Announcer(Protocol):
@@ -27,7 +27,7 @@ class Loader:
         self._announcer = announcer
         self._issued = 0
         self._depth = IN_FLIGHT
-        self._last_cold = 0.0
+        self._last_cold = self._last_warm = 0.0
 
     @property
     def congested(self) -> bool:
@@ -37,8 +37,14 @@ class Loader:
         """Congestion is only found out by reading, so it must not outlast the reads that found it."""
         self._depth = IN_FLIGHT
 
-    def hurried(self) -> bool:
-        return time.monotonic() - self._last_cold < HURRY
+    def found_warm(self) -> None:
+        """A long row of files needed no reading."""
+        self._last_warm = time.monotonic()
+
+    def urgency(self) -> int:
+        """1 while a program is waiting on the disk, -1 while it is finding everything warm, else 0."""
+        since = time.monotonic() - RECENT
+        return 1 if self._last_cold > since else -1 if self._last_warm > since else 0
 
     def open(self, path: str, located: int) -> tuple[files.Descriptor, bool]:
         """Every open that the daemon makes under a root goes through here, so none becomes a request."""

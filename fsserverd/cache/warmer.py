@@ -72,7 +72,6 @@ class Warmer:
         if self.rest_at is None:
             self._begin_burst()
             self.rest_at = at + burst.GAP
-        self.accounts.accesses += len(opens)
         lead = 0
         for directory, name in opens:
             path = paths.join(directory, name)
@@ -90,6 +89,9 @@ class Warmer:
 
     def _account(self, path: str, name: str, at: float, lead: int) -> int:
         """Count one access. `lead` is the expected bytes that this batch has used so far."""
+        if path in self.filler.passed_over:
+            return lead
+        self.accounts.accesses += 1
         if self.accounts.use(path):
             self._guesser.was_used(name)
         held = self.slots.get(path) or self.filler.turned_away.get(path)

@@ -80,7 +80,7 @@ class Session:
             shared.inbox.deliver,
             max_watches=settings.max_watches,
             own=own,
-            hurried=self.loader.hurried,
+            urgency=self.loader.urgency,
             tick=min(TICK, shared.notifier.interval or TICK),
         )
 

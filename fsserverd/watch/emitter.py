@@ -22,8 +22,9 @@ from fsserverd.watch.source import Entry, Source
 MAX_QUEUED = 16
 
 # A pause after each read lets events gather, which is what makes an open cheap for us and for the
-# program. It is short while a program is waiting on the disk, when a millisecond's notice counts.
-PAUSE, HURRIED_PAUSE = 0.008, 0.0003
+# program. It is short while a program is waiting on the disk, when a millisecond's notice counts, and
+# long while it is finding everything warm. The key is the loader's urgency.
+PAUSES = {1: 0.0003, 0: 0.008, -1: 0.04}
 
 
 class BatchEvent(FileSystemEvent):
@@ -47,13 +48,13 @@ class BatchEmitter(EventEmitter):
         scope: Scope,
         max_watches: int,
         own: OwnOpens,
-        hurried: Callable[[], bool],
+        urgency: Callable[[], int],
         tick: float,
         **options: Any,
     ) -> None:
         super().__init__(event_queue, watch, **options)
         self._queue, self._source, self._scope, self._own = event_queue, source, scope, own
-        self._hurried, self._tick_seconds = hurried, tick
+        self._urgency, self._tick_seconds = urgency, tick
         self._mirror = Mirror(source, scope, max_watches)
         self._barriers: deque[Callable[[], None]] = deque()
         self._wake = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
@@ -80,7 +81,7 @@ class BatchEmitter(EventEmitter):
 
     def queue_events(self, timeout: object) -> None:
         if self._queue.qsize() >= MAX_QUEUED:
-            time.sleep(PAUSE)  # the kernel's queue takes the strain, and reports it if it overflows
+            time.sleep(PAUSES[0])  # the kernel's queue takes the strain, and reports it if it overflows
             return
         woken = self._wait()
         batch = self._read()
@@ -97,7 +98,7 @@ class BatchEmitter(EventEmitter):
         if news or ticked or batch.problems is not None:
             self.queue_event(BatchEvent(self.watch.path, batch))
         if not batch.scanning and (woken or self._mirror.busy):
-            time.sleep(HURRIED_PAUSE if self._hurried() or batch.barriers else PAUSE)
+            time.sleep(PAUSES[1 if batch.barriers else self._urgency()])
 
     def _wait(self) -> bool:
         """False if it was only the clock that woke us."""

@@ -50,7 +50,7 @@ class Watcher(FileSystemEventHandler):
         *,
         max_watches: int = 0,
         own: OwnOpens | None = None,
-        hurried: Callable[[], bool] = lambda: False,
+        urgency: Callable[[], int] = lambda: 0,
         tick: float = TICK,
     ) -> None:
         self._deliver = deliver
@@ -60,7 +60,7 @@ class Watcher(FileSystemEventHandler):
             scope=scope,
             max_watches=max_watches,
             own=own or OwnOpens(),
-            hurried=hurried,
+            urgency=urgency,
             tick=tick,
         )
         self._observer.schedule(self, scope.top, recursive=True)

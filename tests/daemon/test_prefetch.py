@@ -221,3 +221,13 @@ def test_the_budget_shrinks_in_a_tight_cgroup(box):
         daemon.stop()
         with as_root():
             run(["rmdir", group])
+
+
+def test_a_cold_stretch_is_loaded_after_a_long_warm_one(box):
+    files = make_files(box.root / "a", 120, 4 * KIB)
+    pages = box.evicted(files[70:])
+    daemon = box.start()
+    perform(daemon, files, times=2)
+    pages.evict()
+    perform(daemon, files[:1])
+    until(lambda: pages.resident() == set(files[70:]))
