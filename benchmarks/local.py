@@ -12,6 +12,7 @@ from benchmarks.common import daemon, memory_mb, publish, scratch, wait_until_id
 from fsserverd.cache import pagecache
 
 PIN_BUDGET = 4 << 20
+WARM_RUNS = 3
 
 
 def overhead(box, rounds, state):
@@ -19,7 +20,8 @@ def overhead(box, rounds, state):
 
     def run_both(suffix, name, running=None):
         runs.record(f"cold{suffix}", name, box.run_cold(name, running))
-        runs.record(f"warm{suffix}", name, box.run(name))
+        for _ in range(WARM_RUNS):
+            runs.record(f"warm{suffix}", name, box.run(name))
 
     def with_daemon(name):
         with daemon(state, box.root) as running:
@@ -74,7 +76,7 @@ def resident_bytes(addresses, _permissions, offset, _device, _inode, path):
 
 
 def main():
-    arguments = box_arguments(__doc__, rounds=7)
+    arguments = box_arguments(__doc__, rounds=6)
     box = Box(arguments.box)
     with scratch() as states:
         figures = overhead(box, arguments.rounds, states / "state")

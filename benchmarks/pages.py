@@ -72,7 +72,8 @@ def local():
 
 def pins():
     resident, locked = result("local")["pins"].values()
-    return f"At least {resident:.0%} of the held bytes stayed resident, and locked memory peaked at {locked:.0%} of the budget."
+    kept = f"At least {resident:.0%} of the held bytes stayed resident"
+    return f"{kept}, and locked memory peaked at {locked:.0%} of the budget."
 
 
 def placement():
@@ -128,10 +129,20 @@ def start():
     ]
     return (
         table(
-            ["", "Ready in", "Memory", "Time at 10×, ratio", "Memory at 10×, ratio", "Watched at 10×"], rows
+            [
+                "",
+                "Ready in",
+                "Memory",
+                "Time at 10 times, ratio",
+                "Memory at 10 times, ratio",
+                "Watched at 10 times",
+            ],
+            rows,
         )
-        + f"\n\nIdle, it uses {figures['idle_percent_of_a_core']:.3f}% of a core. `status --json`, from launch to exit, takes"
-        + f" {figures['status_seconds']:.3f} s; during the grep, a median of {figures['status_seconds_in_a_burst']:.3f} s"
+        + f"\n\nIdle, it uses {figures['idle_percent_of_a_core']:.3f}% of a core."
+        + " `status --json`, from launch to exit, takes"
+        + f" {figures['status_seconds']:.3f} s; during the grep,"
+        + f" a median of {figures['status_seconds_in_a_burst']:.3f} s"
         + f" and at worst {figures['slowest_status_in_a_burst']:.3f} s."
     )
 
@@ -143,7 +154,7 @@ def soak():
         + ["yes" if arm[check] else "NO" for check in ("matches_the_disk", "state_opens")]
         for name, arm in figures["arms"].items()
     ]
-    lead = f"{figures['minutes']:.0f} minutes, {figures['operations']:,} operations and {figures['kills']} kills."
+    lead = "{minutes:.0f} minutes, {operations:,} operations and {kills} kills.".format_map(figures)
     return f"{lead}\n\n" + table(["", "MB", "Descriptors", "Tree matches the disk", "State opens"], rows)
 
 
@@ -257,12 +268,13 @@ def headline():
     rows = [
         [
             f"1.3 ms disk, {label}",
-            f"{middle(arms[arm], 'removed'):.0%} of the cold penalty removed, for {middle(arms[arm], 'bytes'):.2f}× the bytes",
+            f"{middle(arms[arm], 'removed'):.0%} of the cold penalty removed, "
+            f"for {middle(arms[arm], 'bytes'):.2f} times the bytes",
         ]
         for label, arm in (("command seen twice", "seen twice"), ("no history", "no history"))
     ]
     cold_ratio, warm_ratio = (middle(figures[arm], "ratio") for arm in ("cold", "warm"))
-    rows.append(["Fast local disk", f"{cold_ratio:.2f}× the time cold, and {warm_ratio:.2f}× warm"])
+    rows.append(["Fast local disk", f"{cold_ratio:.2f} times as long cold, and {warm_ratio:.2f} warm"])
     return table(["Median of six workloads", "Against no daemon"], rows)
 
 

@@ -1,0 +1,75 @@
+"""The manual is held to the product."""
+
+import doctest
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from benchmarks import pages
+from fsserverd.cli.app import COMMANDS
+from tests.harness import COMMAND, read, run, spawn, until
+
+TOP = Path(__file__).parent.parent
+DOCS = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
+
+
+def test_the_readmes_commands_work(box):
+    """`.ci/run` runs the one that installs and tests. Here the installation is the one under test."""
+    set_up_and_run, _, using = re.findall(r"(?s)```sh\n(.*?)```", (TOP / "README.md").read_text())
+    shutil.copy(TOP / "README.md", box.root)
+    (box.root / ".venv").mkdir()
+    (box.root / ".venv/bin").symlink_to(Path(COMMAND).parent)
+    (box.path / "systemctl").symlink_to(shutil.which("false"))  # never the real service manager
+    options = {
+        "cwd": box.root,
+        "env": os.environ | {"PATH": f"{box.path}:{box.root}/.venv/bin:/usr/bin:/bin"},
+    }
+    box.reap(spawn(["sh", "-c", "exec " + set_up_and_run.split("&&")[-1]], **options))
+    until(lambda: run([COMMAND, "status"]).stdout.startswith("running"))
+    read(box.root / "README.md")
+    for line in using.splitlines():
+        done = run(["sh", "-c", line], **options)
+        assert done.returncode == 0, (line, done.stderr)
+    assert (box.root / "report.html").exists()
+
+
+def test_the_api_examples_run():
+    results = doctest.testfile(str(TOP / "docs/api.md"), module_relative=False)
+    assert (results.failed, results.attempted > 5) == (0, True)
+
+
+@pytest.mark.parametrize("page", pages.PAGES, ids=lambda page: page.name)
+def test_the_figures_are_those_that_the_benchmarks_saved(page):
+    assert "<!-- end -->" in page.read_text()
+    assert pages.filled(page.read_text()) == page.read_text()
+
+
+def test_every_link_leads_somewhere():
+    links = [
+        page.parent / target for page in DOCS for target in re.findall(r"\]\(([^)#]+)", page.read_text())
+    ]
+    assert [link for link in links if not link.exists()] == []
+    assert set(DOCS[1:]) <= set(links)
+
+
+def test_every_command_is_in_the_manual():
+    text = (TOP / "docs/commands.md").read_text()
+    assert [name for name in COMMANDS if f"`{name}" not in text] == []
+
+
+def test_every_message_in_troubleshooting_is_one_that_the_program_prints():
+    source = "".join(file.read_text() for file in (TOP / "fsserverd").rglob("*.py"))
+    cells = re.findall(r"(?m)^\| (`.*?`) \|", (TOP / "docs/troubleshooting.md").read_text())
+    messages = [message for cell in cells for message in re.findall("`(.*?)`", cell)]
+    assert len(messages) > 25
+    assert [message for message in messages if message not in source] == []
+
+
+def test_every_function_in_the_table_of_algorithms_exists():
+    named = re.findall(r"`([\w/]+\.py)`: `([\w.]+)`", (TOP / "docs/how-it-works.md").read_text())
+    assert len(named) > 12
+    for file, name in named:
+        assert f"def {name.rpartition('.')[2]}(" in (TOP / "fsserverd" / file).read_text()
