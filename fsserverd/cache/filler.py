@@ -29,6 +29,10 @@ class Why(Enum):
     RESTING = auto()
 
 
+AHEAD = (Why.FORECAST, Why.GUESS)
+"""Wanted before the running program opens it."""
+
+
 def part_to_hold(size: int, read: Ranges | None, blind: int, cap: int) -> Ranges:
     """The parts known to be `read`, or else the first `blind` bytes; and never more than `cap`."""
     part, room = [], cap - cap % pagecache.PAGE
@@ -67,13 +71,16 @@ class Filler:
         ):
             return 0
         self.done.add(path)
-        if why is not Why.RESTING and not self._pins and self._passes_over(path):
+        warm = self._passes_over(path)
+        if warm and why is not Why.RESTING and not self._pins:
             self.passed_over.add(path)
             return 0
         try:
             with files.locate(path) as located:
                 held = self._hold(path, os.fstat(located), choices, why)
-                return self._load(held, located, why) if held else 0
+                if held and self._pins:
+                    self._pins.want(held)
+                return self._load(held, located, why) if held and not warm else 0
         except OSError:
             if stale := self._slots.get(path):
                 self._slots.release(stale)
@@ -93,7 +100,7 @@ class Filler:
             (status.st_size, status.st_mtime_ns),
         )
         ranges = self._part(path, stamp, why) if stat.S_ISREG(status.st_mode) else ()
-        expected = why in (Why.FORECAST, Why.GUESS)
+        expected = why in AHEAD
         if held := slots.get(path):
             same = (held.identity, held.stamp) == (identity, stamp)
             if same and (held.ranges == ranges or (why is not Why.RESTING and held.size)):
@@ -121,10 +128,6 @@ class Filler:
         return part_to_hold(stamp[0], extent and extent.ranges, cap if why is Why.RESTING else LARGE, cap)
 
     def _load(self, held: Held, located: int, why: Why) -> int:
-        if self._pins:
-            self._pins.want(held)
-        if (why is Why.RESTING or self._pins) and self._passes_over(held.path):
-            return 0
         missing = self._loader.load(held.path, located, held.ranges)
         if missing is None:
             self._accounts.unknown += held.size

@@ -18,7 +18,8 @@ from fsserverd import paths
 from fsserverd.cache import burst, pressure
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.burst import Burst
-from fsserverd.cache.filler import Filler, Why
+from fsserverd.cache.echo import Echo
+from fsserverd.cache.filler import AHEAD, Filler, Why
 from fsserverd.cache.guess import Guesser
 from fsserverd.cache.history import History, Memory
 from fsserverd.cache.loader import Loader
@@ -53,6 +54,7 @@ class Warmer:
         self._guesser = Guesser(_listing, lambda path: not scope.excludes(path, is_directory=False))
         self._allowance, self._allowance_at = pressure.Allowance(settings.budget), 0.0
         self._burst = Burst(self.history, time.time())
+        self._echo = Echo()
         self._sweeping = False
         self._recent: list[str] = []
         self._stirred: set[Slot] = set()
@@ -67,6 +69,7 @@ class Warmer:
         self._stirred.update(self.slots.place(servers))
 
     def observe(self, at: float, opens: Sequence[tuple[str, str]]) -> None:
+        self._echo.heard(at, len(opens))
         if self.rest_at is not None and at > self.rest_at:
             self._end_burst()
         if self.rest_at is None:
@@ -129,6 +132,7 @@ class Warmer:
         self._end_burst()
         self._wanted.clear()
         self._stirred.clear()
+        self._echo.ruled_out()
         while self.pins and self.pins.lock_one():
             pass
 
@@ -169,6 +173,8 @@ class Warmer:
             for path in wanted
             if path not in done
         )
+        if self._echo.hushed(time.monotonic()):
+            self._wanted.reverse()  # probe far ahead, where the program has not been yet
 
     def _fill(self, path: str, why: Why, slot: Slot | None) -> None:
         if slot:
@@ -179,21 +185,26 @@ class Warmer:
             choices = self.slots.near(paths.parent(path), GUESS_REACH if why is Why.GUESS else 0)[:1]
         if not choices or not self.slots.slot_bytes:
             return
+        hushed = self._echo.hushed(time.monotonic())
+        if hushed and not (why in AHEAD and self._echo.may_probe()):
+            return
         known = len(self.filler.done)
-        read = self.filler.fill(path, choices, why)
+        if read := self.filler.fill(path, choices, why):
+            self._echo.ruled_out()
         if why is Why.OPENED:
             self.accounts.use(path)
             self._stirred.add(choices[0])
         elif read and (why is Why.GUESS or not self.history.runs_with(*paths.split(path))):
             self._guesser.was_read(path)
-        if read and len(self.filler.done) < known and self.rest_at is not None:
-            self._stale_plan = True  # files passed over as warm are in doubt again
+        if read and (hushed or len(self.filler.done) < known) and self.rest_at is not None:
+            self._stale_plan = True  # files passed over are in doubt again
 
     def _begin_burst(self) -> None:
         self._burst = Burst(self.history, time.time())
         self.filler.new_burst()
         self._guesser.new_burst()
         self._loader.new_burst()
+        self._echo.new_burst()
         self.check_pressure()
 
     def _end_burst(self, *, paused: bool = True) -> None:
