@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pytest
 
-from fsserverd.cache import pagecache
+from fsserverd.cache import burst, pagecache
 from fsserverd.daemon import client
 from fsserverd.errors import NoDaemonError
 from fsserverd.linux import files
@@ -27,6 +27,7 @@ NOBODY = 65534
 IS_ROOT = os.getuid() == 0
 PATIENCE = 30
 KIB = 1024
+REST = burst.GAP + 0.3
 
 needs_root = pytest.mark.skipif(not IS_ROOT, reason="it needs root")
 
@@ -133,6 +134,14 @@ def make_files(directory, count=1, size=16 * KIB, suffix=".txt"):
 def read(*paths):
     for path in paths:
         Path(path).read_bytes()
+
+
+def perform(daemon, files, times=1):
+    """Read files as one command would, and let the burst end."""
+    for _ in range(times):
+        read(*files)
+        daemon.settled()
+        time.sleep(REST)
 
 
 class Pages:

@@ -3,7 +3,8 @@
 History is a set of *runs*: the files of one burst of activity, in the order of their first opens.
 A run that repeats replaces its earlier self and gains weight; weight halves every week; the
 lightest runs go when there are too many. Files are known by path, so what is learnt about
-`build/` outlives deleting and remaking it.
+`build/` outlives deleting and remaking it. But when room is short, a run whose directories have
+gone counts for a tenth of its weight, so that a day's temporary files do not push out a habit.
 """
 
 from collections import Counter
@@ -16,6 +17,11 @@ from fsserverd import paths
 HALF_LIFE = 7 * 86400
 MIN_WEIGHT = 0.02
 MAX_ENTRIES, MAX_RUNS, MAX_EXTENTS = 60_000, 2_000, 4_000
+LONG_PATH = 256
+"""A path counts as one more entry for every so many characters, so that memory is bounded too."""
+TRIM_TO = 0.95
+"""Trimming looks at the disk, so it makes more room than is needed at once."""
+GONE, SAMPLE = 0.1, 3
 SAME_RUN = 0.7
 """The Jaccard similarity from which two runs are one command."""
 
@@ -51,7 +57,13 @@ class Memory(NamedTuple):
 
 
 class History:
-    def __init__(self, memory: Memory, allowed: Callable[[str], bool] = lambda path: True) -> None:
+    def __init__(
+        self,
+        memory: Memory,
+        allowed: Callable[[str], bool] = lambda path: True,
+        exists: Callable[[str], bool] = lambda directory: True,
+    ) -> None:
+        self._exists = exists
         self._runs: dict[int, Run] = {}
         self._index: dict[str, dict[str, tuple[Run, ...]]] = {}
         self._entries = 0
@@ -101,22 +113,34 @@ class History:
             del self._extents[next(iter(self._extents))]
 
     def _forget(self, now: float) -> None:
-        for run in sorted(self._runs.values(), key=lambda run: run.weight_at(now)):
-            crowded = self._entries > MAX_ENTRIES or len(self._runs) > MAX_RUNS
-            if not crowded and run.weight_at(now) >= MIN_WEIGHT:
-                break
+        for run in [run for run in self._runs.values() if run.weight_at(now) < MIN_WEIGHT]:
             self._drop(run)
+        if self._fullness() > 1:
+            for run in sorted(self._runs.values(), key=lambda run: self._worth(run, now)):
+                if self._fullness() <= TRIM_TO:
+                    break
+                self._drop(run)
+
+    def _fullness(self) -> float:
+        return max(self._entries / MAX_ENTRIES, len(self._runs) / MAX_RUNS)
+
+    def _worth(self, run: Run, now: float) -> float:
+        """Only directories are looked up: their watches keep them in memory, so the disk is spared."""
+        sample = run.files[:: -(-len(run.files) // SAMPLE)]
+        there = sum(self._exists(paths.parent(path)) for path in sample) / len(sample)
+        return run.weight_at(now) * max(GONE, there)
 
     def _add(self, run: Run) -> None:
         self._runs[run.id] = run
-        self._entries += len(run.files)
+        self._entries += _entries(run)
+        alone = (run,)  # one tuple for all the files that are in no other run
         for directory, name in _split(run.files):
             known = self._index.setdefault(directory, {})
-            known[name] = (*known.get(name, ()), run)
+            known[name] = known[name] + alone if name in known else alone
 
     def _drop(self, run: Run) -> None:
         del self._runs[run.id]
-        self._entries -= len(run.files)
+        self._entries -= _entries(run)
         for directory, name in _split(run.files):
             known = self._index[directory]
             if others := tuple(other for other in known[name] if other is not run):
@@ -125,6 +149,10 @@ class History:
                 del known[name]
                 if not known:
                     del self._index[directory]
+
+
+def _entries(run: Run) -> int:
+    return sum(1 + len(path) // LONG_PATH for path in run.files)
 
 
 def _split(files: Iterable[str]) -> Iterable[tuple[str, str]]:

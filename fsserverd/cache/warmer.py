@@ -45,7 +45,7 @@ class Warmer:
         self, settings: Settings, scope: Scope, memory: Memory, loader: Loader, accounts: Accounts
     ) -> None:
         self._settings, self._loader, self.accounts = settings, loader, accounts
-        self.history = History(memory, scope.allows)
+        self.history = History(memory, scope.allows, files.exists)
         self.memory = self.history.memory()
         """The history as of the last burst, for other threads to save."""
         self.pins = Pins(loader, settings.budget) if settings.mode == "pin" else None

@@ -90,6 +90,7 @@ class Session:
         return {"roots": self.scope.roots, "root": self.scope.top, "source": self.source_name, **named}
 
     def begin(self) -> None:
+        # Carried over afresh, since a directory that went during the scan leaves no event.
         placement = carry_over(self._saved.placement, self.settings, self.scope)
         engine = restore(placement, self.lca.tree(self._scanned))
         self._scanned = []
@@ -101,6 +102,7 @@ class Session:
             if not self._shared.paused:
                 warmer.fill_at_start()
             self.cache = CacheWorker(warmer)
+            self._saved = Saved(placement)  # or the runs that history forgets would stay in memory
         self._shared.reporter.release(recorder)
         self.view, self.placer = placer.view(), placer
 

@@ -1,7 +1,9 @@
 """The parts of the cache that do no I/O."""
 
+import gc
 import itertools
 import random
+import tracemalloc
 
 import pytest
 
@@ -45,6 +47,38 @@ def test_history_ages_and_is_bounded(monkeypatch):
     assert history.known_in("/habit", 0) == names("habit", 10)
     history.learn(names("new", 3), now=8 * HALF_LIFE)
     assert [run.files[0] for run in history.memory().runs] == ["/new/0"]
+
+
+def test_long_paths_take_more_of_the_room(monkeypatch):
+    monkeypatch.setattr(history_module, "MAX_ENTRIES", 100)
+    history = history_of(*(names(f"{n}/" + "deep/" * 500, 3) for n in range(30)))
+    characters = sum(len(path) for run in history.memory().runs for path in run.files)
+    assert 0 < characters <= 100 * history_module.LONG_PATH
+
+
+def test_runs_in_directories_that_have_gone_make_room_first_unless_they_were_habits(monkeypatch):
+    monkeypatch.setattr(history_module, "MAX_ENTRIES", 100)
+    history = History(Memory(), exists=lambda directory: directory == "/src")
+    for run in [names("src", 10), *[names("build", 10)] * 4]:
+        history.learn(run, now=0)
+    for number in range(50):
+        history.learn(names(f"tmp{number}", 10), now=HALF_LIFE)
+    assert [len(history.known_in(place, 0)) for place in ("/src", "/build", "/tmp0")] == [10, 10, 0]
+
+
+def test_a_full_history_takes_no_more_memory_however_many_paths_pass_through(monkeypatch):
+    monkeypatch.setattr(history_module, "MAX_ENTRIES", 500)
+    history, sizes = History(Memory()), []
+    tracemalloc.start()
+    try:
+        for lap in range(4):
+            for number in range(100):
+                history.learn([f"/{lap}/{number:03}/{n:02}/file" for n in range(20)], now=0)
+            gc.collect()  # also empties Python's own free lists
+            sizes.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+    assert sizes[-1] < 1.1 * sizes[1]
 
 
 def test_history_outside_the_roots_is_dropped_on_loading():

@@ -5,8 +5,7 @@ import time
 
 import pytest
 
-from tests.daemon.test_prefetch import REST, perform
-from tests.harness import KIB, make_files, read, until
+from tests.harness import KIB, REST, make_files, perform, read, until
 
 
 def hushing(**constants):

@@ -6,18 +6,18 @@ from pathlib import Path
 
 import pytest
 
-from fsserverd.cache import burst
-from tests.harness import KIB, as_root, make_files, needs_root, read, run, skip_unless_ordinary, until
-
-REST = burst.GAP + 0.3
-
-
-def perform(daemon, files, times=1):
-    """Read files as one command would, and let the burst end."""
-    for _ in range(times):
-        read(*files)
-        daemon.settled()
-        time.sleep(REST)
+from tests.harness import (
+    KIB,
+    REST,
+    as_root,
+    make_files,
+    needs_root,
+    perform,
+    read,
+    run,
+    skip_unless_ordinary,
+    until,
+)
 
 
 def locked_bytes(daemon):

@@ -10,7 +10,7 @@ import time
 import pytest
 
 from fsserverd.daemon.store import Store
-from tests.harness import cli_json, make_files, needs_root, read, refusal, until
+from tests.harness import cli_json, make_files, needs_root, perform, read, refusal, until
 from tests.known import DATA
 
 
@@ -55,6 +55,31 @@ def test_kill_9_at_any_moment_loses_only_the_last_seconds(box):
         while time.monotonic() < deadline:
             read(box.root / rng.choice(["a/x", "b/y", "c/z"]) / "f000.txt")
     assert daemon.audit()["ok"]
+
+
+def test_churn_does_not_push_out_history_and_what_is_forgotten_is_freed(box):
+    kept, first = make_files(box.root / "src", 10), make_files(box.root / "tmp0", 10)
+    daemon = box.start()
+    for files in (kept, first):
+        perform(daemon, files)
+    daemon.stop()
+    patch = f"""
+import signal, weakref
+from fsserverd.cache import history
+history.MAX_ENTRIES, alive, make = 35, weakref.WeakSet(), history.Run.__init__
+history.Run.__init__ = lambda run, *fields: make(run, *fields) or alive.add(run)
+signal.signal(signal.SIGUSR1, lambda *_: open("{box.path}/alive", "w").write(str(len(alive))))
+"""
+    daemon = box.start(patch=patch)
+    for number in range(1, 4):
+        shutil.rmtree(box.root / f"tmp{number - 1}")
+        files = make_files(box.root / f"tmp{number}", 10)
+        daemon.sees(files[0])
+        perform(daemon, files)
+    known = [daemon.ask("explain", path=str(files[0]))["history"]["runs"] for files in (kept, first)]
+    assert known == [1, 0]
+    (alive := box.path / "alive").touch()
+    until(lambda: daemon.process.send_signal(signal.SIGUSR1) or time.sleep(0.1) or alive.read_text() == "3")
 
 
 def test_a_changed_k_or_changed_roots_keep_what_still_applies(box):
