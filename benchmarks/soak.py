@@ -22,7 +22,7 @@ ARMS = {
     "fanotify": ("--source", "fanotify"),
     "inotify": ("--source", "inotify", "--lca", "inode", "--mode", "pin"),
 }
-DIRECTORIES, LEVEL = 1500, 1.1
+DIRECTORIES, LEVEL = 1500, 1.05
 
 
 def directories_in(root):
@@ -51,8 +51,11 @@ def churn(rng, root, outside, known):
         os.rename(some, outside) if action == "leave" else shutil.rmtree(some)
 
 
-def matches_the_disk(running, root):
+def matches_the_disk(running, everyone, root):
     """A file made in each directory is heard under its true path, and nothing else is watched."""
+    for each in everyone:  # or this one would hear the others' prefetching too
+        each.ask("pause")
+    running.ask("resume")
     expected = directories_in(root)
     for directory in expected:
         open(f"{directory}/probe", "w").close()
@@ -69,6 +72,7 @@ def main():
         os.mkdir(root := f"{place}/root")
         running = {arm: closing.enter_context(daemon(place / arm, root, *ARMS[arm])) for arm in ARMS}
         samples, began, operations, kills, warnings = {arm: [] for arm in ARMS}, time.monotonic(), 0, 0, set()
+        by_minute = {arm: {} for arm in ARMS}
         while (elapsed := time.monotonic() - began) < seconds:
             known = directories_in(root)
             for _ in range(300):
@@ -78,6 +82,7 @@ def main():
             time.sleep(rng.choice([0, 0, 0.05, 0.4]))
             for arm, each in running.items():
                 warnings.update(each.ask("status")["warnings"])
+                by_minute[arm][elapsed // 60] = memory_mb(each.process.pid)
                 if elapsed >= seconds / 3:
                     samples[arm].append(
                         (memory_mb(each.process.pid), len(os.listdir(f"/proc/{each.process.pid}/fd")))
@@ -89,7 +94,10 @@ def main():
                         kills + 1,
                     )
         time.sleep(2)
-        arms = {arm: {"matches_the_disk": matches_the_disk(each, root)} for arm, each in running.items()}
+        arms = {
+            arm: {"matches_the_disk": matches_the_disk(each, running.values(), root)}
+            for arm, each in running.items()
+        }
         for arm, each in running.items():
             each.process.kill(), each.process.wait()
             saved, quarter = (store := Store(each.state_dir)).load(), len(samples[arm]) // 4
@@ -97,6 +105,8 @@ def main():
             arms[arm] |= {
                 "state_opens": not store.problems and bool(saved.placement and saved.memory.runs),
                 "mb": [median(mb for mb, _ in part) for part in (early, late)],
+                "mb_by_minute": list(by_minute[arm].values()),
+                "history_entries": sum(len(run.files) for run in saved.memory.runs),
                 "descriptors": [median(count for _, count in part) for part in (early, late)],
             }
     publish(
