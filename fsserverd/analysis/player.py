@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from fsserverd import paths
-from fsserverd.analysis.readers.trace import normal
+from fsserverd.analysis.readers.trace import absolute
 from fsserverd.analysis.steps import ALWAYS, Delete, Placement, Rename, Requests, Step, Steps
 from fsserverd.errors import UsageError
 from fsserverd.events import Driver, EventLog, Recorder
@@ -103,7 +103,7 @@ class Player:
 
 
 def _start(flags: Flags, k: int, root: str) -> list[str]:
-    start = [normal(path, root) for path in flags.start]
+    start = [absolute(path, root) for path in flags.start]
     if start and flags.k and k != len(start):
         raise UsageError(f"-k is {k}, but --start places {len(start)} servers; leave out -k")
     if len(start) > MAX_K:

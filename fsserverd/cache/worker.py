@@ -9,6 +9,7 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 from fsserverd.cache.warmer import PRESSURE_INTERVAL, Warmer
+from fsserverd.promises import promise
 
 T = TypeVar("T")
 
@@ -67,9 +68,8 @@ class CacheWorker:
 
     def ask(self, question: Callable[[Warmer], T]) -> Future[T]:
         """Run a function on the cache's thread, after the updates already made."""
-        answer: Future[T] = Future()
-        if answer.set_running_or_notify_cancel():
-            self._jobs.put(lambda: answer.set_result(question(self.warmer)))
+        answer: Future[T] = promise()
+        self._jobs.put(lambda: answer.set_result(question(self.warmer)))
         return answer
 
     def stuck_for(self) -> float:

@@ -21,13 +21,6 @@ Handler = Callable[[dict[str, Any]], Reply | Future[Reply]]
 """Runs on this thread, so it must not wait. It raises ValueError for a message that makes no sense."""
 
 
-def promise() -> Future[Reply]:
-    """A reply to come. A client that hangs up cannot cancel it."""
-    future: Future[Reply] = Future()
-    future.set_running_or_notify_cancel()
-    return future
-
-
 class ControlServer:
     def __init__(self, directory_fd: int, handler: Handler) -> None:
         """The caller holds the directory's lock, so any socket already there is stale."""

@@ -9,9 +9,10 @@ from fsserverd import paths
 from fsserverd.cache.residency import survey
 from fsserverd.cache.slots import REACH
 from fsserverd.cache.warmer import Warmer
-from fsserverd.daemon.control import Reply, promise
+from fsserverd.daemon.control import Reply
 from fsserverd.daemon.session import Session
 from fsserverd.linux import files
+from fsserverd.promises import promise
 
 
 def is_path(value: object) -> bool:

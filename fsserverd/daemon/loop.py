@@ -15,7 +15,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from fsserverd.daemon import inquiries, statedir, status
-from fsserverd.daemon.control import ControlServer, Reply, promise
+from fsserverd.daemon.control import ControlServer, Reply
 from fsserverd.daemon.pausing import Pausing
 from fsserverd.daemon.reporter import Reporter
 from fsserverd.daemon.session import Session, Shared
@@ -23,6 +23,7 @@ from fsserverd.daemon.store import Store
 from fsserverd.errors import FsserverdError, UsageError
 from fsserverd.lca import Lca
 from fsserverd.linux.priority import lower_priority
+from fsserverd.promises import promise
 from fsserverd.scope import real_roots
 from fsserverd.settings import Settings
 from fsserverd.watch.batch import Batch

@@ -9,8 +9,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from fsserverd.cache.warmer import Warmer
-from fsserverd.daemon.control import Reply, promise
+from fsserverd.daemon.control import Reply
 from fsserverd.daemon.session import Session, Shared
+from fsserverd.promises import promise
 
 
 class Pausing:

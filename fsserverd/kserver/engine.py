@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from fsserverd import paths
 from fsserverd.kserver.policies import POLICIES, Algorithm, PolicyName, choose_algorithm
-from fsserverd.trees import Tree, components
+from fsserverd.trees import Tree, components, normal
 from fsserverd.trees.paths import PathTree
 
 
@@ -90,14 +90,14 @@ Move(server=1, source='/b', target='/', distance=1))
 
     def rename(self, old: str, new: str) -> None:
         """A subtree was renamed. Its servers go with it, at no cost."""
-        old, new = _normal(old), _normal(new)
+        old, new = normal(old), normal(new)
         if old != new and (paths.within(new, old) or paths.within(old, new)):
             raise ValueError(f"cannot rename {old!r} to {new!r}: one lies inside the other")
         self._reshape(lambda path: paths.renamed(path, old, new), lambda: self.tree.rename(old, new))
 
     def remove(self, path: str) -> tuple[Move, ...]:
         """A subtree was deleted. Its servers go to its parent, and the moves add nothing to `cost`."""
-        path, before = _normal(path), self.servers
+        path, before = normal(path), self.servers
         refuge = paths.parent(path)
         self._reshape(lambda at: refuge if paths.within(at, path) else at, lambda: self.tree.remove(path))
         return tuple(
@@ -115,10 +115,6 @@ Move(server=1, source='/b', target='/', distance=1))
             nodes[:] = [self.tree.node(relocate(path)) for path in where]
         self._servers = [relocate(path) for path in self._servers]
         self._last_path = None
-
-
-def _normal(path: str) -> str:
-    return "/" + "/".join(components(path))
 
 
 def snapshot(engine: KServer) -> dict[str, Any]:

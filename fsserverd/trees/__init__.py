@@ -56,6 +56,14 @@ def components(path: str) -> tuple[str, ...]:
     return tuple(names)
 
 
+def normal(path: str) -> str:
+    """
+    >>> normal("/a//b/../c/")
+    '/a/c'
+    """
+    return "/" + "/".join(components(path))
+
+
 def distance(tree: Tree[N], a: N, b: N) -> int:
     return tree.depth(a) + tree.depth(b) - 2 * tree.lca_depth(a, b)
 

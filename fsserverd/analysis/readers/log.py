@@ -13,7 +13,7 @@ from fsserverd.events import LOG_VERSION
 from fsserverd.kserver.policies import POLICIES
 from fsserverd.locations import LOG_NAME
 from fsserverd.settings import MAX_K
-from fsserverd.trees import check_path, components
+from fsserverd.trees import check_path, normal
 
 Check = Callable[[Any], bool]
 
@@ -26,7 +26,7 @@ def _path(value: Any) -> bool:
     if not isinstance(value, str) or value[:1] != "/":
         return False
     check_path(value)
-    return value == "/" + "/".join(components(value))
+    return value == normal(value)
 
 
 def _list_of(check: Check) -> Check:

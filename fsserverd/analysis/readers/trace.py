@@ -28,7 +28,7 @@ from fsserverd.analysis.readers.records import (
 )
 from fsserverd.analysis.readers.times import Clock
 from fsserverd.errors import TooDeepError, UsageError
-from fsserverd.trees import check_path, components
+from fsserverd.trees import check_path, normal
 
 _CUT_OFF = "a last line that was cut off"
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
@@ -60,7 +60,7 @@ class Trace(contextlib.ExitStack):
         super().__init__()
         if format not in (None, "auto", *formats.PARSERS):
             raise UsageError(f"--format {format!r} is not known; choose auto, {', '.join(formats.PARSERS)}")
-        self.root = normal(root, os.getcwd()) if root else "/"
+        self.root = absolute(root, os.getcwd()) if root else "/"
         self.skipped = Skipped()
         self._by_file = by_file
         self._nodes: dict[str, str] = {}
@@ -117,7 +117,7 @@ class Trace(contextlib.ExitStack):
     def _node_of(self, given: str, line: Line) -> str | None:
         """The node that an access requests, or None if it is skipped."""
         check_path(given)
-        path = normal(given, self.root)
+        path = absolute(given, self.root)
         if "\0" in path or not paths.within(path, self.root):
             self.skipped.add("a path with a NUL in it" if "\0" in path else "outside the root", line)
             return None
@@ -168,8 +168,8 @@ class Trace(contextlib.ExitStack):
             yield line
 
 
-def normal(path: str, base: str) -> str:
-    return "/" + "/".join(components(path if path.startswith("/") else f"{base}/{path}"))
+def absolute(path: str, base: str) -> str:
+    return normal(path if path.startswith("/") else f"{base}/{path}")
 
 
 def _first_time(source: _Source) -> float:
