@@ -3,8 +3,8 @@
 History is a set of *runs*: the files of one burst of activity, in the order of their first opens.
 A run that repeats replaces its earlier self and gains weight; weight halves every week; the
 lightest runs go when there are too many. Files are known by path, so what is learnt about
-`build/` outlives deleting and remaking it. But when room is short, a run whose directories have
-gone counts for a tenth of its weight, so that a day's temporary files do not push out a habit.
+`build/` outlives deleting and remaking it. But *strays*, the runs seen only once whose directories
+have gone, get little room: a day's temporary files must not fill memory, or push out real work.
 """
 
 from collections import Counter
@@ -19,9 +19,10 @@ MIN_WEIGHT = 0.02
 MAX_ENTRIES, MAX_RUNS, MAX_EXTENTS = 60_000, 2_000, 4_000
 LONG_PATH = 256
 """A path counts as one more entry for every so many characters, so that memory is bounded too."""
-TRIM_TO = 0.95
-"""Trimming looks at the disk, so it makes more room than is needed at once."""
-GONE, SAMPLE = 0.1, 3
+MAX_STRAY_ENTRIES = 8_000
+"""Strays are looked for each time a quarter of this has been learnt."""
+SAMPLE = 3
+"""Files of a run that say whether it has gone."""
 SAME_RUN = 0.7
 """The Jaccard similarity from which two runs are one command."""
 
@@ -66,7 +67,7 @@ class History:
         self._exists = exists
         self._runs: dict[int, Run] = {}
         self._index: dict[str, dict[str, tuple[Run, ...]]] = {}
-        self._entries = 0
+        self._entries = self._unchecked = 0
         self._next_id = max((run.id for run in memory.runs), default=0) + 1
         self._extents = {path: extent for path, extent in memory.extents if allowed(path)}
         for run in memory.runs:
@@ -113,26 +114,29 @@ class History:
             del self._extents[next(iter(self._extents))]
 
     def _forget(self, now: float) -> None:
-        for run in [run for run in self._runs.values() if run.weight_at(now) < MIN_WEIGHT]:
+        if self._unchecked > MAX_STRAY_ENTRIES // 4:
+            self._forget_strays()
+        for run in sorted(self._runs.values(), key=lambda run: run.weight_at(now)):
+            crowded = self._entries > MAX_ENTRIES or len(self._runs) > MAX_RUNS
+            if not crowded and run.weight_at(now) >= MIN_WEIGHT:
+                break
             self._drop(run)
-        if self._fullness() > 1:
-            for run in sorted(self._runs.values(), key=lambda run: self._worth(run, now)):
-                if self._fullness() <= TRIM_TO:
-                    break
+
+    def _forget_strays(self) -> None:
+        self._unchecked, room = 0, MAX_STRAY_ENTRIES
+        for run in sorted(self._runs.values(), key=lambda run: -run.id):
+            if run.weight <= 1 and self._has_gone(run) and (room := room - _entries(run)) < 0:
                 self._drop(run)
 
-    def _fullness(self) -> float:
-        return max(self._entries / MAX_ENTRIES, len(self._runs) / MAX_RUNS)
-
-    def _worth(self, run: Run, now: float) -> float:
+    def _has_gone(self, run: Run) -> bool:
         """Only directories are looked up: their watches keep them in memory, so the disk is spared."""
         sample = run.files[:: -(-len(run.files) // SAMPLE)]
-        there = sum(self._exists(paths.parent(path)) for path in sample) / len(sample)
-        return run.weight_at(now) * max(GONE, there)
+        return 2 * sum(self._exists(paths.parent(path)) for path in sample) < len(sample)
 
     def _add(self, run: Run) -> None:
         self._runs[run.id] = run
-        self._entries += _entries(run)
+        self._entries += (size := _entries(run))
+        self._unchecked += size
         alone = (run,)  # one tuple for all the files that are in no other run
         for directory, name in _split(run.files):
             known = self._index.setdefault(directory, {})

@@ -56,14 +56,12 @@ def test_long_paths_take_more_of_the_room(monkeypatch):
     assert 0 < characters <= 100 * history_module.LONG_PATH
 
 
-def test_runs_in_directories_that_have_gone_make_room_first_unless_they_were_habits(monkeypatch):
-    monkeypatch.setattr(history_module, "MAX_ENTRIES", 100)
+def test_of_runs_in_directories_that_have_gone_only_habits_and_the_latest_are_kept(monkeypatch):
+    monkeypatch.setattr(history_module, "MAX_STRAY_ENTRIES", 20)
     history = History(Memory(), exists=lambda directory: directory == "/src")
-    for run in [names("src", 10), *[names("build", 10)] * 4]:
-        history.learn(run, now=0)
-    for number in range(50):
-        history.learn(names(f"tmp{number}", 10), now=HALF_LIFE)
-    assert [len(history.known_in(place, 0)) for place in ("/src", "/build", "/tmp0")] == [10, 10, 0]
+    for place in ["src", "build", "build", *(f"tmp{number}" for number in range(50))]:
+        history.learn(names(place, 10), now=0)
+    assert [run.files[0] for run in history.memory().runs] == ["/src/0", "/build/0", "/tmp48/0", "/tmp49/0"]
 
 
 def test_a_full_history_takes_no_more_memory_however_many_paths_pass_through(monkeypatch):

@@ -66,7 +66,7 @@ def test_churn_does_not_push_out_history_and_what_is_forgotten_is_freed(box):
     patch = f"""
 import signal, weakref
 from fsserverd.cache import history
-history.MAX_ENTRIES, alive, make = 35, weakref.WeakSet(), history.Run.__init__
+history.MAX_STRAY_ENTRIES, alive, make = 10, weakref.WeakSet(), history.Run.__init__
 history.Run.__init__ = lambda run, *fields: make(run, *fields) or alive.add(run)
 signal.signal(signal.SIGUSR1, lambda *_: open("{box.path}/alive", "w").write(str(len(alive))))
 """
