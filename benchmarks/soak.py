@@ -22,7 +22,7 @@ ARMS = {
     "fanotify": ("--source", "fanotify"),
     "inotify": ("--source", "inotify", "--lca", "inode", "--mode", "pin"),
 }
-DIRECTORIES, LEVEL = 1500, 1.05
+DIRECTORIES, LEVEL = 1500, 1.03
 
 
 def directories_in(root):
@@ -107,7 +107,8 @@ def main():
                 "mb": [median(mb for mb, _ in part) for part in (early, late)],
                 "mb_by_minute": list(by_minute[arm].values()),
                 "history_entries": sum(len(run.files) for run in saved.memory.runs),
-                "descriptors": [median(count for _, count in part) for part in (early, late)],
+                # The fewest, since a load or a client holds one for a moment, and a leak for ever.
+                "descriptors": [min(count for _, count in part) for part in (early, late)],
             }
     publish(
         "soak",
@@ -120,7 +121,8 @@ def main():
         },
     )
     level = all(
-        arm[what][1] <= LEVEL * arm[what][0] for arm in arms.values() for what in ("mb", "descriptors")
+        arm["mb"][1] <= LEVEL * arm["mb"][0] and arm["descriptors"][1] <= arm["descriptors"][0]
+        for arm in arms.values()
     )
     sys.exit(not (level and all(arm["matches_the_disk"] and arm["state_opens"] for arm in arms.values())))
 
