@@ -184,7 +184,9 @@ class Daemon:
 
     def _shut_down(self, control: ControlServer) -> None:
         self._notifier.send("STOPPING=1")
-        self._session.end()
+        unserved = self._session.end()
+        if not self._shared.paused:
+            self._shared.dropped += sum(len(batch.opens) + batch.dropped for batch in unserved)
         self._save()
         self._store.close()
         self._reporter.close()

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from fsserverd.linux import sysctl
-from tests.harness import acting_as, make_files, needs_root, ordinary_uid, read, spawn
+from tests.harness import acting_as, make_files, needs_root, ordinary_uid, read, spawn, until
 
 HOG = """
 import os, sys
@@ -112,6 +112,28 @@ def test_under_overload_the_oldest_opens_are_dropped_and_counted(either):
     assert status["requests"] + status["dropped"] == 300
     assert status["servers"][0]["path"] == str(files[-1].parent)
     daemon.warns("requests dropped")
+
+
+def test_opens_still_waiting_at_a_stop_are_counted_as_dropped(box):
+    files = make_files(box.root, 5)
+    patch = f"""
+import pathlib, time
+from fsserverd.daemon.inbox import Inbox
+take = Inbox.take
+def take_no_opens(inbox, timeout):
+    time.sleep(0.01)
+    if not (waiting := inbox._opens):
+        return take(inbox, 0)
+    pathlib.Path("{box.path}/waiting-%d" % waiting).touch()
+Inbox.take = take_no_opens
+"""
+    daemon = box.start(patch=patch)
+    daemon.process.send_signal(signal.SIGSTOP)
+    read(*files)
+    daemon.process.send_signal(signal.SIGCONT)
+    until((box.path / "waiting-5").exists)
+    daemon.stop()
+    assert daemon.events("account")[-1]["dropped"] == 5
 
 
 @pytest.mark.parametrize(
