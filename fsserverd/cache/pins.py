@@ -87,6 +87,8 @@ class Pins:
                     self._refused[held] = "memlock"
 
     def problems(self) -> dict[str, str]:
+        if not self._refused:
+            return {}
         limit = format_size(resource.getrlimit(resource.RLIMIT_MEMLOCK)[0])
         messages = {
             "memlock": f"memlock limit reached: only {limit} can be pinned, and the rest is prefetched; "

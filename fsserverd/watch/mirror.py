@@ -197,6 +197,7 @@ class Mirror:
         for each in directory.subtree():
             del self.by_key[each.key]
             self._source.unwatch(each.key)
+            each.children.clear()  # a cycle would keep the subtree in memory until a full collection
         return True
 
     def _entry_at(self, path: str) -> Entry | None:

@@ -1,11 +1,14 @@
+import gc
 import os
 import queue
+import shutil
 
 import pytest
 
 from fsserverd.linux import files, mounts
 from fsserverd.scope import Scope
 from fsserverd.watch import fanotify
+from fsserverd.watch.mirror import Directory, Mirror
 from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.watcher import Watcher, open_source
 from tests.harness import make_files, read, run, until
@@ -49,6 +52,30 @@ def test_watches_on_directories_that_moved_out_are_given_back(either, monkeypatc
         until(lambda: watches() == 1)
     finally:
         watcher.stop()
+
+
+def test_a_removed_directory_is_freed_without_waiting_for_the_collector(either):
+    os.makedirs(either.root / "a/b/c")
+    source = open_source(either.source)[0]
+    mirror = Mirror(source, Scope([either.root], [], either.state), max_watches=0)
+
+    def directories():
+        mirror.rescan()
+        while mirror.busy:
+            mirror.advance()
+        return sum(
+            type(each) is Directory and each.path.startswith(f"{either.root}/") for each in gc.get_objects()
+        )
+
+    gc.collect()
+    gc.disable()
+    try:
+        assert directories() == 3
+        shutil.rmtree(either.root / "a")
+        assert directories() == 0
+    finally:
+        gc.enable()
+        os.close(source.fd)
 
 
 @pytest.mark.parametrize("openat2", [files.HAS_OPENAT2, False])
