@@ -66,6 +66,11 @@ def matches_the_disk(running, everyone, root):
     return heard[-len(expected) :] == expected and running.ask("status")["directories"] == len(expected)
 
 
+def at_rest(descriptors):
+    """The lower quartile. A load or a client holds more for a moment, and rotating the log one fewer."""
+    return sorted(descriptors)[len(descriptors) // 4]
+
+
 def main():
     seconds, rng = 60 * float(sys.argv[1] if sys.argv[1:] else 10), random.Random(1)
     with scratch() as place, contextlib.ExitStack() as closing:
@@ -107,8 +112,7 @@ def main():
                 "mb": [median(mb for mb, _ in part) for part in (early, late)],
                 "mb_by_minute": list(by_minute[arm].values()),
                 "history_entries": sum(len(run.files) for run in saved.memory.runs),
-                # The fewest, since a load or a client holds one for a moment, and a leak for ever.
-                "descriptors": [min(count for _, count in part) for part in (early, late)],
+                "descriptors": [at_rest([count for _, count in part]) for part in (early, late)],
             }
     publish(
         "soak",
