@@ -150,12 +150,14 @@ def start():
 def soak():
     figures = result("soak")
     rows = [
-        [name, "{:.0f}, then {:.0f}".format(*arm["mb"]), "{:.0f}, then {:.0f}".format(*arm["descriptors"])]
+        [name, "{:.1f}, then {:.1f}".format(*arm["mb"]), "{}, then {}".format(*arm["descriptors"])]
         + ["yes" if arm[check] else "NO" for check in ("matches_the_disk", "state_opens")]
+        + [" ".join(f"{mb:.0f}" for mb in arm["mb_by_minute"])]
         for name, arm in figures["arms"].items()
     ]
     lead = "{minutes:.0f} minutes, {operations:,} operations and {kills} kills.".format_map(figures)
-    return f"{lead}\n\n" + table(["", "MB", "Descriptors", "Tree matches the disk", "State opens"], rows)
+    columns = ["", "MB", "Descriptors", "Tree matches the disk", "State opens", "MB after each minute"]
+    return f"{lead}\n\n" + table(columns, rows)
 
 
 def traces():
