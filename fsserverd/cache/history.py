@@ -124,9 +124,13 @@ class History:
 
     def _forget_strays(self) -> None:
         self._unchecked, room = 0, MAX_STRAY_ENTRIES
+        if self._entries <= room:
+            return
         for run in sorted(self._runs.values(), key=lambda run: -run.id):
-            if run.weight <= 1 and self._has_gone(run) and (room := room - _entries(run)) < 0:
-                self._drop(run)
+            if run.weight <= 1 and self._has_gone(run):
+                room -= _size(run)
+                if room < 0:
+                    self._drop(run)
 
     def _has_gone(self, run: Run) -> bool:
         """Only directories are looked up: their watches keep them in memory, so the disk is spared."""
@@ -135,7 +139,8 @@ class History:
 
     def _add(self, run: Run) -> None:
         self._runs[run.id] = run
-        self._entries += (size := _entries(run))
+        size = _size(run)
+        self._entries += size
         self._unchecked += size
         alone = (run,)  # one tuple for all the files that are in no other run
         for directory, name in _split(run.files):
@@ -144,7 +149,7 @@ class History:
 
     def _drop(self, run: Run) -> None:
         del self._runs[run.id]
-        self._entries -= _entries(run)
+        self._entries -= _size(run)
         for directory, name in _split(run.files):
             known = self._index[directory]
             if others := tuple(other for other in known[name] if other is not run):
@@ -155,7 +160,7 @@ class History:
                     del self._index[directory]
 
 
-def _entries(run: Run) -> int:
+def _size(run: Run) -> int:
     return sum(1 + len(path) // LONG_PATH for path in run.files)
 
 
