@@ -39,6 +39,22 @@ def machine():
     )
 
 
+def day_table(arms):
+    columns = list(arms["cold"])
+    rows = [
+        [f"{arm}, seconds", *(f"{each['seconds']:.2f}" for each in arms[arm].values())]
+        for arm in ("cold", "warm")
+    ]
+    for arm, scores in arms.items():
+        if arm not in ("cold", "warm"):
+            cells = (
+                "{removed:.0%} ({reads:.2f})".format_map(scores[name]) if name in scores else ""
+                for name in columns
+            )
+            rows.append([arm, *cells])
+    return table(["Removed (reads)", *columns], rows)
+
+
 def cold():
     arms = dict(result("cold")["arms"])
     baselines = [

@@ -1,0 +1,107 @@
+"""How much of the cold penalty goes, in the ways that a machine really gets cold.
+
+    python -m benchmarks.day BOX [ARM...]
+
+Needs root, git, strace and vmtouch. Each round runs every arm with this checkout, and with the first
+release. Naming arms, or --alone, prints the figures without saving them.
+
+  first      no history
+  reclaimed  the cache is dropped under a running daemon; the commands follow with no notice
+  return     the same, but the project's README.md is read 4 s before each command
+  copy       as reclaimed, in a second checkout that has never been used
+  boot       the daemon and the first command start together, cold
+  morning    the first command comes 15 s after the daemon is launched, cold
+  pinned     in pin mode, each command is run, and run again after the cache is dropped
+  vmtouch    no daemon; vmtouch is given the command's exact files, and its time counts
+"""
+
+import subprocess
+import sys
+import time
+
+from benchmarks import pages
+from benchmarks.common import HERE, publish, scratch
+from benchmarks.projects import COMMANDS, PROGRAM, Projects, drop_caches, parser
+
+ARMS = ("first", "reclaimed", "return", "copy", "boot", "morning", "pinned", "vmtouch")
+RELEASE = "5af7919"
+
+
+def install_release(place):
+    archive = place / "release.tar.gz"
+    subprocess.run(
+        ["git", "-C", HERE.parent, "archive", "--prefix=release/", "-o", archive, RELEASE], check=True
+    )
+    subprocess.run([sys.executable, "-m", "venv", place / "venv"], check=True)
+    subprocess.run([place / "venv/bin/pip", "install", "-q", archive], check=True)
+    return place / "venv/bin/fsserverd"
+
+
+def with_vmtouch(projects):
+    with scratch() as place:
+        drop_caches()
+        for name, opened in projects.opened.items():
+            (place / name).write_text(
+                "".join(f"{path}\n" for path in opened if path.startswith(str(projects.box)))
+            )
+            touch_first = ["sh", "-c", 'vmtouch -qt -b "$0" && exec "$@"', place / name]
+            projects.run(name, "vmtouch", prefix=touch_first)
+
+
+def under_a_running_daemon(projects, arms):
+    if "reclaimed" in arms:
+        drop_caches()
+        projects.run_all(arms["reclaimed"])
+    for name in COMMANDS if "return" in arms else ():
+        drop_caches()
+        projects.come_back(name, arms["return"])
+    for name, (project, _) in COMMANDS.items() if "copy" in arms else ():
+        if (projects.box / f"{project}-copy").exists():
+            drop_caches()
+            projects.run(name, arms["copy"], suffix="-copy")
+
+
+def one_day(projects, program, arms):
+    """`arms` gives the name under which each arm's timings are kept."""
+    with scratch() as state:
+        with projects.daemon(state, program=program):
+            projects.teach(arms.get("first"))
+            under_a_running_daemon(projects, arms)
+        for arm, delay in (("boot", 0), ("morning", 15)):
+            if arm in arms:
+                drop_caches()
+                with projects.daemon(state, program=program, settle=False):
+                    time.sleep(delay)
+                    projects.run_all(arms[arm])
+        if "pinned" in arms:
+            with projects.daemon(state, "--mode", "pin", program=program):
+                for name in COMMANDS:
+                    projects.run(name)
+                    time.sleep(2)
+                    drop_caches()
+                    projects.run(name, arms["pinned"])
+
+
+def main():
+    options = parser(__doc__)
+    options.add_argument("arms", nargs="*")
+    options.add_argument("--alone", action="store_true", help="leave the release out")
+    given = options.parse_intermixed_args()
+    if unknown := set(given.arms) - set(ARMS):
+        options.error(f"no arm named {unknown.pop()}")
+    projects, arms = Projects(given.box), given.arms or ARMS
+    with scratch() as place, projects.outside_locked():
+        programs = [("", PROGRAM)] + ([] if given.alone else [(", release", install_release(place))])
+        for number in range(given.rounds):
+            projects.time_cold_and_warm()
+            if "vmtouch" in arms:
+                with_vmtouch(projects)
+            for label, program in programs[:: -1 if number % 2 else 1]:
+                one_day(projects, program, {arm: arm + label for arm in arms})
+    if not (given.arms or given.alone):
+        publish("day", {"rounds": given.rounds, "arms": projects.scores()})
+    print(pages.day_table(projects.scores()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,168 @@
+"""The six projects of `tools/make-day`, a command in each, and what it takes to time them cold."""
+
+import argparse
+import contextlib
+import os
+import re
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from benchmarks.common import scratch
+from fsserverd.daemon import client
+from fsserverd.errors import NoDaemonError
+
+_ESLINT = (
+    "require('eslint'); for (const _ of require('eslint/use-at-your-own-risk').builtinRules); "
+    "require('webpack')({mode: 'none', entry: './x.js'})"
+)
+_TSC = "--noEmit --skipLibCheck --target es2020 --moduleResolution node index.ts"
+COMMANDS = {
+    "pandas": ("data", ".venv/bin/python -c 'import pandas, matplotlib.pyplot'"),
+    "eslint": ("web", f'node -e "{_ESLINT}"'),
+    "torch": ("ml", ".venv/bin/python -c 'import torch'"),
+    "tsc": ("app", f"node node_modules/typescript/bin/tsc {_TSC}"),
+    "cxx": ("cxx", "g++ -Iinclude -M a.cpp & g++ -Iinclude -M b.cpp; wait"),
+    "git": ("repo", "git status"),
+}
+PROGRAM = str(Path(sys.executable).with_name("fsserverd"))
+BETWEEN_COMMANDS, TIME_TO_TYPE = 0.6, 4
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+def drop_caches():
+    """Pages, inodes and directory entries, on the whole machine."""
+    os.sync()
+    Path("/proc/sys/vm/drop_caches").write_text("3")
+
+
+class Timing(NamedTuple):
+    seconds: float
+    reads: int
+
+
+class Projects:
+    def __init__(self, box):
+        self.box = Path(box).resolve()
+        device = self.box.stat().st_dev
+        self._counters = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat")
+        self.timings = defaultdict(lambda: defaultdict(list))
+        self.opened = {}
+        """The files that each command opens, in order. `outside_locked` finds them."""
+
+    def reads(self):
+        return int(self._counters.read_text().split()[0])
+
+    def bytes_read(self):
+        return int(self._counters.read_text().split()[2]) * 512
+
+    def wait_for_the_disk(self):
+        before = None
+        while before != (before := self.reads()):
+            time.sleep(1)
+
+    def run(self, name, arm=None, *, suffix="", prefix=(), then_wait=BETWEEN_COMMANDS):
+        project, command = COMMANDS[name]
+        reads, began = self.reads(), time.perf_counter()
+        subprocess.run(
+            [*prefix, "bash", "-c", command], cwd=self.box / f"{project}{suffix}", check=True, **QUIET
+        )
+        if arm:
+            self.timings[arm][name].append(Timing(time.perf_counter() - began, self.reads() - reads))
+        time.sleep(then_wait)
+
+    def run_all(self, arm=None):
+        for name in COMMANDS:
+            self.run(name, arm)
+
+    def come_back(self, name, arm):
+        (self.box / COMMANDS[name][0] / "README.md").read_bytes()
+        time.sleep(TIME_TO_TYPE)
+        self.run(name, arm)
+
+    def time_cold_and_warm(self):
+        drop_caches()
+        self.run_all("cold")
+        for name in COMMANDS:
+            for arm in (None, "warm", "warm"):
+                self.run(name, arm, then_wait=0)
+
+    def teach(self, arm=None):
+        """History is one cold run and one warm run of each command."""
+        drop_caches()
+        self.run_all(arm)
+        self.run_all()
+
+    @contextlib.contextmanager
+    def outside_locked(self):
+        """Keep in memory what the commands use outside the box: interpreters, compilers, system libraries."""
+        with scratch() as place:
+            listing = place / "listing"
+            for name in COMMANDS:
+                self.run(
+                    name, prefix=["strace", "-fyqq", "--seccomp-bpf", "-e", "openat,execve", "-o", listing]
+                )
+                found = re.findall(r'(?:= \d+<|execve\(")(/[^>"]*)', listing.read_text())
+                self.opened[name] = list(dict.fromkeys(map(os.path.realpath, filter(os.path.isfile, found))))
+            outside = {
+                path for each in self.opened.values() for path in each if path.startswith(("/usr", "/opt"))
+            }
+            listing.write_text("\n".join(outside) + "\n")
+            with subprocess.Popen(["vmtouch", "-ql", "-b", listing], **QUIET) as holder:
+                time.sleep(3)
+                try:
+                    yield
+                finally:
+                    holder.terminate()
+
+    @contextlib.contextmanager
+    def daemon(self, state, *options, program=PROGRAM, prefix=(), settle=True):
+        """With default settings. Unless `settle` is off, it has scanned and the disk is idle again."""
+        words = [*prefix, program, "run", self.box, "--state-dir", state, "--config", os.devnull, *options]
+        with subprocess.Popen(words, **QUIET) as process:
+            try:
+                while settle and process.poll() is None and not _is_running(state):
+                    time.sleep(0.2)
+                if settle:
+                    self.wait_for_the_disk()
+                yield process
+                if process.poll() is not None:
+                    raise SystemExit(f"the daemon died: {words}")
+            finally:
+                process.terminate()
+
+    def score(self, arm):
+        """For each command and for all together: seconds, the penalty removed, and reads against cold."""
+        ran = list(self.timings[arm])
+        return {name: self._score(arm, [name]) for name in ran} | {"all": self._score(arm, ran)}
+
+    def _score(self, arm, names):
+        def total(arm, field="seconds"):
+            return sum(median(getattr(each, field) for each in self.timings[arm][name]) for name in names)
+
+        return {
+            "seconds": total(arm),
+            "removed": (total("cold") - total(arm)) / (total("cold") - total("warm")),
+            "reads": total(arm, "reads") / total("cold", "reads"),
+        }
+
+    def scores(self):
+        return {arm: self.score(arm) for arm in list(self.timings)}
+
+
+def _is_running(state):
+    try:
+        return client.ask(state, "status")["state"] == "running"
+    except NoDaemonError:
+        return False
+
+
+def parser(description, rounds=3):
+    made = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    made.add_argument("box", help="a tree from tools/make-day, on tools/slow-disk")
+    made.add_argument("--rounds", type=int, default=rounds)
+    return made
