@@ -108,8 +108,9 @@ class Projects:
                 )
                 found = re.findall(r'(?:= \d+<|execve\(")(/[^>"]*)', listing.read_text())
                 self.opened[name] = list(dict.fromkeys(map(os.path.realpath, filter(os.path.isfile, found))))
+            not_outside = (f"{self.box}/", "/proc/", "/sys/", "/dev/")
             outside = {
-                path for each in self.opened.values() for path in each if path.startswith(("/usr", "/opt"))
+                path for each in self.opened.values() for path in each if not path.startswith(not_outside)
             }
             listing.write_text("\n".join(outside) + "\n")
             with subprocess.Popen(["vmtouch", "-ql", "-b", listing], **QUIET) as holder:
