@@ -97,8 +97,8 @@ def _machine(chosen: settings.Settings) -> Iterator[Finding]:
         return
     scope = Scope(chosen.roots, chosen.exclude, chosen.state_dir)
     mounted = mounts.under(mounts.read(), scope.outer_roots)
-    mounted = {point: kind for point, kind in mounted.items() if scope.allows(point, is_directory=True)}
-    yield from (_file_system(point, kind) for point, kind in mounted.items())
+    mounted = {point: mount for point, mount in mounted.items() if scope.allows(point, is_directory=True)}
+    yield from (_file_system(point, mount.kind) for point, mount in mounted.items())
     yield (fanotify := _fanotify(list(mounted), chosen.source))
     limited_by = Fanotify if fanotify.level == "ok" and chosen.source != "inotify" else Inotify
     yield from _watches(scope, limited_by.limit_sysctl, chosen.max_watches)

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from fsserverd import paths
 
@@ -14,28 +15,35 @@ _REMOTE = re.compile(
 )
 
 
-def parse(mountinfo: bytes) -> dict[str, str]:
-    """Each mount point's file system type. The last mount on a point hides the others."""
+class Mount(NamedTuple):
+    kind: str
+    """The type of the file system."""
+    device: str
+    """As MAJOR:MINOR."""
+
+
+def parse(mountinfo: bytes) -> dict[str, Mount]:
+    """What is on each mount point. The last mount on a point hides the others."""
     table = {}
     for line in mountinfo.splitlines():
         fields = line.split(b" ")
         point = re.sub(rb"\\([0-7]{3})", lambda match: bytes([int(match[1], 8)]), fields[4])
-        table[os.fsdecode(point)] = os.fsdecode(fields[fields.index(b"-", 6) + 1])
+        table[os.fsdecode(point)] = Mount(os.fsdecode(fields[fields.index(b"-", 6) + 1]), fields[2].decode())
     return table
 
 
-def read() -> dict[str, str]:
+def read() -> dict[str, Mount]:
     with open(MOUNTINFO, "rb") as file:
         return parse(file.read())
 
 
-def under(table: dict[str, str], roots: Iterable[str]) -> dict[str, str]:
-    """The type of each root's file system, and of each one mounted below a root."""
+def under(table: dict[str, Mount], roots: Iterable[str]) -> dict[str, Mount]:
+    """Each root's file system, and each one mounted below a root."""
     found = {}
     for root in roots:
         holder = max((point for point in table if paths.within(root, point)), key=len, default=None)
-        found[root] = table[holder] if holder else "unknown"
-        found |= {point: kind for point, kind in table.items() if paths.within(point, root)}
+        found[root] = table[holder] if holder else Mount("unknown", "0:0")
+        found |= {point: mount for point, mount in table.items() if paths.within(point, root)}
     return found
 
 

@@ -28,7 +28,7 @@ def describe(
     blind_spots: Iterable[tuple[str, int]],
     source: Source,
     scope: Scope,
-    mounted: dict[str, str],
+    mounted: dict[str, mounts.Mount],
     watched: int,
 ) -> dict[str, str]:
     groups: dict[str, list[tuple[str, int]]] = {}
@@ -40,7 +40,7 @@ def describe(
         path, code = min(spots)
         where = path if len(spots) == 1 else f"{path} and {len(spots) - 1} more"
         problems[kind] = _message(kind, where, os.strerror(code), source, watched)
-    for point, kind in mounted.items():
+    for point, (kind, _) in mounted.items():
         if mounts.is_remote(kind) and scope.allows(point, is_directory=True):
             problems[f"remote {point}"] = (
                 f"network file system: {point} is {kind}, so remote changes and opens are unseen; "
