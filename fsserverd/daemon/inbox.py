@@ -10,6 +10,10 @@ from fsserverd.watch.batch import Batch
 MAX_BATCHES = 2048
 
 
+def _load(batch: Batch) -> int:
+    return len(batch.listed) + len(batch.opens) + len(batch.touched)
+
+
 class Inbox:
     """Batches wait in order. Calls overtake them.
 
@@ -33,14 +37,14 @@ class Inbox:
         with self._room:
             self._room.wait_for(lambda: len(self._batches) < MAX_BATCHES or not self._accepting)
             self._batches.append(batch)
-            self._opens += len(batch.opens) + len(batch.touched)
+            self._opens += _load(batch)
             for waiting in self._batches:
                 if (excess := self._opens - self.max_opens) <= 0:
                     break
-                self._opens -= len(waiting.touched) + min(excess, len(waiting.opens))
+                self._opens -= len(waiting.listed) + len(waiting.touched) + min(excess, len(waiting.opens))
                 waiting.incomplete |= bool(waiting.touched)
                 waiting.dropped += min(excess, len(waiting.opens))
-                waiting.opens, waiting.touched = waiting.opens[excess:], []
+                waiting.listed, waiting.opens, waiting.touched = [], waiting.opens[excess:], []
             if len(self._batches) == 1:
                 self._calls.put(None)
 
@@ -54,7 +58,7 @@ class Inbox:
             if not self._batches:
                 return None
             batch = self._batches.popleft()
-            self._opens -= len(batch.opens) + len(batch.touched)
+            self._opens -= _load(batch)
             self._room.notify()
             return batch
 

@@ -32,6 +32,8 @@ class Batch:
     """When it was read, by `time.monotonic`."""
     changes: list[Change] = field(default_factory=list)
     """Directories only."""
+    listed: list[str] = field(default_factory=list)
+    """Directories that were opened. These are not requests."""
     opens: list[Access] = field(default_factory=list)
     touched: list[str] = field(default_factory=list)
     """Files that were written, created, renamed or deleted."""
@@ -45,3 +47,7 @@ class Batch:
     problems: dict[str, str] | None = None
     """The watcher's warnings, or None if they have not been looked at again."""
     barriers: list[Callable[[], None]] = field(default_factory=list)
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self.changes or self.listed or self.opens or self.touched or self.incomplete)

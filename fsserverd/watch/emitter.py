@@ -23,8 +23,8 @@ MAX_QUEUED = 16
 
 # A pause after each read lets events gather, which is what makes an open cheap for us and for the
 # program. It is short while a program is waiting on the disk, when a millisecond's notice counts, and
-# long while it is finding everything warm. The key is the loader's urgency.
-PAUSES = {1: 0.0003, 0: 0.008, -1: 0.04}
+# long while it is finding everything warm. The key is the cache's urgency.
+PAUSES = {1: 0.001, 0: 0.008, -1: 0.04}
 
 
 class BatchEvent(FileSystemEvent):
@@ -55,7 +55,7 @@ class BatchEmitter(EventEmitter):
         super().__init__(event_queue, watch, **options)
         self._queue, self._source, self._scope, self._own = event_queue, source, scope, own
         self._urgency, self._tick_seconds = urgency, tick
-        self._mirror = Mirror(source, scope, max_watches)
+        self._mirror = Mirror(source, scope, max_watches, own)
         self._barriers: deque[Callable[[], None]] = deque()
         self._wake = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
         self._mountinfo = os.open(mounts.MOUNTINFO, os.O_RDONLY)
@@ -94,8 +94,7 @@ class BatchEmitter(EventEmitter):
             batch.problems = problems.describe(
                 self._mirror.blind_spots(), self._source, self._scope, self._mounted, batch.directories
             )
-        news = batch.opens or batch.changes or batch.touched or batch.barriers or batch.incomplete
-        if news or ticked or batch.problems is not None:
+        if batch.has_news or batch.barriers or ticked or batch.problems is not None:
             self.queue_event(BatchEvent(self.watch.path, batch))
         if not batch.scanning and (woken or self._mirror.busy):
             time.sleep(PAUSES[1 if batch.barriers else self._urgency()])
@@ -128,13 +127,19 @@ class BatchEmitter(EventEmitter):
         batch.touched = [paths.join(*access) for access in dict.fromkeys(self._resolve(events.files))]
         if self._source.reports_own_opens:
             self._own.strike_from(batch)
+        if listed := [directory for directory, name in batch.opens if not name]:
+            batch.listed, batch.opens = listed, [access for access in batch.opens if access[1]]
         return batch
 
     def _resolve(self, entries: list[Entry]) -> list[tuple[str, str]]:
         by_key, scope = self._mirror.by_key, self._scope
         found = [(by_key[key].path, name) for key, name in entries if key in by_key]
         if scope.has_patterns:
-            return [each for each in found if not scope.excludes(paths.join(*each), is_directory=False)]
+            return [
+                each
+                for each in found
+                if not (each[1] and scope.excludes(paths.join(*each), is_directory=False))
+            ]
         return found
 
     def _tick(self) -> None:

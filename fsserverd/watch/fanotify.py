@@ -103,5 +103,7 @@ class Fanotify:
                         events.opens.append(entry)
                     if mask & FILE_CHANGED:
                         events.files.append(entry)
+            elif pid != ours:
+                events.opens.append((data[at + _KEY_AT : at + _HANDLE_AT + handle_length], ""))
             at += length
         return events

@@ -52,7 +52,7 @@ class Inotify:
             key, mask, length = unpack(data, at)
             name_at = at + 16
             at = name_at + length
-            if mask == OPEN:
+            if mask == OPEN or (mask == OPEN | IS_DIRECTORY and not length):
                 found = events.opens
             elif mask & IS_DIRECTORY:
                 if not mask & ENTRY_CHANGED:

@@ -27,6 +27,7 @@ from fsserverd import paths
 from fsserverd.linux import files
 from fsserverd.scope import Scope
 from fsserverd.watch.batch import Added, Change, Removed, Renamed
+from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.source import Key, Source
 
 SLICE = 512
@@ -53,8 +54,9 @@ Entry = tuple[Directory, str]
 
 
 class Mirror:
-    def __init__(self, source: Source, scope: Scope, max_watches: int) -> None:
+    def __init__(self, source: Source, scope: Scope, max_watches: int, own: OwnOpens) -> None:
         self._source, self._scope, self._max_watches = source, scope, max_watches
+        self._own = own
         self.by_key: dict[Key, Directory] = {}
         # Roots are the children of a stand-in, each under its whole path as a name.
         self._top = Directory(None, (0, 0))
@@ -160,6 +162,8 @@ class Mirror:
             self._changes.append(Added(directory.path, directory.identity))
         elif directory is not occupant and not self._follow(directory, entry):
             return
+        if self._source.reports_own_opens:
+            self._own.announce(paths.join(directory.path, ""))
         with files.entries(located) as found:
             names = [child.name for child in found if child.is_dir(follow_symlinks=False)]
         for child in itertools.chain(names, directory.children):

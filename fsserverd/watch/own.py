@@ -11,7 +11,10 @@ EXPIRY = 2.0
 
 
 class OwnOpens:
-    """The loader announces each open before making it, and one event for that file is then ignored."""
+    """Each open is announced before it is made, and one event for it is then ignored.
+
+    A directory's path is given with a slash at its end.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -24,6 +24,7 @@ _READ_SIZE, _MAX_READS = 1 << 16, 128
 @dataclass
 class Events:
     opens: list[Entry] = field(default_factory=list)
+    """An empty name stands for the directory itself."""
     files: list[Entry] = field(default_factory=list)
     directories: list[Entry] = field(default_factory=list)
     overflowed: bool = False

@@ -57,7 +57,7 @@ def test_watches_on_directories_that_moved_out_are_given_back(either, monkeypatc
 def test_a_removed_directory_is_freed_without_waiting_for_the_collector(either):
     os.makedirs(either.root / "a/b/c")
     source = open_source(either.source)[0]
-    mirror = Mirror(source, Scope([either.root], [], either.state), max_watches=0)
+    mirror = Mirror(source, Scope([either.root], [], either.state), max_watches=0, own=OwnOpens())
 
     def directories():
         mirror.rescan()
@@ -92,4 +92,4 @@ def test_the_mount_table_is_read_with_its_escapes():
     table = mounts.parse(
         b"1 0 8:1 / / rw - ext4 /dev/a rw\n2 1 0:9 / /mnt/my\\040files rw shared:1 - nfs4 host:/ rw\n"
     )
-    assert mounts.under(table, ["/mnt"]) == {"/mnt": "ext4", "/mnt/my files": "nfs4"}
+    assert mounts.under(table, ["/mnt"]) == {"/mnt": ("ext4", "8:1"), "/mnt/my files": ("nfs4", "0:9")}
