@@ -58,14 +58,15 @@ def explain(path: str, state_dir: Path) -> dict[str, Any]:
         for server in status["servers"]
     ]
     resident = page_cache(path, state_dir)
-    nearest = min(server["distance"] for server in servers)
+    if "history" in known:
+        known["reach"] = max(server["distance"] for server in servers)  # any slot may hold any file
     return {
         "path": path,
         "is_directory": is_directory,
         "slot": None,
         "history": None,
         **known,
-        "reason": _reason(path, is_directory, status, known, nearest, resident),
+        "reason": _reason(path, is_directory, status, known, resident),
         "servers": servers,
         "page_cache": resident,
     }
@@ -76,7 +77,6 @@ def _reason(
     is_directory: bool,
     status: dict[str, Any],
     known: dict[str, Any],
-    nearest: int,
     resident: dict[str, int],
 ) -> str:
     if is_directory and known.get("held_files"):
@@ -94,11 +94,9 @@ def _reason(
     elif not resident["bytes"]:
         why = "it has no content to hold"
     elif known["no_room"]:
-        why = "the slots near it are full; raise budget"
-    elif nearest > known["reach"]:
-        why = f"the nearest server is {nearest} edges away, and a slot reaches {known['reach']}"
+        why = "the slots are full of runs that are nearer to the servers, or more used; raise budget"
     elif not (known["history"]["runs"] or known["history"]["known_files"]):
         why = "it has not been seen in use, and was not guessed"
     else:
-        why = "it is not expected next" + (", and no server is in its directory" if nearest else "")
+        why = "it is not expected next"
     return f"no slot holds it: {why}"

@@ -29,6 +29,13 @@ def split(path: str) -> tuple[str, str]:
     return directory or "/", name
 
 
+def common(a: str, b: str) -> str:
+    """The deepest path that both are within."""
+    while not within(b, a):
+        a = parent(a)
+    return a
+
+
 def ancestors(path: str) -> Iterator[str]:
     """The path itself, then each directory above it."""
     yield path

@@ -1,5 +1,11 @@
 """From accesses and server positions to pages in memory.
 
-`history`, `burst`, `guess`, `sweep`, `slots` and `accounts` decide, and do no I/O of their own.
-`pagecache`, `loader`, `pins` and `pressure` act. `warmer` joins them, and `worker` is its thread.
+    opens, positions -> planner -> jobs -> loader -> page cache
+                         |    ^              |
+                     history  +-- results ---+
+
+`planner` and all that it imports do no I/O and read no clock. `loader` does its jobs, and `worker`
+has the threads that join the two.
+
+Each constant here says whether it is a safety cap, or what chose it.
 """

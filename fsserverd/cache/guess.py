@@ -5,22 +5,26 @@ grows. Where it starts depends on *trust* in the kind, which falls with each dir
 are read for, and rises with each guess that is then opened.
 """
 
+import itertools
 import re
-from bisect import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 
 from fsserverd import paths
+from fsserverd.cache.extents import LARGE
 
+# Chosen by cold commands with no history, which is the day benchmark's `first`.
 FIRST_GUESSES = 12
-MAX_GUESSES = 512
+LATEST_GROUPS = 8
 TRUST_KEPT, TRUST_GAINED = 0.85, 0.15
 TRUST_TO_FILL = 0.3
+
+# Safety caps.
+MAX_GUESSES = 512
 MAX_KINDS = 512
+MAX_UNOPENED = 4096
 
 _KIND = re.compile(r"(?<=.)\.([^.]*[^.\d][^.]*)(?:\.\d+)*$")
-
-Group = tuple[str, str]
-"""A directory and a kind."""
 
 
 def kind_of(name: str) -> str:
@@ -32,62 +36,84 @@ def kind_of(name: str) -> str:
     return match[1] if match else ""
 
 
-class Guesser:
-    def __init__(self, listing: Callable[[str], list[str]], allowed: Callable[[str], bool]) -> None:
-        self._listing, self._allowed = listing, allowed
-        self._trust: dict[str, float] = {}
-        self._opened: dict[Group, tuple[int, str]] = {}
-        self._siblings: dict[Group, list[str]] = {}
-        self._charged: set[Group] = set()
+def _group_of(path: str) -> tuple[str, str]:
+    directory, name = paths.split(path)
+    return directory, kind_of(name)
 
-    def new_burst(self) -> None:
-        self._opened, self._siblings, self._charged = {}, {}, set()
 
-    def opened(self, directory: str, name: str) -> None:
+class Trust:
+    def __init__(self) -> None:
+        self._kinds: dict[str, float] = {}
+        self._unopened: dict[str, str] = {}
+
+    def of(self, kind: str) -> float:
+        return self._kinds.get(kind, 1.0)
+
+    def was_read(self, path: str, *, first_in_group: bool) -> None:
+        """A guess cost disk reads."""
+        kind = self._unopened[path] = _group_of(path)[1]
+        if first_in_group:
+            self._kinds[kind] = max(0.01, self._kinds.pop(kind, 1.0) * TRUST_KEPT)
+        for table, most in ((self._kinds, MAX_KINDS), (self._unopened, MAX_UNOPENED)):
+            if len(table) > most:
+                del table[next(iter(table))]
+
+    def was_opened(self, path: str) -> None:
+        if (kind := self._unopened.pop(path, None)) in self._kinds:
+            self._kinds[kind] += TRUST_GAINED * (1 - self._kinds[kind])
+
+
+@dataclass
+class Group:
+    """The files of one kind in one directory."""
+
+    directory: str
+    kind: str
+    first: str
+    opened: int = 0
+    listed: bool = False
+    """Whether its siblings have been asked for."""
+    siblings: tuple[tuple[str, int], ...] = ()
+    """Paths and the bytes to load, in name order from the first opened: many programs work through a list."""
+    guessed: int = 0
+    charged: bool = False
+
+
+class Guesses:
+    """One burst's."""
+
+    def __init__(self, trust: Trust, allowed: Callable[[str], bool]) -> None:
+        self._trust, self._allowed = trust, allowed
+        self._groups: dict[tuple[str, str], Group] = {}
+
+    def opened(self, path: str) -> None:
         """Note the first open of a file that history does not know."""
-        group = (directory, kind_of(name))
-        count, first = self._opened.pop(group, (0, name))
-        self._opened[group] = (count + 1, first)
+        key = _group_of(path)
+        group = self._groups[key] = self._groups.pop(key) if key in self._groups else Group(*key, path)
+        group.opened += 1
 
-    def guesses(self, covered: Callable[[str], bool], *, at_leisure: bool = False) -> list[str]:
-        """Guesses for the directories that a server covers, the latest opened first.
-
-        `at_leisure` says that nothing is waiting on the disk, so a trusted kind is guessed in full.
-        """
-        found: list[str] = []
-        for group in list(self._opened)[:-9:-1]:
-            if covered(group[0]):
-                count, first = self._opened[group]
-                trust = self._trust.get(group[1], 1.0)
-                full = at_leisure and trust >= TRUST_TO_FILL
-                allowance = MAX_GUESSES if full else int(FIRST_GUESSES * trust * 2 ** min(count - 1, 16))
-                if allowance := max(allowance, 2 * (count - 1)):
-                    found += self._same_kind(group, first)[: min(allowance, count + MAX_GUESSES)]
-        return found
+    def found(self, directory: str, kind: str, sizes: Mapping[str, int]) -> None:
+        group = self._groups[directory, kind]
+        others = (path for path in sizes if path != group.first and self._allowed(path))
+        in_order = sorted(others, key=lambda path: (path < group.first, path))
+        group.siblings = tuple((path, min(sizes[path], LARGE)) for path in in_order)
 
     def was_read(self, path: str) -> None:
-        """A guess cost disk reads."""
-        directory, name = paths.split(path)
-        if (group := (directory, kind_of(name))) not in self._charged:
-            self._charged.add(group)
-            self._trust[group[1]] = max(0.01, self._trust.pop(group[1], 1.0) * TRUST_KEPT)
-            if len(self._trust) > MAX_KINDS:
-                del self._trust[next(iter(self._trust))]
+        if group := self._groups.get(_group_of(path)):
+            self._trust.was_read(path, first_in_group=not group.charged)
+            group.charged = True
 
-    def was_used(self, name: str) -> None:
-        if (kind := kind_of(name)) in self._trust:
-            self._trust[kind] += TRUST_GAINED * (1 - self._trust[kind])
+    def latest(self) -> list[Group]:
+        """The groups that are worth a guess, the latest opened first."""
+        latest = itertools.islice(reversed(self._groups.values()), LATEST_GROUPS)
+        return [group for group in latest if self.allowance(group)]
 
-    def _same_kind(self, group: Group, first: str) -> list[str]:
-        """In name order from the first one opened, since many programs work through a list."""
-        if group not in self._siblings:
-            directory, kind = group
-            names = sorted(
-                name for name in self._listing(directory) if kind in name and kind_of(name) == kind
-            )
-            start = bisect(names, first)
-            siblings = (
-                paths.join(directory, name) for name in names[start:] + names[:start] if name != first
-            )
-            self._siblings[group] = list(filter(self._allowed, siblings))
-        return self._siblings[group]
+    def allowance(self, group: Group) -> int:
+        trusted = int(FIRST_GUESSES * self._trust.of(group.kind) * 2 ** min(group.opened - 1, 16))
+        return min(max(trusted, 2 * (group.opened - 1)), group.opened + MAX_GUESSES)
+
+    def in_full(self) -> Iterator[tuple[str, int]]:
+        """For when nothing is waiting on the disk: all the siblings of the trusted kinds."""
+        for group in self.latest():
+            if self._trust.of(group.kind) >= TRUST_TO_FILL:
+                yield from group.siblings[:MAX_GUESSES]

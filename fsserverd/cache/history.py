@@ -1,53 +1,28 @@
-"""What was used, and in what order.
+"""The runs that have been learnt, and the ways to find them.
 
-History is a set of *runs*: the files of one burst of activity, in the order of their first opens.
-A run that repeats replaces its earlier self and gains weight; weight halves every week; the
-lightest runs go when there are too many. Files are known by path, so what is learnt about
-`build/` outlives deleting and remaking it. But *strays*, the runs seen only once whose directories
-have gone, get little room: a day's temporary files must not fill memory, or push out real work.
+A run is found by any of its paths, or by the name of one of its *landmarks*, which is how it is
+recognised in another checkout. Runs are forgotten only for room, and the least useful go first.
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import NamedTuple, TypeVar
 
 from fsserverd import paths
+from fsserverd.cache import ranges
+from fsserverd.cache.extents import Extent, Extents
+from fsserverd.cache.runs import Run, is_listing
 
-HALF_LIFE = 7 * 86400
-MIN_WEIGHT = 0.02
-MAX_ENTRIES, MAX_RUNS, MAX_EXTENTS = 60_000, 2_000, 4_000
+MAX_ENTRIES = 60_000
+"""Safety cap on memory: about 25 MB. A file is one entry, and the next two constants add to that."""
 LONG_PATH = 256
-"""A path counts as one more entry for every so many characters, so that memory is bounded too."""
-MAX_STRAY_ENTRIES = 8_000
-"""Strays are looked for each time a quarter of this has been learnt."""
-SAMPLE = 3
-"""Files of a run that say whether it has gone."""
-SAME_RUN = 0.7
-"""The Jaccard similarity from which two runs are one command."""
+"""A path takes one more entry for every so many characters."""
+ENTRIES_PER_RUN = 16
+"""A run's own record, and its share of the work each time the slots are arranged."""
+LANDMARK_EVERY = 16
+"""Safety cap on memory: the landmarks are so many files at the start, and then one in so many."""
 
-Ranges = tuple[tuple[int, int], ...]
-"""Offsets and lengths, in whole pages."""
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    id: int
-    files: tuple[str, ...]
-    weight: float
-    seen: float
-
-    def weight_at(self, now: float) -> float:
-        return self.weight * float(0.5 ** (max(0.0, now - self.seen) / HALF_LIFE))
-
-
-class Extent(NamedTuple):
-    """The parts of a large file that were really read."""
-
-    stamp: tuple[int, int]
-    """The size and modification time of the file that this is true of."""
-    ranges: Ranges
-    learnt: float
+T = TypeVar("T")
 
 
 class Memory(NamedTuple):
@@ -58,111 +33,113 @@ class Memory(NamedTuple):
 
 
 class History:
-    def __init__(
-        self,
-        memory: Memory,
-        allowed: Callable[[str], bool] = lambda path: True,
-        exists: Callable[[str], bool] = lambda directory: True,
-    ) -> None:
-        self._exists = exists
+    def __init__(self, memory: Memory, gone: Iterable[str] = ()) -> None:
+        """`gone` names the homes that do not exist."""
+        self.extents = Extents(memory.extents)
         self._runs: dict[int, Run] = {}
-        self._index: dict[str, dict[str, tuple[Run, ...]]] = {}
-        self._entries = self._unchecked = 0
-        self._next_id = max((run.id for run in memory.runs), default=0) + 1
-        self._extents = {path: extent for path, extent in memory.extents if allowed(path)}
-        for run in memory.runs:
-            if files := tuple(filter(allowed, run.files)):
-                self._add(run if files == run.files else Run(run.id, files, run.weight, run.seen))
+        self._by_path: dict[str, tuple[Run, ...]] = {}
+        self._landmarks: dict[str, tuple[str, ...]] = {}
+        self._needs: dict[Run, list[int]] = {}
+        self._entries = 0
+        self._last_id = max((run.id for run in memory.runs), default=0)
+        self._gone: set[Run] = set()
+        self.replace((), memory.runs)
+        self.removed(gone)
 
     def memory(self) -> Memory:
-        return Memory(tuple(self._runs.values()), tuple(self._extents.items()))
+        return Memory(tuple(self._runs.values()), self.extents.items())
 
-    def latest(self) -> Run | None:
-        return max(self._runs.values(), key=lambda run: run.seen, default=None)
+    def present(self) -> list[Run]:
+        """The runs whose homes exist."""
+        return [run for run in self._runs.values() if run not in self._gone]
 
-    def runs_with(self, directory: str, name: str) -> tuple[Run, ...]:
-        known = self._index.get(directory)
-        return known.get(name, ()) if known else ()
+    def runs_with(self, path: str) -> tuple[Run, ...]:
+        return self._by_path.get(path, ())
 
-    def known_in(self, directory: str, now: float) -> list[str]:
-        """The directory's files that have been used, heaviest first and then in order of use."""
-        known = self._index.get(directory, {})
-        weights = {runs: sum(run.weight_at(now) for run in runs) for runs in set(known.values())}
-        return [paths.join(directory, name) for name in sorted(known, key=lambda n: -weights[known[n]])]
+    def landmarks_named(self, name: str) -> tuple[str, ...]:
+        return self._landmarks.get(name, ())
 
-    def learn(self, files: Sequence[str], now: float) -> None:
-        shared = Counter(run for path in files for run in self.runs_with(*paths.split(path)))
-        weight = 1.0
-        for run, common in shared.items():
-            if common >= SAME_RUN * (len(files) + len(run.files) - common):
-                weight += run.weight_at(now)
+    def known_in(self, directory: str) -> list[str]:
+        return [path for path in self._by_path if paths.parent(path) == directory and not is_listing(path)]
+
+    def needs(self, run: Run) -> list[int]:
+        """The bytes that each of its files takes in a slot."""
+        if run not in self._needs:
+            wanted = map(self.extents.wanted, run.files, run.sizes)
+            self._needs[run] = list(map(ranges.total, wanted))
+        return self._needs[run]
+
+    def new_id(self) -> int:
+        self._last_id += 1
+        return self._last_id
+
+    def learn_extent(self, path: str, measured: Extent, disk_read: int) -> None:
+        self.extents.learn(path, measured, disk_read)
+        self._needs.clear()
+
+    def replace(self, old: Iterable[Run], new: Collection[Run]) -> None:
+        """The new runs are safe from being forgotten for the room that they take."""
+        for run in old:
+            if self._runs.get(run.id) is run:
                 self._drop(run)
-        self._add(Run(self._next_id, tuple(files), weight, now))
-        self._next_id += 1
-        self._forget(now)
+        for run in new:
+            self._add(run)
+        if self._entries > MAX_ENTRIES:
+            for run in sorted(self._runs.values(), key=lambda run: (run in new, self._usefulness(run))):
+                if self._entries <= MAX_ENTRIES:
+                    break
+                self._drop(run)
 
-    def extent(self, path: str, stamp: tuple[int, int], now: float) -> Extent | None:
-        """Prefetching an extent makes it look read, so one is believed for two half-lives only."""
-        extent = self._extents.get(path)
-        return extent if extent and extent.stamp == stamp and now - extent.learnt < 2 * HALF_LIFE else None
+    def renamed(self, old: str, new: str, allowed: Callable[[str], bool]) -> None:
+        """Runs move with their home. One that only reaches into the directory keeps its paths."""
+        moving = [run for run in self._runs.values() if paths.within(run.home, old)]
+        moved = [run.renamed(old, new).keeping(allowed) for run in moving]
+        self.replace(moving, [run for run in moved if run.files])
 
-    def learn_extent(self, path: str, stamp: tuple[int, int], ranges: Ranges, now: float) -> None:
-        before = self.extent(path, stamp, now)
-        self._extents.pop(path, None)
-        self._extents[path] = Extent(stamp, ranges, before.learnt if before else now)
-        if len(self._extents) > MAX_EXTENTS:
-            del self._extents[next(iter(self._extents))]
+    def removed(self, directories: Iterable[str]) -> None:
+        if inside := tuple(paths.join(directory, "") for directory in directories):
+            self._gone.update(run for run in self._runs.values() if f"{run.home}/".startswith(inside))
 
-    def _forget(self, now: float) -> None:
-        if self._unchecked > MAX_STRAY_ENTRIES // 4:
-            self._forget_strays()
-        for run in sorted(self._runs.values(), key=lambda run: run.weight_at(now)):
-            crowded = self._entries > MAX_ENTRIES or len(self._runs) > MAX_RUNS
-            if not crowded and run.weight_at(now) >= MIN_WEIGHT:
-                break
-            self._drop(run)
+    def added(self, directories: Collection[str]) -> None:
+        self._gone = {run for run in self._gone if run.home not in directories}
 
-    def _forget_strays(self) -> None:
-        self._unchecked, room = 0, MAX_STRAY_ENTRIES
-        if self._entries <= room:
-            return
-        for run in sorted(self._runs.values(), key=lambda run: -run.id):
-            if run.weight <= 1 and self._has_gone(run):
-                room -= _size(run)
-                if room < 0:
-                    self._drop(run)
-
-    def _has_gone(self, run: Run) -> bool:
-        """Only directories are looked up: their watches keep them in memory, so the disk is spared."""
-        sample = run.files[:: -(-len(run.files) // SAMPLE)]
-        return 2 * sum(self._exists(paths.parent(path)) for path in sample) < len(sample)
+    def _usefulness(self, run: Run) -> tuple[bool, float]:
+        """Doubtful runs come lowest. Then it is the weight of the files foreseen, for the room taken."""
+        doubtful = run.weight <= 1 and (run in self._gone or run.is_one_walk)
+        return not doubtful, run.standing + math.log2(len(run.files) / (len(run.files) + ENTRIES_PER_RUN))
 
     def _add(self, run: Run) -> None:
         self._runs[run.id] = run
-        size = _size(run)
-        self._entries += size
-        self._unchecked += size
+        self._entries += _room_for(run)
         alone = (run,)  # one tuple for all the files that are in no other run
-        for directory, name in _split(run.files):
-            known = self._index.setdefault(directory, {})
-            known[name] = known[name] + alone if name in known else alone
+        for path in run.files:
+            self._by_path[path] = self._by_path.get(path, ()) + alone
+        for name, path in _landmarks(run):
+            self._landmarks[name] = (*self._landmarks.get(name, ()), path)
 
     def _drop(self, run: Run) -> None:
         del self._runs[run.id]
-        self._entries -= _size(run)
-        for directory, name in _split(run.files):
-            known = self._index[directory]
-            if others := tuple(other for other in known[name] if other is not run):
-                known[name] = others
-            else:
-                del known[name]
-                if not known:
-                    del self._index[directory]
+        self._entries -= _room_for(run)
+        self._needs.pop(run, None)
+        self._gone.discard(run)
+        for path in run.files:
+            _remove(self._by_path, path, run)
+        for name, path in _landmarks(run):
+            _remove(self._landmarks, name, path)
 
 
-def _size(run: Run) -> int:
-    return sum(1 + len(path) // LONG_PATH for path in run.files)
+def _room_for(run: Run) -> int:
+    return ENTRIES_PER_RUN + sum(1 + len(path) // LONG_PATH for path in run.files)
 
 
-def _split(files: Iterable[str]) -> Iterable[tuple[str, str]]:
-    return map(paths.split, files)
+def _landmarks(run: Run) -> Iterator[tuple[str, str]]:
+    for path in run.files[:LANDMARK_EVERY] + run.files[LANDMARK_EVERY::LANDMARK_EVERY]:
+        if not is_listing(path):
+            yield paths.split(path)[1], path
+
+
+def _remove(index: dict[str, tuple[T, ...]], key: str, value: T) -> None:
+    values = index.pop(key)
+    if len(values) > 1:
+        place = values.index(value)
+        index[key] = values[:place] + values[place + 1 :]

@@ -1,19 +1,24 @@
-"""Reading files into the page cache, a bounded number of reads at a time."""
+"""Reading files into the page cache. Any number of threads may use one loader."""
 
+import contextlib
+import errno
+import itertools
 import os
-import time
-from typing import Protocol
+import resource
+import stat
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
 
-from fsserverd.cache import pagecache
-from fsserverd.cache.history import Ranges
+from fsserverd import paths
+from fsserverd.cache import pagecache, ranges
+from fsserverd.cache.burst import GAP
+from fsserverd.cache.jobs import Fetched, Load, Loaded, Want
+from fsserverd.cache.runs import is_listing
 from fsserverd.linux import files
+from fsserverd.linux.leases import Leases
 
-IN_FLIGHT = 32
-"""Reads to issue before waiting for them. The user's own reads queue behind no more than these."""
-CONGESTED = 0.25
-"""A wait this long means that others need the disk, so fewer reads are issued until it is over."""
-RECENT = 0.1
-"""Seconds for which what the loader found is taken to be true of the running program."""
+MAX_LISTING = 4096
+"""Safety cap on the entries of one directory that are looked at."""
 
 
 class Announcer(Protocol):
@@ -22,59 +27,100 @@ class Announcer(Protocol):
     def retract(self, path: str) -> None: ...
 
 
+class OpenFile(NamedTuple):
+    fd: int
+    ours: bool
+    status: os.stat_result
+
+
+def read_so_far() -> int:
+    """The bytes that the calling thread has had a disk read, inodes and directories included."""
+    return 512 * resource.getrusage(resource.RUSAGE_THREAD).ru_inblock
+
+
 class Loader:
+    """Every open that the cache makes under a root goes through here, so none becomes a request."""
+
     def __init__(self, announcer: Announcer | None) -> None:
         self._announcer = announcer
-        self._issued = 0
-        self._depth = IN_FLIGHT
-        self._last_cold = self._last_warm = 0.0
+        self._leases = Leases(max_age=GAP)
 
-    @property
-    def congested(self) -> bool:
-        return self._depth < IN_FLIGHT // 4
+    @contextlib.contextmanager
+    def open(self, path: str) -> Iterator[OpenFile]:
+        """Raises `OSError` unless it is a regular file that can be opened with no harm."""
+        with files.locate(path) as located:
+            status = os.fstat(located)
+            if not stat.S_ISREG(status.st_mode):
+                raise OSError(errno.EINVAL, "not a regular file")
+            if self._leases.held_on(status.st_ino):
+                raise OSError(errno.EWOULDBLOCK, "another program has a lease on it")
+            with self._announced(path):
+                descriptor, ours = files.open_located(located)
+        with descriptor as fd:
+            yield OpenFile(fd, ours, status)
 
-    def new_burst(self) -> None:
-        """Congestion is only found out by reading, so it must not outlast the reads that found it."""
-        self._depth = IN_FLIGHT
+    @contextlib.contextmanager
+    def entries(self, directory: str) -> Iterator[Iterator[os.DirEntry[str]]]:
+        with contextlib.ExitStack() as closing:
+            located = closing.enter_context(files.locate(directory))
+            with self._announced(paths.join(directory, "")):
+                found = closing.enter_context(files.entries(located))
+            yield itertools.islice(found, MAX_LISTING)
 
-    def found_warm(self) -> None:
-        """A long row of files needed no reading."""
-        self._last_warm = time.monotonic()
+    def load(self, job: Load) -> Loaded:
+        """Returns once the reads have arrived, so the number of threads bounds the reads in flight."""
+        before, fetched, last_cold = read_so_far(), list[Fetched](), None
 
-    def urgency(self) -> int:
-        """1 while a program is waiting on the disk, -1 while it is finding everything warm, else 0."""
-        since = time.monotonic() - RECENT
-        return 1 if self._last_cold > since else -1 if self._last_warm > since else 0
+        def found_cold() -> bool:
+            return read_so_far() > before or any(file.missing for file in fetched)
 
-    def open(self, path: str, located: int) -> tuple[files.Descriptor, bool]:
-        """Every open that the daemon makes under a root goes through here, so none becomes a request."""
-        if (announcer := self._announcer) is None:
-            return files.open_located(located)
-        announcer.announce(path)
+        with contextlib.ExitStack() as closing, contextlib.suppress(OSError):
+            for want in job.wants:
+                with contextlib.suppress(OSError):  # it has gone, or is not what it was
+                    if is_listing(want.path):
+                        self._load_listing(paths.parent(want.path))
+                    else:
+                        file = closing.enter_context(self.open(want.path))
+                        fetched.append(latest := fetch(want, file))
+                        if latest.missing and file.ours:  # reading another's file would set its atime
+                            last_cold = (file.fd, sum(latest.want.ranges[-1]) - ranges.PAGE)
+                if job.probe_of and found_cold():
+                    break
+            if last_cold and not job.probe_of:
+                os.pread(last_cold[0], 1, last_cold[1])
+        return Loaded(job, fetched, found_cold())
+
+    def _load_listing(self, directory: str) -> None:
+        """A program that lists a directory usually goes on to look at its entries."""
+        with self.entries(directory) as found:
+            for entry in found:
+                with contextlib.suppress(OSError):
+                    entry.stat(follow_symlinks=False)
+
+    @contextlib.contextmanager
+    def _announced(self, path: str) -> Iterator[None]:
+        if self._announcer:
+            self._announcer.announce(path)
         try:
-            return files.open_located(located)
+            yield
         except OSError:
-            announcer.retract(path)
+            if self._announcer:
+                self._announcer.retract(path)
             raise
 
-    def load(self, path: str, located: int, ranges: Ranges) -> int | None:
-        """Returns how many bytes were missing from the page cache, or None if the kernel will not tell."""
-        descriptor, ours = self.open(path, located)
-        with descriptor as fd:
-            cached = pagecache.cached_bytes(fd, ranges, ours=ours)
-            missing = None if cached is None else sum(length for _, length in ranges) - cached
-            if missing != 0:
-                self._last_cold = time.monotonic()
-                for offset, length in pagecache.chunks(ranges):
-                    os.posix_fadvise(fd, offset, length, os.POSIX_FADV_WILLNEED)
-                    self._issued += 1
-                    if self._issued >= self._depth and ours:  # reading another's file would set its atime
-                        self._wait_for(fd, offset)
-        return missing
 
-    def _wait_for(self, fd: int, offset: int) -> None:
-        began = time.monotonic()
-        os.pread(fd, 1, offset)
-        self._issued, self._last_cold = 0, time.monotonic()
-        slow = self._last_cold - began > CONGESTED
-        self._depth = max(2, self._depth // 2) if slow else min(IN_FLIGHT, self._depth + 2)
+def fetch(want: Want, file: OpenFile) -> Fetched:
+    """Start the reads, and wait for none. What comes back is cut to the size that the file has now."""
+    wanted = ranges.below(want.ranges, file.status.st_size)
+    cached = pagecache.cached_bytes(file.fd, wanted, ours=file.ours)
+    missing = None if cached is None else ranges.total(wanted) - cached
+    if missing != 0:
+        before = read_so_far()
+        pagecache.advise(file.fd, wanted)
+        if (
+            cached == 0
+            and read_so_far() == before
+            and not pagecache.cached_bytes(file.fd, wanted, ours=file.ours)
+        ):
+            missing = 0  # overlayfs says that nothing is ever cached
+    return Fetched(Want(want.path, wanted), (file.status.st_dev, file.status.st_ino), missing)

@@ -10,10 +10,9 @@ import stat
 import struct
 from collections.abc import Iterator
 
-from fsserverd.cache.history import Ranges
+from fsserverd.cache.ranges import PAGE, Ranges, whole_pages
 from fsserverd.linux import files, libc
 
-PAGE = mmap.PAGESIZE
 CHUNK = 128 << 10
 """One piece of advice loads no more than the device's readahead window, which is often this small."""
 _MINCORE_SPAN = 1 << 30
@@ -28,14 +27,12 @@ _cachestat = libc.function("syscall", libc.LONG, libc.LONG, libc.STRING, libc.PO
 _LOW_BIT = bytes(value & 1 for value in range(256))
 
 
-def whole_pages(size: int) -> int:
-    return -(-size // PAGE) * PAGE
-
-
-def chunks(ranges: Ranges) -> Iterator[tuple[int, int]]:
+def advise(fd: int, ranges: Ranges) -> None:
+    """Have the kernel start reading."""
     for offset, length in ranges:
-        for start in range(offset, offset + length, CHUNK):
-            yield start, min(CHUNK, offset + length - start)
+        os.posix_fadvise(fd, offset, length, os.POSIX_FADV_WILLNEED)  # in as few reads as the device allows
+        for start in range(offset + CHUNK, offset + length, CHUNK):
+            os.posix_fadvise(fd, start, min(CHUNK, offset + length - start), os.POSIX_FADV_WILLNEED)
 
 
 def cached_bytes(fd: int, ranges: Ranges, *, ours: bool) -> int | None:

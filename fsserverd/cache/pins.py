@@ -1,17 +1,20 @@
 """Locking what the slots hold in memory, for `--mode pin`."""
 
+import contextlib
 import errno
 import os
 import resource
+from collections.abc import Collection
 
 from fsserverd.cache import pagecache
-from fsserverd.cache.loader import Loader
-from fsserverd.cache.slots import Held
-from fsserverd.linux import files, sysctl
+from fsserverd.cache.jobs import Pin, Pinned
+from fsserverd.cache.loader import Loader, OpenFile, fetch
+from fsserverd.cache.ranges import Ranges
+from fsserverd.linux import sysctl
 from fsserverd.text import format_size
 
 MAPPINGS_KEPT_FREE = 8192
-"""Python needs mappings too, and cannot survive running out."""
+"""Safety cap: Python needs mappings too, and cannot survive running out."""
 
 
 def memlock_cure(budget: int) -> str:
@@ -23,71 +26,62 @@ def _mapping_limit() -> int:
     return sysctl.read("vm.max_map_count") or 65530
 
 
+class _RefusedError(Exception):
+    """Its argument names the limit."""
+
+
 class Pins:
+    """Does one job at a time."""
+
     def __init__(self, loader: Loader, budget: int) -> None:
         self._loader, self._budget = loader, budget
-        self._waiting: dict[Held, None] = {}
-        self._locked: dict[Held, list[tuple[int, int]]] = {}
-        self._refused: dict[Held, str] = {}
         self._mappings_left = _mapping_limit() - MAPPINGS_KEPT_FREE
-        self.bytes = 0
         hard = resource.getrlimit(resource.RLIMIT_MEMLOCK)[1]
         resource.setrlimit(resource.RLIMIT_MEMLOCK, (hard, hard))
 
-    def want(self, held: Held) -> None:
-        if held not in self._locked:
-            self._refused.pop(held, None)
-            self._waiting[held] = None
+    def pin(self, job: Pin) -> Pinned:
+        for unwanted in job.unlock:
+            self._unlock(unwanted)
+        opened, mappings, refusals = [], {}, {}
+        with contextlib.ExitStack() as closing:
+            for want in job.wants:
+                with contextlib.suppress(OSError):  # it has gone, and the event that says so is on its way
+                    file = closing.enter_context(self._loader.open(want.path))
+                    opened.append((fetch(want, file), file))
+            for fetched, file in opened:  # only now, so that the reads of all the files overlap
+                try:
+                    mappings[fetched.want.path] = self._lock(file, fetched.want.ranges)
+                except _RefusedError as refusal:
+                    refusals[fetched.want.path] = str(refusal)
+                except OSError:
+                    continue
+        return Pinned(job, [fetched for fetched, _ in opened], mappings, refusals)
 
-    def holds(self, held: Held) -> bool:
-        return held in self._locked
-
-    def release(self, held: Held) -> None:
-        self._waiting.pop(held, None)
-        self._refused.pop(held, None)
-        for address, length in self._locked.pop(held, ()):
-            pagecache.unlock(address, length)
-            self.bytes -= length
-            self._mappings_left += 1
-
-    def lock_one(self) -> bool:
-        """False if none was waiting. Locking waits for the disk, so it comes after all prefetching."""
-        if not self._waiting:
-            return False
-        held = next(iter(self._waiting))
-        del self._waiting[held]
+    def _lock(self, file: OpenFile, wanted: Ranges) -> Ranges:
+        if len(wanted) > self._mappings_left:
+            raise _RefusedError("mappings")
+        if not file.ours and not os.fstatvfs(file.fd).f_flag & (os.ST_NOATIME | os.ST_RDONLY):
+            raise _RefusedError("owner")
+        locked = []
         try:
-            with files.locate(held.path) as located:
-                status = os.fstat(located)
-                if (status.st_dev, status.st_ino) == held.identity:
-                    self._lock(held, located)
-        except OSError:
-            pass  # it has gone, and the event that says so is on its way
-        return True
+            for offset, length in wanted:
+                locked.append((pagecache.lock(file.fd, offset, length), length))
+                self._mappings_left -= 1
+        except OSError as error:
+            self._unlock(tuple(locked))
+            truncated = os.fstat(file.fd).st_size < file.status.st_size
+            if not truncated and error.errno in (errno.ENOMEM, errno.EPERM, errno.EAGAIN):
+                raise _RefusedError("memlock") from None
+            raise
+        return tuple(locked)
 
-    def _lock(self, held: Held, located: int) -> None:
-        if len(held.ranges) > self._mappings_left:
-            self._refused[held] = "mappings"
-            return
-        descriptor, ours = self._loader.open(held.path, located)
-        with descriptor as fd:
-            if not ours and not os.fstatvfs(fd).f_flag & (os.ST_NOATIME | os.ST_RDONLY):
-                self._refused[held] = "owner"
-                return
-            locked = self._locked[held] = []
-            try:
-                for offset, length in held.ranges:
-                    locked.append((pagecache.lock(fd, offset, length), length))
-                    self.bytes += length
-                    self._mappings_left -= 1
-            except OSError as error:
-                self.release(held)
-                truncated = os.fstat(fd).st_size < held.stamp[0]
-                if not truncated and error.errno in (errno.ENOMEM, errno.EPERM, errno.EAGAIN):
-                    self._refused[held] = "memlock"
+    def _unlock(self, mappings: Ranges) -> None:
+        for address, length in mappings:
+            pagecache.unlock(address, length)
+        self._mappings_left += len(mappings)
 
-    def problems(self) -> dict[str, str]:
-        if not self._refused:
+    def problems(self, refusals: Collection[str]) -> dict[str, str]:
+        if not refusals:
             return {}
         limit = format_size(resource.getrlimit(resource.RLIMIT_MEMLOCK)[0])
         messages = {
@@ -99,4 +93,4 @@ class Pins:
             "owner": "cannot pin another user's files: mapping them would change their atime, so they are "
             "prefetched; run as their owner, or mount the file system noatime",
         }
-        return {reason: messages[reason] for reason in set(self._refused.values())}
+        return {reason: messages[reason] for reason in refusals}

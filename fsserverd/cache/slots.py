@@ -1,156 +1,123 @@
-"""What each server's slot holds. No I/O.
+"""What each server's slot holds.
 
-The rules:
+1. A run belongs to the server with which its home has the deepest LCA; of several, to the last to
+   arrive. If that LCA is the top, it belongs to none.
+2. The budget is one pool. A slot is sure of `budget / k` for its own runs.
+3. The rest goes first to the runs *near* the server that arrived last, deepest LCA first and then
+   heaviest first; then to the other servers' runs; then to the heaviest runs anywhere.
+4. A run that does not fit is held from its start, as far as it does. A file counts once.
 
-- A slot holds at most its share of the budget, counted in whole pages.
-- It may hold any file of its server's directory, and files up to `REACH` edges away that are
-  *expected*: forecast, and not yet opened.
-- When its server moves, whatever no longer qualifies goes to another slot that it qualifies for,
-  or is released.
-- A file is in one slot only, however many names it has.
-- To make room, files that are not expected go, oldest first. Expected files never make room.
+Depth of the LCA is used rather than distance, since a project's own `site-packages` is more edges
+away than the project next door.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from fsserverd import paths
-from fsserverd.cache.history import Ranges
-from fsserverd.trees.paths import PathTree
-
-REACH = 4
-
-_TREE = PathTree()
-
-
-@dataclass(slots=True, eq=False)
-class Held:
-    path: str
-    identity: tuple[int, int]
-    stamp: tuple[int, int]
-    ranges: Ranges
-    since: float
-    expected: bool = False
-    slot: "Slot | None" = None
-    rank: int = 0
-    """The smallest slot that would have had room for it."""
-    directory: str = field(init=False)
-    size: int = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.directory = paths.parent(self.path)
-        self.size = sum(length for _, length in self.ranges)
+from fsserverd.cache import ranges
+from fsserverd.cache.history import History
+from fsserverd.cache.jobs import Want
+from fsserverd.cache.ranges import PAGE
+from fsserverd.cache.runs import Run, is_listing
 
 
-@dataclass(slots=True, eq=False)
-class Slot:
+class Server(NamedTuple):
     id: int
-    home: str = ""
-    node: tuple[str, ...] = ()
-    files: dict[str, Held] = field(default_factory=dict)
+    path: str
+
+
+@dataclass(slots=True, eq=False)
+class Share:
+    """A run's place in the slots."""
+
+    run: Run
+    slot: int
+    owned: bool
+    near: bool
+    needs: Sequence[int]
+    files: int = 0
     bytes: int = 0
+    fits_from: int = 0
+    """The smallest budget that would hold it, and all that comes before it."""
 
 
 class Slots:
-    def __init__(self, k: int, slot_bytes: int, on_release: Callable[[Held], None]) -> None:
-        self.slots = [Slot(i) for i in range(k)]
-        self.slot_bytes = slot_bytes
-        self._on_release = on_release
-        self._by_path: dict[str, Held] = {}
-        self._by_identity: dict[tuple[int, int], Held] = {}
-        self._near: dict[str, list[tuple[int, int]]] = {}
-        self.get = self._by_path.get
+    """Made whole and never changed, so any thread may look at one."""
 
-    def __iter__(self) -> Iterator[Held]:
-        return iter(list(self._by_path.values()))
+    def __init__(
+        self, history: History, servers: Sequence[Server], top: str, budget: int, guess: Run | None = None
+    ) -> None:
+        """`servers` are in order of arrival, the last to arrive first. `guess` comes after the near runs."""
+        self._history = history
+        self.held: dict[str, Share] = {}
+        self.shares = _in_order(history, servers, top, guess)
+        self.share_of = {share.run.id: share for share in self.shares}
+        self._divide(budget, budget // len(servers))
+        self.files: Counter[int] = Counter()
+        self.bytes: Counter[int] = Counter()
+        for share in self.shares:
+            self.files[share.slot] += share.files
+            self.bytes[share.slot] += share.bytes
 
-    def by_identity(self, identity: tuple[int, int]) -> Held | None:
-        return self._by_identity.get(identity)
+    def wants(self, share: Share) -> Iterator[Want]:
+        room = share.bytes
+        for path, size in zip(share.run.files, share.run.sizes, strict=True) if room else ():
+            if self.held.get(path) is share:
+                wanted = ranges.cut(self._history.extents.wanted(path, size), room)
+                room -= ranges.total(wanted)
+                if wanted:
+                    yield Want(path, wanted)
 
-    def near(self, directory: str, reach: int = REACH) -> list[Slot]:
-        """The slots within `reach` edges, nearest first."""
-        ranked = self._near.get(directory)
-        if ranked is None:
-            node, common = _TREE.node(directory), _TREE.lca_depth
-            ranked = sorted((len(node) + len(s.node) - 2 * common(node, s.node), s.id) for s in self.slots)
-            if len(self._near) < 4096:
-                self._near[directory] = ranked
-        return [self.slots[i] for far, i in ranked if far <= reach]
+    def _divide(self, free: int, sure: int) -> None:
+        kept: Counter[int] = Counter()
+        last = {}
+        for share in self.shares:
+            if share.owned:
+                kept[share.slot], last[share.slot] = min(sure, kept[share.slot] + sum(share.needs)), share
+        all_kept, fits_from = kept.total(), 0
+        for share in self.shares:
+            own = kept[share.slot] if share.owned else 0
+            self._take(share, free - all_kept + own)
+            free -= share.bytes
+            given_up = own if last.get(share.slot) is share else min(own, share.bytes)
+            kept[share.slot] -= given_up
+            all_kept -= given_up
+            share.fits_from = fits_from = fits_from + (share.bytes or sum(share.needs))
 
-    def place(self, homes: Sequence[str]) -> list[Slot]:
-        """Put each slot at its server's directory. Returns those that moved."""
-        moved = [slot for slot, home in zip(self.slots, homes, strict=True) if slot.home != home]
-        for slot in moved:
-            slot.home = homes[slot.id]
-            slot.node = _TREE.node(slot.home)
-            self._near.clear()
-        for slot in moved:
-            for held in [held for held in slot.files.values() if held.directory != slot.home]:
-                self.rehome(held)
-        return moved
-
-    def rehome(self, held: Held) -> None:
-        """Apply the second and third rules to one file."""
-        choices = self.near(held.directory, REACH if held.expected else 0)
-        if held.slot not in choices:
-            self._unlink(held)
-            if not self.admit(held, choices[:1]):
-                self._on_release(held)
-
-    def admit(self, held: Held, choices: Sequence[Slot], *, make_room: bool = True) -> bool:
-        """Put a file in the first slot that has room, or can make it."""
-        for slot in choices:
-            if (leaving := self._room(slot, held.size, make_room)) is not None:
-                for other in leaving:
-                    self.release(other)
-                slot.bytes += held.size
-                held.slot, held.rank = slot, slot.bytes
-                slot.files[held.path] = self._by_path[held.path] = self._by_identity[held.identity] = held
-                return True
-            held.rank = slot.bytes + held.size
-        return False
-
-    def has_room(self, choices: Sequence[Slot], size: int, make_room: bool) -> bool:
-        return any(self._room(slot, size, make_room) is not None for slot in choices)
-
-    def release(self, held: Held) -> None:
-        self._unlink(held)
-        self._on_release(held)
-
-    def resize(self, slot_bytes: int) -> None:
-        self.slot_bytes = slot_bytes
-        for slot in self.slots:
-            while slot.bytes > slot_bytes:
-                self.release(next(reversed(slot.files.values())))
-
-    def rename(self, old: str, new: str) -> None:
-        for slot in self.slots:
-            if paths.within(slot.home, old):
-                slot.home = paths.renamed(slot.home, old, new)
-                slot.node = _TREE.node(slot.home)
-        self._near.clear()
-        for held in self:
-            if held.slot and paths.within(held.path, old):
-                self._unlink(held)
-                held.path = paths.renamed(held.path, old, new)
-                held.directory = paths.parent(held.path)
-                if held.path in self._by_path or not self.admit(held, self.near(held.directory, 0)):
-                    self._on_release(held)
-
-    def _room(self, slot: Slot, size: int, make_room: bool) -> list[Held] | None:
-        """The files that must leave for `size` more bytes to fit, or None if that is not enough."""
-        excess = slot.bytes + size - self.slot_bytes
-        leaving = []
-        for held in slot.files.values() if make_room else ():
-            if excess <= 0:
+    def _take(self, share: Share, room: int) -> None:
+        room -= room % PAGE
+        for path, need in zip(share.run.files, share.needs, strict=True):
+            if share.bytes >= room:
                 break
-            if not held.expected:
-                leaving.append(held)
-                excess -= held.size
-        return leaving if excess <= 0 else None
+            if need and path not in self.held:
+                self.held[path] = share
+                share.bytes = min(room, share.bytes + need)
+                share.files += not is_listing(path)
 
-    def _unlink(self, held: Held) -> None:
-        if slot := held.slot:
-            del slot.files[held.path], self._by_path[held.path], self._by_identity[held.identity]
-            slot.bytes -= held.size
-            held.slot = None
+
+def _in_order(history: History, servers: Sequence[Server], top: str, guess: Run | None) -> list[Share]:
+    last = servers[0]
+    below: dict[str, int] = {}
+    """For each directory, the place in `servers` of the last to arrive at or below it."""
+    for place, server in enumerate(servers):
+        for directory in paths.ancestors(server.path):
+            below.setdefault(directory, place)
+    ranked: list[tuple[tuple[float, ...], Share]] = []
+    for run in history.present() + ([guess] if guess else []):
+        lca = next(directory for directory in paths.ancestors(run.home) if directory in below)
+        with_last = next(directory for directory in paths.ancestors(lca) if below[directory] == 0)
+        # A longer path is a deeper one, among the ancestors of one server.
+        near, owned = len(with_last) > len(top) or with_last == last.path, len(lca) > len(top)
+        rank: tuple[float, ...]
+        if near:
+            rank = (0, run is guess, -len(with_last), -run.standing)
+        elif run.is_one_walk:
+            continue
+        else:
+            rank = (1, below[lca], -len(lca), -run.standing) if owned else (2, -run.standing)
+        needs = list(map(ranges.whole_pages, run.sizes)) if run is guess else history.needs(run)
+        ranked.append((rank, Share(run, servers[below[lca]].id, owned, near, needs)))
+    return [share for _, share in sorted(ranked, key=lambda pair: pair[0])]

@@ -1,64 +1,83 @@
-"""The thread that owns the history and the slots, so that a slow disk never holds up events."""
+"""The thread that owns the planner: it brings it the news and the time, and hands its jobs to the pool."""
 
 import contextlib
 import queue
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from fsserverd.cache.warmer import PRESSURE_INTERVAL, Warmer
+from fsserverd import paths
+from fsserverd.cache import pressure
+from fsserverd.cache.burst import Burst
+from fsserverd.cache.jobs import Loaded, Result
+from fsserverd.cache.loader import Loader
+from fsserverd.cache.pins import Pins
+from fsserverd.cache.planner import SMALL_BURST, Idle, Planner
+from fsserverd.cache.pool import Pool
+from fsserverd.linux.disks import Disks
 from fsserverd.promises import promise
 
 T = TypeVar("T")
 
 MAX_BACKLOG = 40_000
-"""Opens and changed files waiting for this thread. Beyond it they are shed."""
+"""Safety cap on the opens and changes that wait for this thread. Beyond it they are shed."""
+LOOK_IN_A_BURST, LOOK_AT_REST, PRESSURE_INTERVAL = 0.02, 1.0, 2.0
+"""Safety caps on CPU: the seconds between looks at the disks' counters, and at the free memory."""
+RECENT = 0.1
+"""Seconds for which a cold load is taken to mean that the running program is waiting on the disk too."""
+
+
+class Update(NamedTuple):
+    """Its parts apply in the order of the fields."""
+
+    at: float
+    renamed: Sequence[tuple[str, str]]
+    removed: Collection[str]
+    added: Collection[str]
+    servers: Sequence[str]
+    listed: Sequence[str]
+    opens: Sequence[tuple[str, str]]
+    written: Sequence[str] | None
+    """None if any file may have been."""
 
 
 class CacheWorker:
-    """Its methods are for the daemon's loop; `ask` is for any thread."""
+    """Its methods are for the daemon's loop; `ask`, `urgency` and `stuck_for` are for any thread."""
 
-    def __init__(self, warmer: Warmer) -> None:
-        self.warmer = warmer
+    def __init__(self, planner: Planner, loader: Loader, roots: Sequence[str]) -> None:
+        self.planner = planner
         self.problems: dict[str, str] = {}
-        self._jobs: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
+        self._calls: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._submitted = self._taken = 0  # each has one writer
         self._missed_changes = False
-        self._busy_since: float | None = None
+        self._budget, self._disks = planner.budget, Disks(roots)
+        self._allowance, self._allowance_at = pressure.Allowance(planner.budget), float("-inf")
+        self._pins = Pins(loader, planner.budget)
+        self._pool = Pool(loader, self._pins, lambda result: self._calls.put(lambda: self._done(result)))
+        self._last_cold = float("-inf")
+        self._waiting_for_quiet: list[Future[None]] = []
+        self._closing = False
         self._thread = threading.Thread(target=self._run, name="cache", daemon=True)
         self._thread.start()
 
-    def update(
-        self,
-        at: float,
-        servers: Sequence[str],
-        opens: Sequence[tuple[str, str]],
-        touched: Sequence[str] | None,
-        renames: Sequence[tuple[str, str]],
-        removed: set[str],
-    ) -> bool:
-        """False if the update was shed. `touched` is None if any file may have changed."""
-        load = 1 + len(opens) + len(touched or ()) + len(renames) + len(removed)
+    def update(self, news: Update) -> bool:
+        """False if the update was shed."""
+        parts = (news.renamed, news.removed, news.added, news.listed, news.opens, news.written or ())
+        load = 1 + sum(map(len, parts))
         if self._submitted - self._taken > MAX_BACKLOG:
             self._missed_changes = True
             return False
-        changed = None if self._missed_changes else touched
+        if self._missed_changes:
+            news = news._replace(written=None)
         self._submitted, self._missed_changes = self._submitted + load, False
 
         def apply() -> None:
             self._taken += load
-            for old, new in renames:
-                self.warmer.slots.rename(old, new)
-            if removed:
-                self.warmer.removed(removed)
-            self.warmer.place(servers)
-            if opens:
-                self.warmer.observe(at, opens)
-            self.warmer.changed(changed)
+            self._tell(news)
 
-        self._jobs.put(apply)
+        self._calls.put(apply)
         return True
 
     @property
@@ -66,39 +85,96 @@ class CacheWorker:
         """Whether an update was shed, so that the slots may not be where the servers are."""
         return self._missed_changes
 
-    def ask(self, question: Callable[[Warmer], T]) -> Future[T]:
+    def ask(self, question: Callable[[Planner], T]) -> Future[T]:
         """Run a function on the cache's thread, after the updates already made."""
         answer: Future[T] = promise()
-        self._jobs.put(lambda: answer.set_result(question(self.warmer)))
+        self._calls.put(lambda: answer.set_result(question(self.planner)))
         return answer
 
-    def stuck_for(self) -> float:
-        since = self._busy_since
-        return 0.0 if since is None else time.monotonic() - since
+    def pause(self) -> Future[None]:
+        """The answer comes once the last job is done."""
+        quiet: Future[None] = promise()
+        self._calls.put(lambda: self._pause(quiet))
+        return quiet
 
     def stop(self, timeout: float) -> None:
-        self.ask(Warmer.close)
-        self._jobs.put(None)
+        self._calls.put(self._close)
         self._thread.join(timeout)
+
+    def urgency(self) -> int:
+        """1 while a program waits on the disk and we could load more, -1 while it finds all warm, else 0."""
+        if not isinstance(burst := self.planner.phase, Burst):
+            return 0
+        if time.monotonic() - self._last_cold < RECENT:
+            return 1 if self._pool.has_room else 0
+        return -1 if burst.opens > SMALL_BURST else 0
+
+    def stuck_for(self) -> float:
+        since = self._pool.oldest
+        return 0.0 if since is None else time.monotonic() - since
+
+    # On the cache's thread.
 
     def _run(self) -> None:
         while True:
-            self._busy_since = time.monotonic()
-            if self._jobs.empty() and self.warmer.step():
-                continue
+            self._look_around(now := time.monotonic())
+            while self._pool.has_room and (job := self.planner.next_job(now)):
+                self._pool.start(job)
+            if self._pool.oldest is None and isinstance(self.planner.phase, Idle):
+                self._pool.rested()
+                while self._waiting_for_quiet:
+                    self._waiting_for_quiet.pop().set_result(None)
+                if self._closing:
+                    break
             with contextlib.suppress(queue.Empty):
-                if (job := self._next_job()) is None:
-                    return
-                self._busy_since = time.monotonic()
-                job()
+                self._calls.get(timeout=self._patience())()
+                for _ in range(self._calls.qsize()):
+                    self._calls.get()()
+        self._pool.close()
+        self._disks.close()
 
-    def _next_job(self) -> Callable[[], object] | None:
-        warmer, timeout = self.warmer, None
-        if self._jobs.empty():
-            if warmer.rest_at is not None:
-                timeout = max(0.0, warmer.rest_at - time.monotonic())
-            elif self.problems or (warmer.pins and warmer.pins.bytes):
-                warmer.check_pressure()
-                timeout = 2 * PRESSURE_INTERVAL
-            self.problems, self._busy_since = warmer.problems(), None
-        return self._jobs.get(timeout=timeout)
+    def _patience(self) -> float:
+        most = LOOK_IN_A_BURST if isinstance(self.planner.phase, Burst) else LOOK_AT_REST
+        wake_at = self.planner.wake_at if self._pool.has_room else None
+        return most if wake_at is None else min(most, max(0.0, wake_at - time.monotonic()))
+
+    def _look_around(self, now: float) -> None:
+        planner = self.planner
+        planner.disk_read(now, self._disks.bytes_read())
+        matters = not isinstance(planner.phase, Idle) or planner.pins.bytes or self._allowance.reason
+        if matters and now - self._allowance_at > PRESSURE_INTERVAL:
+            self._allowance, self._allowance_at = pressure.allowance(self._budget, planner.pins.bytes), now
+        budget, may_guess, reason = self._allowance
+        planner.limit(budget, may_guess=may_guess and not self._pool.congested)
+        refused = self._pins.problems(set(planner.pins.refusals.values()))
+        self.problems = refused | ({"pressure": reason} if reason else {})
+
+    def _tell(self, news: Update) -> None:
+        planner = self.planner
+        for old, new in news.renamed:
+            planner.renamed(old, new)
+        if news.removed:
+            planner.removed(news.removed)
+        if news.added:
+            planner.history.added(news.added)
+        opened = [paths.join(*access) for access in news.opens]
+        planner.place(news.servers, opened[-1] if opened else None)
+        if opened or news.listed:
+            planner.opened(news.at, opened, news.listed)
+            self._disks.opened_in(directory for directory, _ in news.opens)
+        if news.written is None or news.written:
+            planner.written(news.written)
+
+    def _done(self, result: Result) -> None:
+        self._pool.finished(result.job)
+        if isinstance(result, Loaded) and result.cold:
+            self._last_cold = time.monotonic()
+        self.planner.done(time.monotonic(), result)
+
+    def _pause(self, quiet: Future[None]) -> None:
+        self.planner.pause(time.monotonic())
+        self._waiting_for_quiet.append(quiet)
+
+    def _close(self) -> None:
+        self.planner.close(time.monotonic())
+        self._closing = True

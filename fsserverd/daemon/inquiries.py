@@ -6,12 +6,12 @@ import time
 from concurrent.futures import Future
 
 from fsserverd import paths
+from fsserverd.cache import ranges
+from fsserverd.cache.planner import Planner
 from fsserverd.cache.residency import survey
-from fsserverd.cache.slots import REACH
-from fsserverd.cache.warmer import Warmer
+from fsserverd.cache.runs import is_listing
 from fsserverd.daemon.control import Reply
 from fsserverd.daemon.session import Session
-from fsserverd.linux import files
 from fsserverd.promises import promise
 
 
@@ -22,7 +22,7 @@ def is_path(value: object) -> bool:
 
 def explain(session: Session, path: str, is_directory: bool) -> Reply | Future[Reply]:
     watched = {"watched": session.scope.allows(path, is_directory=is_directory)}
-    return session.cache.ask(lambda warmer: _known_of(warmer, path) | watched) if session.cache else watched
+    return session.cache.ask(lambda planner: _known_of(planner, path) | watched) if session.cache else watched
 
 
 def residency(session: Session, found: list[str]) -> Future[Reply]:
@@ -33,25 +33,22 @@ def residency(session: Session, found: list[str]) -> Future[Reply]:
     return done
 
 
-def _known_of(warmer: Warmer, path: str) -> Reply:
+def _known_of(planner: Planner, path: str) -> Reply:
     """What the cache knows of one file or directory."""
-    held, now = warmer.slots.get(path), time.time()
-    status = files.status(path)
-    if held is None and status:
-        held = warmer.slots.by_identity((status.st_dev, status.st_ino))
-    inside = [each for each in warmer.slots if paths.within(each.path, path)] or ([held] if held else [])
-    runs = warmer.history.runs_with(*paths.split(path))
+    slots, runs, now = planner.slots, planner.history.runs_with(path), time.time()
+    share = slots.held.get(path)
+    shares = {share for held, share in slots.held.items() if paths.within(held, path)}
+    inside = [want for each in shares for want in slots.wants(each) if paths.within(want.path, path)]
     return {
-        "slot": held.slot.id if held and held.slot else None,
-        "held_files": len(inside),
-        "held_bytes": sum(each.size for each in inside),
-        "pinned": bool(held and warmer.pins and warmer.pins.holds(held)),
-        "no_room": path in warmer.filler.turned_away,
-        "reach": REACH,
+        "slot": share.slot if share else None,
+        "held_files": sum(not is_listing(want.path) for want in inside),
+        "held_bytes": sum(ranges.total(want.ranges) for want in inside),
+        "pinned": planner.pins.holds(path),
+        "no_room": not share and any(run.id in slots.share_of and run.sized_files()[path] for run in runs),
         "history": {
             "runs": len(runs),
             "weight": round(sum(run.weight_at(now) for run in runs), 2),
             "last_used": max((run.seen for run in runs), default=None),
-            "known_files": len(warmer.history.known_in(path, now)),
+            "known_files": len(planner.history.known_in(path)),
         },
     }

@@ -8,7 +8,6 @@ import functools
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from fsserverd.cache.warmer import Warmer
 from fsserverd.daemon.control import Reply
 from fsserverd.daemon.session import Session, Shared
 from fsserverd.promises import promise
@@ -41,6 +40,6 @@ class Pausing:
             self._shared.paused = paused
             self._shared.reporter.note("pause" if paused else "resume")
         if paused and (cache := self._session().cache):
-            cache.ask(Warmer.suspend).add_done_callback(lambda _: done.set_result({}))
+            cache.pause().add_done_callback(lambda _: done.set_result({}))
         else:
             done.set_result({})

@@ -8,10 +8,13 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
+from fsserverd import paths
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.loader import Loader
-from fsserverd.cache.warmer import Warmer
-from fsserverd.cache.worker import CacheWorker
+from fsserverd.cache.planner import Planner
+from fsserverd.cache.restore import restore as restore_history
+from fsserverd.cache.runs import is_listing
+from fsserverd.cache.worker import CacheWorker, Update
 from fsserverd.daemon.inbox import Inbox
 from fsserverd.daemon.notify import Notifier
 from fsserverd.daemon.placing import Placer, View, carry_over
@@ -80,7 +83,7 @@ class Session:
             shared.inbox.deliver,
             max_watches=settings.max_watches,
             own=own,
-            urgency=self.loader.urgency,
+            urgency=lambda: self.cache.urgency() if self.cache else 0,
             tick=min(TICK, shared.notifier.interval or TICK),
         )
 
@@ -97,14 +100,33 @@ class Session:
         recorder = Recorder(engine, self.lca, self._shared.reporter.log, self.described(), self.reason)
         placer = Placer(recorder, self.lca, self.settings.granularity == "file", self._publish)
         if self.settings.mode != "observe":
-            warmer = Warmer(self.settings, self.scope, self._saved.memory, self.loader, self._shared.accounts)
-            warmer.place(engine.servers)
-            if not self._shared.paused:
-                warmer.fill_at_start()
-            self.cache = CacheWorker(warmer)
+            self.cache = self._start_cache(engine.servers)
             self._saved = Saved(placement)  # or the runs that history forgets would stay in memory
         self._shared.reporter.release(recorder)
         self.view, self.placer = placer.view(), placer
+
+    def _start_cache(self, servers: list[str]) -> CacheWorker:
+        scope, settings = self.scope, self.settings
+
+        def allowed(path: str) -> bool:
+            return (
+                scope.allows(paths.parent(path), is_directory=True)
+                if is_listing(path)
+                else scope.allows(path)
+            )
+
+        planner = Planner(
+            restore_history(self._saved.memory, allowed),
+            self._shared.accounts,
+            servers,
+            top=scope.top,
+            budget=settings.budget,
+            pin=settings.mode == "pin",
+            allowed=allowed,
+        )
+        if not self._shared.paused:
+            planner.start(time.monotonic())
+        return CacheWorker(planner, self.loader, scope.outer_roots)
 
     def handle(self, batch: Batch) -> None:
         self.directories, self.heard_at = batch.directories, time.monotonic()
@@ -113,26 +135,13 @@ class Session:
                 self._scanned += [change for change in batch.changes if isinstance(change, Added)]
             return
         if self._shared.paused:
-            batch.opens, batch.dropped = [], 0
-        if (
-            batch.changes
-            or batch.opens
-            or batch.touched
-            or batch.incomplete
-            or (self.cache and self.cache.behind)
-        ):
+            batch.listed, batch.opens, batch.dropped = [], [], 0
+        if batch.has_news or (self.cache and self.cache.behind):
             self.placer.reshape(batch)
             self.placer.serve(batch)
             self.placer.bury_files(batch)
             self._publish()
-            self._tell_cache(batch, self.view.servers)
-
-    def _tell_cache(self, batch: Batch, servers: list[str]) -> None:
-        if self.cache:
-            renames = [change for change in batch.changes if isinstance(change, Renamed)]
-            removed = {change.path for change in batch.changes if isinstance(change, Removed)}
-            touched = None if batch.incomplete else batch.touched
-            if not self.cache.update(batch.at, servers, batch.opens, touched, renames, removed):
+            if self.cache and not self.cache.update(_update(batch, self.view.servers)):
                 self._shared.shed += len(batch.opens)
 
     def _publish(self) -> None:
@@ -142,7 +151,7 @@ class Session:
 
     def saved(self) -> Saved:
         placement = snapshot(self.placer.recorder.engine) if self.placer else self._saved.placement
-        return Saved(placement, self.cache.warmer.memory if self.cache else self._saved.memory)
+        return Saved(placement, self.cache.planner.review.memory if self.cache else self._saved.memory)
 
     def end(self) -> list[Batch]:
         """Stop the threads. Returns the batches that were on their way."""
@@ -150,3 +159,16 @@ class Session:
         if self.cache:
             self.cache.stop(STOP_TIMEOUT)
         return unserved
+
+
+def _update(batch: Batch, servers: list[str]) -> Update:
+    return Update(
+        batch.at,
+        renamed=[change for change in batch.changes if isinstance(change, Renamed)],
+        removed={change.path for change in batch.changes if isinstance(change, Removed)},
+        added={change.path for change in batch.changes if isinstance(change, Added)},
+        servers=servers,
+        listed=batch.listed,
+        opens=batch.opens,
+        written=None if batch.incomplete else batch.touched,
+    )

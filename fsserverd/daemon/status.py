@@ -5,7 +5,6 @@ import time
 from typing import Any
 
 from fsserverd import __version__
-from fsserverd.cache.slots import Slot
 from fsserverd.daemon.session import Session, Shared
 
 STALLED = 10.0
@@ -37,10 +36,10 @@ def drop_warning(session: Session, dropped: int) -> str:
 
 
 def cache_report(session: Session, shared: Shared) -> dict[str, Any]:
-    warmer = session.cache.warmer if session.cache else None
+    planner = session.cache.planner if session.cache else None
     return {
-        "held_bytes": sum(slot.bytes for slot in warmer.slots.slots) if warmer else 0,
-        "pinned_bytes": warmer.pins.bytes if warmer and warmer.pins else 0,
+        "held_bytes": planner.slots.bytes.total() if planner else 0,
+        "pinned_bytes": planner.pins.bytes if planner else 0,
         **shared.accounts.report(),
     }
 
@@ -57,7 +56,7 @@ def account(session: Session, shared: Shared) -> dict[str, Any]:
 
 def report(session: Session, shared: Shared) -> dict[str, Any]:
     running, view = session.placer is not None, session.view
-    slots = session.cache.warmer.slots.slots if session.cache else [Slot(0)] * len(view.servers)
+    slots = session.cache.planner.slots if session.cache else None
     return {
         "state": "starting" if not running else "paused" if shared.paused else "running",
         "pid": os.getpid(),
@@ -75,8 +74,13 @@ def report(session: Session, shared: Shared) -> dict[str, Any]:
         "shed": shared.shed,
         "log_lines_lost": shared.reporter.file.lost,
         "servers": [
-            {"id": i, "path": path, "files": len(slot.files), "bytes": slot.bytes}
-            for i, (path, slot) in enumerate(zip(view.servers, slots, strict=True))
+            {
+                "id": i,
+                "path": path,
+                "files": slots.files[i] if slots else 0,
+                "bytes": slots.bytes[i] if slots else 0,
+            }
+            for i, path in enumerate(view.servers)
         ],
         "cache": cache_report(session, shared),
         **session.lca.work(),

@@ -5,28 +5,34 @@ A save is one transaction in a write-ahead log, so `kill -9` leaves either the o
 
 import contextlib
 import json
+import math
 import sqlite3
+import sys
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, Field, NonNegativeInt, TypeAdapter
 
-from fsserverd.cache.history import Extent, Memory, Run
+from fsserverd.cache.extents import Extent
+from fsserverd.cache.history import Memory
+from fsserverd.cache.runs import Run
 from fsserverd.errors import FsserverdError
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 FILE_NAME = "state.db"
 
 # Paths are stored inside ASCII JSON, since SQLite's text must be valid UTF-8 and a file name need not be.
-_SCHEMA = f"""
-BEGIN;
+_FROM_FORMAT = {
+    0: """
 CREATE TABLE placement (id INTEGER PRIMARY KEY CHECK (id = 0), json TEXT NOT NULL);
 CREATE TABLE runs (id INTEGER PRIMARY KEY, weight REAL NOT NULL, seen REAL NOT NULL, files TEXT NOT NULL);
 CREATE TABLE extents (path TEXT PRIMARY KEY, json TEXT NOT NULL);
-PRAGMA user_version = {STATE_VERSION};
-COMMIT;
-"""
+""",
+    1: "ALTER TABLE runs ADD COLUMN sizes TEXT NOT NULL DEFAULT '[]';",
+}
+"""What makes each format into the next. A new file has format 0."""
+_SIZES = TypeAdapter(tuple[NonNegativeInt, ...])
 _EXTENT = TypeAdapter(Extent)
 
 
@@ -103,8 +109,8 @@ class Store:
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = NORMAL")
         db.execute("PRAGMA journal_size_limit = 4194304")
-        if db.execute("PRAGMA user_version").fetchone() == (0,):
-            db.executescript(_SCHEMA)
+        for version in range(db.execute("PRAGMA user_version").fetchone()[0], STATE_VERSION):
+            db.executescript(f"BEGIN; {_FROM_FORMAT[version]} PRAGMA user_version = {version + 1}; COMMIT;")
         if db.execute("PRAGMA quick_check").fetchone() != ("ok",):
             raise ValueError("it fails its integrity check")
         self._on_disk = _read(db)
@@ -136,16 +142,21 @@ def _paths(value: Any) -> list[str]:
     return value
 
 
+def _run(number: int, weight: float, seen: float, files: str, sizes: str) -> Run:
+    found = tuple(map(sys.intern, dict.fromkeys(_paths(json.loads(files)))))
+    run = Run(number, found, float(weight), float(seen), _SIZES.validate_json(sizes))
+    if not (0 < run.weight < math.inf and math.isfinite(run.seen) and len(run.sizes) in (0, len(found))):
+        raise ValueError("not a run")
+    return run
+
+
 def _read(db: sqlite3.Connection) -> Saved:
     placement = None
     for (text,) in db.execute("SELECT json FROM placement"):
         placement = json.loads(text)
         _Totals.model_validate(placement, strict=True)
         _paths(placement["servers"] + placement.get("virtual", []))
-    runs = tuple(
-        Run(run_id, tuple(dict.fromkeys(_paths(json.loads(files)))), float(weight), float(seen))
-        for run_id, weight, seen, files in db.execute("SELECT id, weight, seen, files FROM runs")
-    )
+    runs = tuple(_run(*row) for row in db.execute("SELECT id, weight, seen, files, sizes FROM runs"))
     extents = tuple(
         (_paths([json.loads(path)])[0], _EXTENT.validate_json(text))
         for path, text in db.execute("SELECT path, json FROM extents ORDER BY rowid")
@@ -160,8 +171,11 @@ def _write(db: sqlite3.Connection, before: Saved, state: Saved) -> None:
     old_runs, runs = set(before.memory.runs), set(state.memory.runs)
     db.executemany("DELETE FROM runs WHERE id = ?", [(run.id,) for run in old_runs - runs])
     db.executemany(
-        "REPLACE INTO runs VALUES (?, ?, ?, ?)",
-        [(run.id, run.weight, run.seen, json.dumps(run.files)) for run in runs - old_runs],
+        "REPLACE INTO runs VALUES (?, ?, ?, ?, ?)",
+        [
+            (run.id, run.weight, run.seen, json.dumps(run.files), json.dumps(run.sizes))
+            for run in runs - old_runs
+        ],
     )
     old, new = dict(before.memory.extents), dict(state.memory.extents)
     db.executemany(

@@ -8,7 +8,6 @@
 """
 
 import errno
-import itertools
 import os
 import stat
 import struct
@@ -111,15 +110,6 @@ def entries(located: int) -> Iterator[Iterator[os.DirEntry[str]]]:
     """The entries of a located directory."""
     with _open(".", os.O_RDONLY | os.O_DIRECTORY, located)[0] as fd, os.scandir(fd) as found:
         yield found
-
-
-def regular_files(directory: str, limit: int) -> list[str]:
-    """The names of the regular files among a directory's first `limit` entries; none if it is unreadable."""
-    try:
-        with locate(directory) as located, entries(located) as found:
-            return [e.name for e in itertools.islice(found, limit) if e.is_file(follow_symlinks=False)]
-    except OSError:
-        return []
 
 
 def walk(

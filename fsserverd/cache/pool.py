@@ -1,0 +1,77 @@
+"""The threads that do the planner's jobs. There are many, because an open of a cold inode has to wait."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+
+from fsserverd.cache import lookups
+from fsserverd.cache.jobs import FindSiblings, Job, Load, Measure, Pin, Result, Survey
+from fsserverd.cache.loader import Loader
+from fsserverd.cache.pins import Pins
+
+THREADS = 8
+"""Chosen by the day benchmark. It bounds the reads that the user's own can be queued behind."""
+CONGESTED = 0.25
+"""Safety cap: a load that takes this long shows that others need the disk, so fewer are started."""
+
+
+class Pool:
+    """For one thread's use. `on_done` is called on another, and its result must be passed to `finished`."""
+
+    def __init__(self, loader: Loader, pins: Pins, on_done: Callable[[Result], None]) -> None:
+        self._loader, self._pins, self._on_done = loader, pins, on_done
+        self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
+        self._began: dict[Job, float] = {}
+        self._threads, self._width = 0, THREADS
+        self.oldest: float | None = None
+        """When the job that has been out for longest began. Any thread may look."""
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._began) < self._width
+
+    @property
+    def congested(self) -> bool:
+        return self._width < THREADS // 4
+
+    def start(self, job: Job) -> None:
+        self._began[job] = time.monotonic()
+        self.oldest = next(iter(self._began.values()))
+        if self._threads < len(self._began):
+            self._threads += 1
+            # Not an executor's threads, since one that is stuck on a dead disk must not keep us from exiting.
+            threading.Thread(target=self._work, name="load", daemon=True).start()
+        self._jobs.put(job)
+
+    def finished(self, job: Job) -> None:
+        took = time.monotonic() - self._began.pop(job)
+        self.oldest = next(iter(self._began.values()), None)
+        if isinstance(job, Load):
+            self._width = max(2, self._width // 2) if took > CONGESTED else min(THREADS, self._width + 1)
+
+    def rested(self) -> None:
+        """Congestion is only found out by reading, so it must not outlast the reads that found it."""
+        self._width = THREADS
+
+    def close(self) -> None:
+        for _ in range(self._threads):
+            self._jobs.put(None)
+
+    def _work(self) -> None:
+        while job := self._jobs.get():
+            self._on_done(self._do(job))
+            del job
+
+    def _do(self, job: Job) -> Result:
+        match job:
+            case Load():
+                return self._loader.load(job)
+            case FindSiblings():
+                return lookups.find_siblings(job, self._loader)
+            case Survey():
+                return lookups.survey(job, self._loader)
+            case Measure():
+                return lookups.measure(job, self._loader)
+            case Pin():
+                return self._pins.pin(job)

@@ -1,0 +1,68 @@
+"""Parts of a file."""
+
+import mmap
+from collections.abc import Iterable, Iterator
+
+PAGE = mmap.PAGESIZE
+
+Ranges = tuple[tuple[int, int], ...]
+"""Offsets and lengths, in whole pages, in order and apart."""
+
+
+def whole_pages(size: int) -> int:
+    return -(-size // PAGE) * PAGE
+
+
+def first(size: int) -> Ranges:
+    """The first `size` bytes."""
+    return ((0, whole_pages(size)),) if size else ()
+
+
+def below(ranges: Ranges, size: int) -> Ranges:
+    """The part that lies in a file of this size."""
+    end = whole_pages(size)
+    return tuple((offset, min(length, end - offset)) for offset, length in ranges if offset < end)
+
+
+def total(ranges: Ranges) -> int:
+    return sum(length for _, length in ranges)
+
+
+def pieces(ranges: Ranges, size: int) -> Iterator[Ranges]:
+    """The same bytes, `size` at a time.
+
+    >>> list(pieces(((0, 3), (5, 2)), 4))
+    [((0, 3), (5, 1)), ((6, 1),)]
+    """
+    piece: list[tuple[int, int]] = []
+    room = size
+    for offset, length in ranges:
+        while length:
+            taken = min(length, room)
+            piece.append((offset, taken))
+            offset, length, room = offset + taken, length - taken, room - taken
+            if not room:
+                yield tuple(piece)
+                piece, room = [], size
+    if piece:
+        yield tuple(piece)
+
+
+def cut(ranges: Ranges, most: int) -> Ranges:
+    """As many whole pages from the start as `most` bytes hold."""
+    return next(pieces(ranges, most - most % PAGE), ()) if most >= PAGE else ()
+
+
+def joined(ranges: Iterable[tuple[int, int]], gap: int = 0) -> Ranges:
+    """The union, with gaps of up to `gap` bytes filled in.
+
+    >>> joined([(6, 1), (0, 2), (1, 3)]), joined([(0, 4), (6, 1)], gap=2)
+    (((0, 4), (6, 1)), ((0, 7),))
+    """
+    spans: list[list[int]] = []
+    for offset, length in sorted(ranges):
+        if spans and offset <= spans[-1][1] + gap:
+            spans[-1][1] = max(spans[-1][1], offset + length)
+        else:
+            spans.append([offset, offset + length])
+    return tuple((start, end - start) for start, end in spans)

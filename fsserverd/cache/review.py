@@ -1,0 +1,113 @@
+"""What follows a burst: its files are looked up, it is learnt, and its large files are measured.
+
+Bursts are reviewed one at a time, in order, while later ones go on.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from fsserverd.cache import sweep
+from fsserverd.cache.accounts import Accounts
+from fsserverd.cache.burst import GAP, Burst
+from fsserverd.cache.extents import LARGE
+from fsserverd.cache.history import History
+from fsserverd.cache.jobs import Identity, Measure, Measured, Survey, Surveyed
+from fsserverd.cache.learning import Learner
+
+MAX_WAITING, MAX_WRITTEN = 4, 4096
+"""Safety caps on memory."""
+
+
+class _Ended(NamedTuple):
+    files: dict[str, None]
+    opens: int
+    began: float
+    ended: float
+    cold: bool
+    disk_read: int
+
+
+class Review:
+    def __init__(self, history: History, accounts: Accounts, top: str) -> None:
+        self._history, self._accounts = history, accounts
+        self.learner = Learner(history, top)
+        self.memory = history.memory()
+        """The history as of the last review, for other threads to save."""
+        self._waiting: deque[_Ended] = deque(maxlen=MAX_WAITING)
+        self._surveying: tuple[_Ended, dict[str, int]] | None = None
+        self._to_measure: Measure | None = None
+        self._measuring = False
+        self._written: dict[str, None] = {}
+        self._swept_until = float("-inf")
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._waiting or self._surveying or self._to_measure or self._measuring)
+
+    def follows_a_sweep(self, began: float) -> bool:
+        return began - self._swept_until < 2 * GAP
+
+    def add(self, burst: Burst, disk_read: int) -> None:
+        self._waiting.append(
+            _Ended(burst.files, burst.opens, burst.began, burst.last_new, burst.cold, disk_read)
+        )
+
+    def written(self, files: Iterable[str]) -> None:
+        self._written.update(dict.fromkeys(files))
+        if len(self._written) > 2 * MAX_WRITTEN:
+            self._written = dict.fromkeys(list(self._written)[-MAX_WRITTEN:])
+
+    def next_job(self) -> Survey | Measure | None:
+        if self._to_measure:
+            job, self._to_measure, self._measuring = self._to_measure, None, True
+            return job
+        if self._surveying or self._measuring or not self._waiting:
+            return None
+        burst = self._waiting.popleft()
+        suspected = sweep.suspect(burst.files, burst.opens, resumed=self.follows_a_sweep(burst.began))
+        if suspected and self.learner.recognises(burst.files):
+            suspected = {}
+        self._surveying = (burst, suspected)
+        return Survey(list(burst.files), list(suspected) if burst.cold else [])
+
+    def surveyed(self, result: Surveyed) -> int:
+        """Returns the bytes that the burst used of what had been loaded."""
+        assert self._surveying
+        (burst, suspected), self._surveying = self._surveying, None
+        used = sum(self._accounts.use(identity) for identity, _ in result.found.values())
+        if sweep.confirm(suspected, result.counts):
+            self._swept_until = burst.ended
+        elif sizes := _sizes(result):
+            command = self.learner.learn(sizes, burst.began, burst.ended, result.date)
+            large = [
+                path
+                for path, size in command.items()
+                if size > LARGE and self._worth_measuring(path, size, burst)
+            ]
+            self._to_measure = Measure(large, burst.disk_read) if large else None
+            self.memory = self._history.memory()
+        return used
+
+    def measured(self, result: Measured) -> None:
+        self._measuring = False
+        for path, extent in result.extents.items():
+            self._history.learn_extent(path, extent, result.job.disk_read)
+        self.memory = self._history.memory()
+
+    def _worth_measuring(self, path: str, size: int, burst: _Ended) -> bool:
+        """Measuring opens the file. So while all is warm it is done once, and not for a file just written."""
+        if burst.cold:
+            return True
+        return self._history.extents.get(path, size) is None and (
+            burst.disk_read > 0 or path not in self._written
+        )
+
+
+def _sizes(result: Surveyed) -> dict[str, int]:
+    """A second name for one file takes no room."""
+    first_names: dict[Identity, str] = {}
+    return {
+        path: size if first_names.setdefault(identity, path) == path else 0
+        for path, (identity, size) in result.found.items()
+    }
