@@ -12,8 +12,8 @@ from fsserverd.cache.pins import Pins
 
 THREADS = 8
 """Chosen by the day benchmark. It bounds the reads that the user's own can be queued behind."""
-CONGESTED = 0.25
-"""Safety cap: a load that takes this long shows that others need the disk, so fewer are started."""
+CONGESTED, FEWEST = 0.25, 2
+"""Safety caps: a load that takes this long shows that others need the disk, so fewer are started."""
 
 
 class Pool:
@@ -33,7 +33,7 @@ class Pool:
 
     @property
     def congested(self) -> bool:
-        return self._width < THREADS // 4
+        return self._width == FEWEST
 
     def start(self, job: Job) -> None:
         self._began[job] = time.monotonic()
@@ -48,7 +48,7 @@ class Pool:
         took = time.monotonic() - self._began.pop(job)
         self.oldest = next(iter(self._began.values()), None)
         if isinstance(job, Load):
-            self._width = max(2, self._width // 2) if took > CONGESTED else min(THREADS, self._width + 1)
+            self._width = max(FEWEST, self._width // 2) if took > CONGESTED else min(THREADS, self._width + 1)
 
     def rested(self) -> None:
         """Congestion is only found out by reading, so it must not outlast the reads that found it."""
