@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from fsserverd.cache import jobs
+from fsserverd.cache import jobs, ranges
 from fsserverd.cache.burst import GAP
 from fsserverd.cache.jobs import Load, Loaded, Want
 from fsserverd.cache.probing import Probing, spread
@@ -61,13 +61,18 @@ class _Stage(NamedTuple):
     not_before: float
 
 
+def _late_page(want: Want) -> Want:
+    """Not the very last, which the burst's own probe may just have loaded."""
+    return Want(want.path, ranges.cut(jobs.in_pieces(*want)[-1].ranges, ranges.PAGE))
+
+
 class Fill:
     def __init__(
         self,
         slots: Slots,
         probing: Probing,
         restraint: Restraint,
-        is_warm: Callable[[str], bool],
+        is_warm: Callable[[Want], bool],
         cold: bool,
         far_at: float | None,
     ) -> None:
@@ -113,7 +118,7 @@ class Fill:
         """The start of the first run, which matters most, and then a spread over all of them."""
         wants = [want for share in shares for want in self._wants(share)]
         wants = [want for want in wants if not is_listing(want.path)] or wants
-        return [jobs.last_page(*want) for want in dict.fromkeys(wants[:1] + spread(wants))]
+        return [_late_page(want) for want in dict.fromkeys(wants[:1] + spread(wants))]
 
     def _load(self, shares: list[Share]) -> Iterator[Load]:
         for share in shares:
@@ -123,4 +128,4 @@ class Fill:
             self._restraint.unused.add(share.run)
 
     def _wants(self, share: Share) -> Iterator[Want]:
-        return (want for want in self._slots.wants(share) if not self._is_warm(want.path))
+        return (want for want in self._slots.wants(share) if not self._is_warm(want))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fsserverd.cache import ranges
-from fsserverd.cache.extents import Extent
+from fsserverd.cache.extents import LARGE, Extent
 from fsserverd.cache.ranges import Ranges
 
 PIECE = 2 << 20
@@ -22,6 +22,10 @@ class Want(NamedTuple):
 
     path: str
     ranges: Ranges
+
+
+def is_small(want: Want) -> bool:
+    return sum(want.ranges[-1]) <= LARGE
 
 
 def in_pieces(path: str, wanted: Ranges) -> list[Want]:

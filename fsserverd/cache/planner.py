@@ -21,7 +21,7 @@ from fsserverd.cache.fill import Fill, Restraint
 from fsserverd.cache.forecast import Forecast
 from fsserverd.cache.guess import Guesses, Trust
 from fsserverd.cache.history import History
-from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Result, Siblings, Surveyed
+from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Result, Siblings, Surveyed, is_small
 from fsserverd.cache.learning import PAUSE
 from fsserverd.cache.pinning import Pinning
 from fsserverd.cache.probing import Probing
@@ -42,7 +42,7 @@ class Idle:
 class Resting:
     until: float
     used: Collection[str] = field(default_factory=set)
-    """What the burst opened or loaded, which is warm now."""
+    """What the burst opened or loaded, which is warm now. A large file may be so only in part."""
     cold: bool = False
     by_a_person: bool = False
     """Too few files were opened for their being warm to say that the project is."""
@@ -107,7 +107,7 @@ class Planner:
         order = sorted(
             was, key=lambda server: (servers[server.id] not in served, servers[server.id] == server.path)
         )
-        self._servers = [Server(server.id, servers[server.id]) for server in order]
+        self._servers = [self._moved(server, servers[server.id]) for server in order]
 
     def opened(self, now: float, files: Sequence[str], listed: Sequence[str] = ()) -> None:
         """Other processes listed these directories, and opened these files."""
@@ -244,7 +244,7 @@ class Planner:
                 self.slots,
                 self._probing,
                 self._restraint,
-                lambda path: path in rest.used or self.pins.holds(path),
+                lambda want: self.pins.holds(want.path) or (want.path in rest.used and is_small(want)),
                 rest.cold,
                 far_at=self._last_open + PAUSE if self._may_be_cold else None,
             )
@@ -255,9 +255,13 @@ class Planner:
 
     # The rest.
 
+    def _moved(self, server: Server, path: str) -> Server:
+        stayed = path == server.path or paths.common(path, server.path) != self._top
+        return Server(server.id, path, server.came if stayed else self.review.date)
+
     def _arrange(self) -> None:
         if self._guess and not any(
-            self._guess.home in (path, paths.parent(path)) for _, path in self._servers
+            self._guess.home in (server.path, paths.parent(server.path)) for server in self._servers
         ):
             self._guess = None
         self.slots = slots = Slots(self.history, self._servers, self._top, self.budget, self._guess)

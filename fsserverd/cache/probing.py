@@ -64,7 +64,7 @@ class Probing:
         self._before_burst = self._readings[0][1]
 
     def comes_back(self, place: str) -> bool:
-        """Work is at this place. True if it has just come from another, and the disk has read since it left."""
+        """Work is here. True if it has just come from elsewhere, and the disk has read since it left."""
         total, arrives = self._readings[-1][1], place != next(reversed(self._left), place)
         stale = self._left.pop(place, 0) != total
         self._left[place] = total

@@ -34,6 +34,8 @@ class Review:
         self.learner = Learner(history, top)
         self.memory = history.memory()
         """The history as of the last review, for other threads to save."""
+        self.date = float("-inf")
+        """Of the last review."""
         self._waiting: deque[_Ended] = deque(maxlen=MAX_WAITING)
         self._surveying: tuple[_Ended, dict[str, int]] | None = None
         self._to_measure: Measure | None = None
@@ -75,6 +77,7 @@ class Review:
         """Returns the bytes that the burst used of what had been loaded."""
         assert self._surveying
         (burst, suspected), self._surveying = self._surveying, None
+        self.date = result.date
         used = sum(self._accounts.use(identity) for identity, _ in result.found.values())
         if sweep.confirm(suspected, result.counts):
             self._swept_until = burst.ended

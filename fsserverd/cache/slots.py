@@ -2,7 +2,8 @@
 
 1. A run belongs to the server with which its home has the deepest LCA; of several, to the last to
    arrive. If that LCA is the top, it belongs to none.
-2. The budget is one pool. A slot is sure of `budget / k` for its own runs.
+2. The budget is one pool. A slot is sure of `budget / k` for those of its runs that have been used
+   since its server came. So servers that an indexer has scattered reserve next to nothing.
 3. The rest goes first to the runs *near* the server that arrived last, deepest LCA first and then
    heaviest first; then to the other servers' runs; then to the heaviest runs anywhere.
 4. A run that does not fit is held from its start, as far as it does. A file counts once.
@@ -11,6 +12,7 @@ Depth of the LCA is used rather than distance, since a project's own `site-packa
 away than the project next door.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -27,6 +29,8 @@ from fsserverd.cache.runs import Run, is_listing
 class Server(NamedTuple):
     id: int
     path: str
+    came: float = -math.inf
+    """The date on which it last passed through the top."""
 
 
 @dataclass(slots=True, eq=False)
@@ -35,7 +39,7 @@ class Share:
 
     run: Run
     slot: int
-    owned: bool
+    sure: bool
     near: bool
     needs: Sequence[int]
     files: int = 0
@@ -75,11 +79,11 @@ class Slots:
         kept: Counter[int] = Counter()
         last = {}
         for share in self.shares:
-            if share.owned:
+            if share.sure:
                 kept[share.slot], last[share.slot] = min(sure, kept[share.slot] + sum(share.needs)), share
         all_kept, fits_from = kept.total(), 0
         for share in self.shares:
-            own = kept[share.slot] if share.owned else 0
+            own = kept[share.slot] if share.sure else 0
             self._take(share, free - all_kept + own)
             free -= share.bytes
             given_up = own if last.get(share.slot) is share else min(own, share.bytes)
@@ -119,5 +123,6 @@ def _in_order(history: History, servers: Sequence[Server], top: str, guess: Run 
         else:
             rank = (1, below[lca], -len(lca), -run.standing) if owned else (2, -run.standing)
         needs = list(map(ranges.whole_pages, run.sizes)) if run is guess else history.needs(run)
-        ranked.append((rank, Share(run, servers[below[lca]].id, owned, near, needs)))
+        server = servers[below[lca]]
+        ranked.append((rank, Share(run, server.id, owned and run.seen > server.came, near, needs)))
     return [share for _, share in sorted(ranked, key=lambda pair: pair[0])]
