@@ -78,3 +78,19 @@ def test_the_examples_in_docstrings_run():
         0,
         True,
     )
+
+
+def test_the_planner_can_reach_no_file_and_no_clock():
+    reached, waiting = set(), ["fsserverd.cache.planner"]
+    while waiting:
+        if (name := waiting.pop()) in reached:
+            continue
+        reached.add(name)
+        if (file := SOURCE.parent / f"{name.replace('.', '/')}.py").exists():
+            for node in ast.walk(ast.parse(file.read_text())):
+                if isinstance(node, ast.ImportFrom):
+                    waiting += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+                elif isinstance(node, ast.Import):
+                    waiting += [alias.name for alias in node.names]
+    assert "fsserverd.cache.history" in reached
+    assert not reached & {"os", "time", "datetime", "pathlib", "threading", "ctypes", "fsserverd.linux"}

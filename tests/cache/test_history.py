@@ -1,0 +1,145 @@
+"""What is learnt from bursts, and what is forgotten."""
+
+import gc
+import itertools
+import random
+import tracemalloc
+
+import pytest
+
+from fsserverd.cache import history as history_module
+from fsserverd.cache import ranges, sweep
+from fsserverd.cache.accounts import Accounts
+from fsserverd.cache.history import History, Memory
+from fsserverd.cache.jobs import Fetched, Want
+from fsserverd.cache.learning import Learner
+from fsserverd.cache.ranges import PAGE
+from fsserverd.cache.restore import restore
+from fsserverd.cache.runs import HALF_LIFE
+from tests.cache.machine import pages_of
+
+
+def names(prefix, count):
+    return [f"/{prefix}/{number}" for number in range(count)]
+
+
+class Teacher:
+    def __init__(self, *bursts):
+        self.history, self.now = History(Memory()), 0
+        self._learner = Learner(self.history, "/")
+        self.teach(*bursts)
+
+    def teach(self, *bursts, after=10):
+        for files in bursts:
+            self.now += after
+            self._learner.learn(dict.fromkeys(files, PAGE), self.now, self.now, self.now)
+
+    def runs(self):
+        return sorted((list(run.files), round(run.weight)) for run in self.history.memory().runs)
+
+    def knows(self, files):
+        return all(map(self.history.runs_with, files))
+
+
+def test_a_repeated_run_replaces_itself_and_gains_weight():
+    again = names("a", 19)[::-1]
+    assert Teacher(names("a", 20), again, names("b", 5)).runs() == [(again, 2), (names("b", 5), 1)]
+
+
+def test_a_command_that_pauses_is_one_run():
+    files, teacher = names("a", 30), Teacher()
+    for _ in range(2):
+        teacher.teach(files[:10])
+        teacher.teach(files[10:20], files[20:], after=2)
+    assert teacher.runs() == [(files, 2)]
+
+
+@pytest.mark.parametrize("together", ["first", "last"])
+def test_two_commands_at_once_are_learnt_as_themselves(together):
+    one, other = names("a", 30), names("b", 30)
+    both = list(itertools.chain(*zip(one, other, strict=True)))
+    bursts = (both, one, other) if together == "first" else (one, other, both)
+    assert [files for files, _ in Teacher(*bursts).runs()] == [one, other]
+
+
+def test_neither_age_nor_2000_one_file_bursts_push_out_a_run():
+    teacher = Teacher(names("a", 500))
+    teacher.teach(*([path] for path in names("notes", 2000)))
+    teacher.teach(names("b", 5), after=100 * HALF_LIFE)
+    assert teacher.knows(names("a", 500) + names("notes", 2000))
+
+
+def test_when_it_is_full_the_least_useful_go(monkeypatch):
+    monkeypatch.setattr(history_module, "MAX_ENTRIES", 300)
+    teacher = Teacher(names("habit", 10), names("habit", 10), names("large", 100), names("removed", 50))
+    teacher.history.removed(["/removed"])
+    teacher.teach(*([path] for path in names("notes", 100)))
+    known = [teacher.knows(names(place, 1)) for place in ("habit", "large", "removed", "notes")]
+    assert known == [True, True, False, False]
+
+
+def test_long_paths_take_more_of_the_room(monkeypatch):
+    monkeypatch.setattr(history_module, "MAX_ENTRIES", 100)
+    teacher = Teacher(*(names(f"{n}/" + "deep/" * 500, 3) for n in range(30)))
+    characters = sum(len(path) for files, _ in teacher.runs() for path in files)
+    assert 0 < characters <= 100 * history_module.LONG_PATH
+
+
+def test_a_full_history_takes_no_more_memory_however_many_paths_pass_through(monkeypatch):
+    monkeypatch.setattr(history_module, "MAX_ENTRIES", 500)
+    teacher, sizes = Teacher(), []
+    tracemalloc.start()
+    try:
+        for lap in range(4):
+            for number in range(100):
+                teacher.teach([f"/{lap}/{number:03}/{n:02}/file" for n in range(20)])
+            gc.collect()  # also empties Python's own free lists
+            sizes.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+    assert sizes[-1] < 1.1 * sizes[1]
+
+
+def test_runs_follow_a_renamed_project():
+    teacher = Teacher(names("old/lib", 5), names("other", 5))
+    teacher.history.renamed("/old", "/new", lambda path: True)
+    assert teacher.runs() == [(names("new/lib", 5), 1), (names("other", 5), 1)]
+
+
+def test_history_outside_the_roots_is_dropped_on_loading():
+    memory = Teacher(["/in/a", "/out/b"], ["/out/c"]).history.memory()
+    kept = restore(memory, lambda path: path.startswith("/in")).memory()
+    assert [run.files for run in kept.runs] == [("/in/a",)]
+
+
+def test_a_sweep_is_told_from_a_program():
+    listings = [f"/d{number}/" for number in range(60)]
+    files = [f"{listing}{number}" for listing in listings for number in range(10)]
+
+    def is_sweep(entries, opens):
+        suspected = sweep.suspect(dict.fromkeys(entries), opens, resumed=False)
+        return sweep.confirm(suspected, dict.fromkeys(suspected, 10))
+
+    assert is_sweep(listings + files, len(files))
+    assert not is_sweep(files, len(files))
+    assert not is_sweep(listings + files[::2], len(files) // 2)
+    assert not is_sweep(listings + files, 5 * len(files))  # a build rereads its headers
+
+
+def test_a_file_that_is_loaded_twice_is_used_once():
+    accounts = Accounts()
+    for name in ("/a", "/another name"):
+        accounts.load(Fetched(Want(name, ranges.first(PAGE)), (1, 7), PAGE))
+    assert (accounts.use((1, 7)), accounts.use((1, 7)), accounts.loaded) == (PAGE, 0, 2 * PAGE)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_ranges_agree_with_sets_of_pages(seed):
+    rng = random.Random(seed)
+    loose = [(rng.randrange(60) * PAGE, rng.randint(1, 5) * PAGE) for _ in range(rng.randrange(12))]
+    joined, pages, size = ranges.joined(loose), sorted(pages_of(loose)), rng.randrange(60 * PAGE)
+    assert (sorted(pages_of(joined)), ranges.total(joined)) == (pages, len(pages) * PAGE)
+    assert sorted(pages_of(ranges.cut(joined, size))) == pages[: size // PAGE]
+    assert pages_of(ranges.below(joined, size)) == {page for page in pages if page * PAGE < size}
+    pieces = [sorted(pages_of(piece)) for piece in ranges.pieces(joined, 4 * PAGE)]
+    assert pieces == [pages[start : start + 4] for start in range(0, len(pages), 4)]

@@ -1,0 +1,228 @@
+"""The real planner, on a pretend machine."""
+
+import itertools
+import random
+
+import pytest
+
+from fsserverd.cache import ranges
+from fsserverd.cache.burst import Burst
+from fsserverd.cache.planner import Idle
+from fsserverd.cache.ranges import PAGE
+from tests.cache.machine import MIB, TOP, Machine, pages_of
+from tests.known import TRACES, trace_file
+
+
+def project(machine, name, directories=5, files=20, size=PAGE):
+    """Its README, and what its command opens: half of the files, in an order of its own."""
+    made = [path for n in range(directories) for path in machine.make(f"{name}/lib/d{n}", files, size)]
+    return machine.make(name, 1, kind="md"), random.Random(name).sample(made, len(made) // 2)
+
+
+def random_day(machine, rng, steps):
+    commands = [
+        project(machine, name, rng.randint(1, 4), rng.randint(2, 12), rng.choice([1, 9000, 70_000, 600_000]))[
+            1
+        ]
+        for name in ("a", "b", "b/inner", "c", "private")
+    ]
+    for _ in range(steps):
+        command, other = rng.sample(commands, 2)
+        action = rng.choice(
+            ["run", "run", "run", "part", "both", "list", "evict", "write", "rename", "limit"]
+        )
+        if action == "evict":
+            machine.evict()
+        elif action == "write":
+            machine.planner.written(rng.choice([None, command[:3]]))
+        elif action == "rename":
+            machine.planner.renamed(f"{TOP}/{rng.choice('abc')}", f"{TOP}/{rng.choice(['private', 'z'])}")
+        elif action == "limit":
+            machine.planner.limit(rng.choice([0, 100_000, MIB]), may_guess=rng.random() < 0.5)
+        else:
+            entries = {
+                "run": command,
+                "part": command[: rng.randint(1, 3)],
+                "both": rng.sample(command + other, len(command + other)),
+                "list": [path.rpartition("/")[0] + "/" for path in command],
+            }[action]
+            machine.run([path for path in entries if "private" not in path], rest=rng.choice([0, 0.3, 1, 9]))
+
+
+@pytest.mark.parametrize("pin", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_it_keeps_within_the_budget_and_the_roots_and_comes_to_rest(seed, pin):
+    rng = random.Random(seed)
+    machine = Machine(
+        budget=MIB, k=rng.randint(1, 8), pin=pin, seed=seed, allowed=lambda p: "private" not in p
+    )
+    planner, seen = machine.planner, set()
+
+    def check():
+        slots = planner.slots
+        if slots not in seen:
+            seen.add(slots)
+            held = [want for share in slots.shares for want in slots.wants(share)]
+            assert len({want.path for want in held}) == len(held)
+            assert sum(ranges.total(want.ranges) for want in held) == slots.bytes.total() <= planner.budget
+        assert machine.locked == planner.pins.bytes <= MIB
+        assert not isinstance(planner.phase, Burst) or 0 <= planner.phase.ahead_bytes <= MIB
+
+    machine.check = check
+    random_day(machine, rng, 80)
+    machine.wait(600)
+    assert machine.loaded
+    assert [path for path in machine.opened_by_daemon if "private" in path or not path.startswith(TOP)] == []
+    assert (planner.phase, machine.locked <= planner.budget) == (Idle(), True)
+    opened = len(machine.opened_by_daemon)
+    machine.evict()
+    machine.disk_read += MIB
+    machine.wait(86400)
+    assert len(machine.opened_by_daemon) == opened
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_kernel_that_evicts_everything_at_once_is_not_fought(seed):
+    machine = Machine(budget=MIB, seed=seed)
+    readme, command = project(machine, "a", size=16_384)
+    machine.run(command)
+    machine.check, machine.loaded = machine.evict, 0
+    machine.evict()
+    for _ in range(600):
+        machine.run(readme, rest=1)
+    assert 0 < machine.loaded < 6 * MIB
+
+
+@pytest.mark.parametrize("name", TRACES)
+def test_real_commands_wait_for_little_but_their_first_file_the_second_time(name):
+    machine = Machine()
+    runs = {each: [TOP + path for path in trace_file(each).read_text().splitlines()] for each in TRACES}
+    for run in runs.values():
+        machine.sizes.update(dict.fromkeys(run, PAGE))
+        machine.run(run)
+    machine.evict()
+    assert machine.run(runs[name]) <= 2 * PAGE
+
+
+def test_one_open_in_a_project_loads_its_runs_before_a_heavier_one_next_door():
+    machine = Machine(budget=60 * PAGE, k=1)
+    (readme, command), (_, heavier) = project(machine, "a/.venv/deep/down"), project(machine, "b")
+    for run in (command, heavier, heavier, heavier):
+        machine.run(run)
+    machine.evict()
+    machine.run(machine.make("a", 1, kind="md"))
+    assert set(command) <= machine.resident()
+    assert machine.resident() & set(heavier) == set(heavier[:9])  # what is left of the budget
+    assert readme[0] not in machine.resident()
+
+
+def test_a_slot_is_sure_of_its_share():
+    machine = Machine(budget=40 * PAGE, k=2)
+    small, large = machine.make("a", 15), machine.make("b", 100)
+    for run in (small, large):
+        machine.run(run)
+    assert machine.planner.slots.files == {0: 15, 1: 25}
+
+
+def test_a_run_larger_than_the_budget_streams_through():
+    machine = Machine(budget=20 * PAGE)
+    _, command = project(machine, "a", directories=30)
+    machine.run(command)
+    machine.evict()
+    assert machine.run(command) == PAGE
+
+
+def test_nothing_is_opened_while_the_disk_stands_still():
+    machine = Machine()
+    readme, command = project(machine, "a")
+    machine.run(command)
+    machine.run(readme)
+    machine.opened_by_daemon.clear()
+    for _ in range(5):
+        machine.run(command)
+        machine.run(readme)
+    assert machine.opened_by_daemon == []
+
+
+def test_on_a_disk_that_others_keep_busy_warm_probes_grow_rare():
+    machine = Machine()
+    _, command = project(machine, "a")
+    machine.run(command)
+    probed = []
+    for _ in range(200):
+        machine.opened_by_daemon.clear()
+        machine.disk_read += MIB
+        machine.run(command[:10], rest=1)
+        probed.append(len(machine.opened_by_daemon))
+    assert max(probed) <= 10
+    assert 0 < sum(map(bool, probed)) < 25
+    assert sum(map(bool, probed[100:])) <= 2
+
+
+@pytest.mark.parametrize("seen", ["cold", "warm"])
+def test_of_a_large_library_what_was_read_is_loaded_however_many_ranges(seen):
+    machine = Machine()
+    small, (library,) = machine.make("a", 3), machine.make("a", 1, size=400 * MIB, kind="so")
+    parts = {library: tuple((number * MIB, 32 * PAGE) for number in range(1, 301))}
+    for path in [*small, library] if seen == "warm" else ():
+        machine.cached[path] = pages_of(parts.get(path, ranges.first(PAGE)))
+    machine.run([*small, library], parts=parts)
+    machine.evict()
+    machine.run(small[:1])
+    assert pages_of(parts[library]) <= machine.cached[library]
+    assert len(machine.cached[library]) * PAGE < 40 * MIB
+
+
+def test_a_clone_has_the_history_of_the_original():
+    machine = Machine()
+    _, command = project(machine, "app")
+    command = [f"{TOP}/app/main.py", *command]
+    clone = [path.replace("/app/", "/worktrees/fix/") for path in command]
+    machine.sizes.update(dict.fromkeys(command + clone, PAGE))
+    machine.run(command)
+    assert machine.run(clone) == PAGE
+
+
+def test_two_known_commands_at_once_are_both_followed():
+    machine = Machine()
+    (_, one), (_, other) = project(machine, "a", directories=20), project(machine, "b", directories=20)
+    for run in (one, other):
+        machine.run(run)
+    machine.evict()
+    assert machine.run(itertools.chain(*zip(one, other, strict=True))) == 2 * PAGE
+
+
+def test_a_parallel_build_is_followed_in_whatever_order_it_comes():
+    machine = Machine()
+    _, build = project(machine, "a", directories=20)
+    machine.run(build)
+    machine.evict()
+    assert machine.run(random.Random(1).sample(build, len(build))) < 10 * PAGE
+    assert [run.weight > 1 for run in machine.planner.history.present()] == [True]
+
+
+def test_listings_are_learnt_and_loaded():
+    machine = Machine()
+    readme, listings = machine.make("repo", 1, kind="md"), [f"{TOP}/repo/src/d{n}/" for n in range(50)]
+    command = machine.make("repo/.git", 3) + listings
+    machine.run(command)
+    machine.evict()
+    machine.run(readme)
+    assert machine.run(command) == 0
+
+
+@pytest.mark.parametrize("pace", [0.3, 1, 2])
+def test_an_indexer_causes_bounded_loading_and_a_person_is_still_served(pace):
+    machine = Machine(budget=250 * PAGE, k=8)
+    projects = [project(machine, f"p{number}") for number in range(20)]
+    for _, command in projects:
+        machine.run(command)
+    machine.loaded = 0
+    for _ in range(10):
+        machine.evict()
+        for readme, _ in projects:
+            machine.run(readme, rest=pace)
+    assert machine.loaded <= 2 * 250 * PAGE  # following it would take forty budgets
+    machine.evict()
+    machine.run(projects[3][0], rest=4)
+    assert machine.run(projects[3][1]) == 0
