@@ -75,6 +75,8 @@ class Planner:
         self._probing, self._restraint, self._trust = Probing(), Restraint(), Trust()
         self._may_guess = True
         self._last_open = float("-inf")
+        self._late = 0.0
+        """News that would keep a burst going may be as late as the last was."""
         self._may_be_cold = False
         """Whether a fill is owed. It stays owed until one has finished."""
         self._guess: Run | None = None
@@ -109,9 +111,9 @@ class Planner:
         )
         self._servers = [self._moved(server, servers[server.id]) for server in order]
 
-    def opened(self, now: float, files: Sequence[str], listed: Sequence[str] = ()) -> None:
-        """Other processes listed these directories, and opened these files."""
-        burst, self._last_open = self._burst_at(now), now
+    def opened(self, now: float, files: Sequence[str], listed: Sequence[str] = (), late: float = 0) -> None:
+        """Other processes listed these directories, and opened these files. The news came `late`."""
+        burst, self._last_open, self._late = self._burst_at(now), now, late
         for directory in listed:
             burst = burst if len(burst.files) < MAX_FILES else self._burst_at(now)
             burst.add(now, paths.join(directory, ""))
@@ -171,7 +173,7 @@ class Planner:
 
     def next_job(self, now: float) -> Job | None:
         """The most urgent job, or None until the next event or `wake_at`."""
-        if isinstance(self.phase, Burst) and now >= self.phase.ends_at:
+        if isinstance(self.phase, Burst) and now >= self.phase.ends_at + self._late:
             self._end(self.phase, now)
         if isinstance(self.phase, Resting) and now >= self.phase.until and not self.review.busy:
             self._settle(self.phase)
@@ -185,7 +187,7 @@ class Planner:
     def wake_at(self) -> float | None:
         match self.phase:
             case Burst(ends_at=when):
-                return when
+                return when + self._late
             case Resting(until=when) if not self.review.busy:
                 return when
             case Fill() as fill:

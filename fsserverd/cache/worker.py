@@ -160,7 +160,7 @@ class CacheWorker:
         opened = [paths.join(*access) for access in news.opens]
         planner.place(news.servers, opened[-1] if opened else None)
         if opened or news.listed:
-            planner.opened(news.at, opened, news.listed)
+            planner.opened(news.at, opened, news.listed, late=time.monotonic() - news.at)
             self._disks.opened_in(directory for directory, _ in news.opens)
         if news.written is None or news.written:
             planner.written(news.written)

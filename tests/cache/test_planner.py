@@ -226,3 +226,11 @@ def test_an_indexer_causes_bounded_loading_and_a_person_is_still_served(pace):
     machine.evict()
     machine.run(projects[3][0], rest=4)
     assert machine.run(projects[3][1]) == 0
+
+
+def test_news_that_comes_late_does_not_cut_a_burst_in_pieces():
+    machine = Machine()
+    for path in machine.make("a", 20):
+        machine.planner.opened(machine.now - 1, [path], late=1)
+        machine.wait(0.1)
+    assert len(machine.planner.phase.files) == 20
