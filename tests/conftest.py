@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness import Box, acting_as, fanotify_works, ordinary_uid
+from tests.harness import IS_ROOT, Box, acting_as, fanotify_works, ordinary_uid
 
 
 @pytest.fixture(autouse=True)
@@ -27,6 +27,15 @@ def box(monkeypatch):
             yield Box(path, closing)
     subprocess.run(["chmod", "-R", "u+rwX", path], check=False)
     subprocess.run(["rm", "-rf", path], check=True)
+
+
+@pytest.fixture
+def quiet(box):
+    """A box whose disk reads only when the test makes it."""
+    if not IS_ROOT:
+        pytest.skip("it needs root, to make a disk")
+    box.own_disk()
+    return box
 
 
 @pytest.fixture(params=["fanotify", "inotify"])

@@ -7,7 +7,6 @@ runs. `as_root()` takes it back for a mount.
 import contextlib
 import functools
 import json
-import mmap
 import os
 import subprocess
 import sys
@@ -21,12 +20,14 @@ from fsserverd.daemon import client
 from fsserverd.errors import NoDaemonError
 from fsserverd.linux import files
 from fsserverd.watch.fanotify import Fanotify
+from fsserverd.watch.inotify import Inotify
 
 COMMAND = str(Path(sys.executable).with_name("fsserverd"))
 NOBODY = 65534
 IS_ROOT = os.getuid() == 0
 PATIENCE = 30
 KIB = 1024
+SBIN = {"PATH": "/usr/sbin:/sbin"}
 REST = burst.GAP + 0.3
 
 needs_root = pytest.mark.skipif(not IS_ROOT, reason="it needs root")
@@ -160,15 +161,28 @@ class Pages:
         return sum(length for _, length in pagecache.resident_ranges(self._fds[path], 0, size))
 
     def resident(self):
-        return {
-            path
-            for path, fd in self._fds.items()
-            if self.bytes_of(path) > os.fstat(fd).st_size - mmap.PAGESIZE // 2
-        }
+        return {path for path, fd in self._fds.items() if self.bytes_of(path) >= os.fstat(fd).st_size}
 
     def close(self):
         for fd in self._fds.values():
             os.close(fd)
+
+
+class Listener(contextlib.AbstractContextManager):
+    """Another watcher, which hears every open in some directories and of them."""
+
+    def __init__(self, directories):
+        self._source, self._heard, self._directories = Inotify(), [], {}
+        for directory in directories:
+            with files.locate(str(directory)) as located:
+                self._directories[self._source.watch(located)] = directory
+
+    def heard(self):
+        self._heard += [self._directories[key] / name for key, name in self._source.read().opens]
+        return self._heard
+
+    def __exit__(self, *_):
+        os.close(self._source.fd)
 
 
 class Daemon:
@@ -294,6 +308,14 @@ class Box:
         if done.returncode:
             pytest.skip(f"cannot mount: {done.stderr}")
         self._closing.callback(self.unmount, point, "--lazy")
+
+    def own_disk(self):
+        """Put the root on a disk that nothing else reads. Only root can."""
+        image = self.path / "image"
+        assert run(["mkfs.ext4", "-q", "-E", "root_owner", image, "64M"], env=SBIN).returncode == 0
+        self.mount(self.root, "-o", "loop,noatime", image)
+        with as_root():
+            (self.root / "lost+found").rmdir()
 
     def unmount(self, point, *words):
         with as_root():

@@ -135,7 +135,7 @@ def test_explain_says_why_and_disturbs_nothing(either):
         5,
         0,
     )
-    assert "5 edges away" in missed["reason"]
+    assert "not been seen in use" in missed["reason"]
     assert "excluded" in explain(log)["reason"]
     assert "outside the roots" in explain(outside)["reason"]
     assert "64 KiB of 96 KiB in the page cache (67%), in 6 files" in daemon.cli("explain", either.root).stdout

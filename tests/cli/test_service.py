@@ -78,6 +78,8 @@ def test_the_units_allow_every_system_call_that_the_daemon_makes(either):
     either.evicted(files)
     daemon = either.start("--mode", "pin", "--lca", "inode", tracer=["strace", "-f", "-qq", "-o", calls])
     read(files[0])
+    daemon.until(lambda status: status["cache"]["loaded_bytes"])
+    read(*files)
     daemon.until(lambda status: status["cache"]["pinned_bytes"] == 3 << 20)
     daemon.cli("stop")
     daemon.process.wait(10)

@@ -1,40 +1,87 @@
-"""Daemons that share a tree."""
+"""Other programs can see the daemon's opens: watchers, holders of leases, and other daemons."""
 
+import os
 import random
+import shutil
+import signal
+import subprocess
+import sys
 import time
 
 import pytest
 
-from tests.harness import KIB, REST, make_files, perform, read, until
+from tests.harness import KIB, REST, Listener, make_files, perform, read, spawn, until
+
+LEASE_HOLDER = """
+import fcntl, os, sys
+fcntl.fcntl(os.open(sys.argv[1], os.O_RDWR), fcntl.F_SETLEASE, fcntl.F_WRLCK)
+print(flush=True)
+sys.stdin.read()
+"""
 
 
-def hushing(**constants):
-    return "from fsserverd.cache import echo\n" + "\n".join(f"echo.{n} = {v}" for n, v in constants.items())
+def test_a_known_command_on_a_warm_tree_and_a_quiet_disk_makes_it_open_nothing(quiet):
+    files = [file for number in range(4) for file in make_files(quiet.root / f"pkg/d{number}", 10)]
+    used = [*files[::2], *make_files(quiet.root / "pkg", size=1 << 20, suffix=".so")]
+    quiet.evicted(files + used)
+    daemon = quiet.start()
+    perform(daemon, used, times=2)
+    with Listener({quiet.root, *(file.parent for file in used)}) as listener:
+        perform(daemon, used, times=3)
+        assert listener.heard() == used * 3
+
+
+@pytest.mark.skipif(
+    not all(map(shutil.which, ["make", "inotifywait"])), reason="it needs make and inotifywait"
+)
+@pytest.mark.parametrize("seconds", [0, 0.1, 1], ids="a build of {} s".format)
+def test_one_edit_gives_one_build(quiet, seconds):
+    sources, builds = make_files(quiet.root / "src", 12, suffix=".c"), quiet.path / "builds"
+    (quiet.root / "Makefile").write_text(
+        f"all: out\n\t@echo >>{builds}\nout: src/*.c\n\tcat $^ >$@; sleep {seconds}\n"
+    )
+    builds.touch()
+    quiet.start()
+    loop = "while inotifywait -r . >/dev/null; do make -s; done"
+    shell = quiet.reap(spawn(["sh", "-c", loop], cwd=quiet.root, stderr=subprocess.PIPE, process_group=0))
+    try:
+        for edits in (1, 2, 3):
+            until(lambda: b"established" in shell.stderr.readline())
+            with sources[edits].open("a") as source:
+                source.write("edit")
+            until(lambda edits=edits: builds.stat().st_size >= edits)
+            time.sleep(2 * REST)
+            assert builds.stat().st_size == edits
+    finally:
+        os.killpg(shell.pid, signal.SIGKILL)
+        shell.stderr.close()
+
+
+@pytest.mark.parametrize("mode", ["prefetch", "pin"])
+def test_a_program_with_a_write_lease_is_not_killed(box, mode):
+    leased, *others = files = make_files(box.root / "a", 6)
+    pages = box.evicted(others)
+    daemon = box.start("--mode", mode)
+    words = [sys.executable, "-c", LEASE_HOLDER, leased]
+    holder = box.reap(spawn(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+    holder.stdout.readline()
+    perform(daemon, files[1:2])
+    until(lambda: pages.resident() == set(others))
+    time.sleep(REST)
+    holder.communicate()
+    assert holder.returncode == 0
 
 
 @pytest.mark.parametrize("modes", [("prefetch", "prefetch"), ("pin", "pin", "prefetch")], ids="+".join)
-def test_they_stop_answering_one_anothers_opens(box, modes):
+def test_daemons_on_one_tree_stop_answering_one_anothers_opens(box, modes):
     files = [file for number in range(10) for file in make_files(box.root / f"d{number}", 20, 4 * KIB)]
-    patch = hushing(PERIOD=3, HUSH=1.5, MIN_BURSTS=3)
-    daemons = [
-        box.start("--mode", mode, state=box.path / f"state{number}", patch=patch)
-        for number, mode in enumerate(modes)
-    ]
+    box.evicted(files)
+    daemons = [box.start("--mode", mode, state=box.path / f"state{n}") for n, mode in enumerate(modes)]
     read(*random.Random(0).sample(files, 60))
 
-    def heard_after_a_while():
-        time.sleep(REST)
+    def heard_after(seconds):
+        time.sleep(seconds)
         return sum(daemon.ask("status")["requests"] for daemon in daemons)
 
-    until(lambda: heard_after_a_while() == heard_after_a_while())
-    assert heard_after_a_while() > 60 * len(daemons)  # they did hear one another
-
-
-def test_a_cold_command_ends_a_hush(box):
-    files = make_files(box.root / "a", 60, 4 * KIB)
-    pages = box.evicted(files)
-    daemon = box.start(patch=hushing(HUSH="echo.PERIOD", MIN_BURSTS=2, QUIET=60))
-    perform(daemon, files, times=4)
-    pages.evict()
-    perform(daemon, files[:8])
-    until(lambda: pages.resident() == set(files))
+    until(lambda: heard_after(0) == heard_after(4))
+    assert heard_after(0) > 60 * len(daemons)  # they did hear one another

@@ -38,6 +38,7 @@ def test_of_a_sparse_100_gb_file_only_a_part_is_held(either):
         huge.truncate(100 << 30)
     daemon = either.start("--budget", "8M", "-k", "1")
     read(small)
+    (either.root / "huge.txt").open().close()
     status = daemon.until(lambda status: status["servers"][0]["files"] == 2)
     assert 16 * KIB < status["servers"][0]["bytes"] <= 8 << 20
 
@@ -46,29 +47,28 @@ def test_of_a_sparse_100_gb_file_only_a_part_is_held(either):
 def test_files_change_just_before_they_are_loaded(either, mode):
     """The swaps happen inside the daemon, between choosing a file and opening it."""
     files, (secret,) = make_files(either.root / "a", 6), make_files(either.path / "outside")
-    pages = either.evicted([files[5], secret])
+    pages = either.evicted([*files, secret])
     patch = f"""
 import os
-from fsserverd.cache.filler import Filler
-from fsserverd.cache.loader import Loader
-fill, load = Filler.fill, Loader.load
-def swap_then_fill(self, path, *args):
+from fsserverd.cache import loader
+open_file, fetch = loader.Loader.open, loader.fetch
+def swap_then_open(self, path):
     if path.endswith(("1.txt", "2.txt")) and os.path.isfile(path) and not os.path.islink(path):
         os.unlink(path)
         os.mkfifo(path) if path.endswith("1.txt") else os.symlink({str(secret)!r}, path)
-    return fill(self, path, *args)
-def truncate_then_load(self, path, *args):
-    if path.endswith("3.txt"):
-        os.truncate(path, 0)
-    return load(self, path, *args)
-Filler.fill, Loader.load = swap_then_fill, truncate_then_load
+    return open_file(self, path)
+def truncate_then_fetch(want, file):
+    if want.path.endswith("3.txt"):
+        os.truncate(want.path, 0)
+    return fetch(want, file)
+loader.Loader.open, loader.fetch = swap_then_open, truncate_then_fetch
 """
     daemon = either.start("--mode", mode, patch=patch)
     read(files[0])
     until(lambda: files[5] in pages.resident())
     time.sleep(0.5)
     assert (files[1].is_fifo(), files[2].is_symlink(), files[3].stat().st_size) == (True, True, 0)
-    assert (pages.resident(), daemon.settled()["warnings"]) == ({files[5]}, [])
+    assert (pages.resident() - set(files[1:5]), daemon.settled()["warnings"]) == ({files[0], files[5]}, [])
 
 
 @pytest.mark.parametrize("lca", ["lcp", "inode"])
@@ -85,7 +85,8 @@ def test_a_tree_1100_deep_is_moved_in(either, lca):
     daemon = either.start("--lca", lca)
     (either.path / "deep").rename(either.root / "deep")
     daemon.until(lambda status: status["directories"] == 1102)
-    os.close(os.open("a.txt", os.O_RDONLY, dir_fd=fd))
+    for name in ("a.txt", "b.txt"):
+        os.close(os.open(name, os.O_RDONLY, dir_fd=fd))
     os.close(fd)
     assert daemon.until(lambda status: status["servers"][0]["files"] == 2)["cost"] == 1101
 
@@ -95,8 +96,9 @@ def test_a_directory_of_200000_files(either):
     seeds = make_files(either.path / "seeds", 4, size=1)
     for number in range(200_000):  # links are the quickest way to make entries
         os.link(seeds[number % 4], f"{file.parent}/{number}.txt")
+    either.evicted([file, *seeds])
     daemon = either.start()
-    daemon.sees(file)
+    read(file)
     daemon.until(lambda status: status["servers"][0]["files"] == 5)
     assert daemon.sees(other)["warnings"] == []
 

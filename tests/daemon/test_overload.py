@@ -141,7 +141,8 @@ Inbox.take = take_no_opens
     [
         "watch.emitter.BatchEmitter._resolve",
         "daemon.inbox.Inbox.deliver",
-        "cache.warmer.Warmer.observe",
+        "cache.planner.Planner.opened",
+        "cache.pool.Pool._do",
         "daemon.placing.Placer.serve",
     ],
 )

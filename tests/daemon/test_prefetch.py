@@ -1,6 +1,7 @@
 import os
 import random
 import resource
+import shutil
 import time
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from tests.harness import (
     KIB,
     REST,
+    Listener,
     as_root,
     make_files,
     needs_root,
@@ -52,14 +54,55 @@ def test_the_first_open_of_a_known_command_loads_the_rest_and_nothing_else(box, 
     until(lambda: pages.resident() == set(used))
 
 
-def test_nothing_is_loaded_beyond_the_reach_of_every_server(box):
-    near, far = make_files(box.root / "a/b/c", 3), make_files(box.root / "x/y/z", 3)
-    pages = box.evicted(near + far)
-    daemon = box.start("-k", "1")
-    perform(daemon, near + far, times=2)
+def test_one_open_in_a_project_loads_its_command_and_not_the_next_projects(either):
+    near, far = make_files(either.root / "a/.venv/lib/deep/down", 8), make_files(either.root / "b/src", 8)
+    (readme,) = make_files(either.root / "a", size=1, suffix=".md")
+    pages = either.evicted([*near, *far, readme])
+    daemon = either.start("-k", "1", "--budget", "132K")
+    for files in (near, far, far):
+        perform(daemon, files)
     pages.evict()
-    perform(daemon, near[:1])
-    assert pages.resident() == set(near)
+    perform(daemon, [readme])
+    until(lambda: pages.resident() == {*near, readme})
+
+
+@pytest.mark.parametrize("how", ["cloned", "renamed", "renamed while stopped"])
+def test_history_carries_over_to_another_place(box, project, how):
+    files, used = project
+    used = [*make_files(box.root / "pkg", suffix=".main"), *used]
+    box.evicted(files)
+    daemon = box.start()
+    perform(daemon, used)
+    if how == "renamed":
+        (box.root / "pkg").rename(box.root / "other")
+    else:
+        daemon.stop()
+        shutil.copytree(box.root / "pkg", box.root / "other")
+        if how != "cloned":
+            shutil.rmtree(box.root / "pkg")
+        daemon = box.start()
+    moved = [box.root / "other" / file.relative_to(box.root / "pkg") for file in used]
+    daemon.ask("pause")
+    pages = box.evicted(moved)
+    daemon.ask("resume")
+    perform(daemon, moved[:2])
+    until(lambda: pages.resident() == set(moved))
+
+
+def test_the_directories_that_a_command_lists_are_listed_ahead_of_it(either):
+    files = make_files(either.root / "repo/.git", 3)
+    listed = [make_files(either.root / f"repo/src/d{number}")[0].parent for number in range(6)]
+    pages = either.evicted(files)
+    daemon = either.start()
+    read(*files)
+    for directory in listed[:5]:
+        os.listdir(directory)
+    perform(daemon, [])
+    assert daemon.settled()["requests"] == 3
+    pages.evict()
+    with Listener(listed) as listener:
+        read(files[0])
+        until(lambda: set(listener.heard()) == set(listed[:5]))
 
 
 def test_a_slot_refills_when_found_cold_and_at_start_but_never_by_itself(either):
@@ -77,14 +120,14 @@ def test_a_slot_refills_when_found_cold_and_at_start_but_never_by_itself(either)
     until(lambda: pages.resident() == set(files))
 
 
-def test_guesses_keep_to_the_same_kind_and_the_slots_budget(box):
+def test_guesses_keep_to_the_same_kind_and_one_slots_share(box):
     same, other = make_files(box.root / "a", 60, 64 * KIB), make_files(box.root / "a", 5, suffix=".png")
     pages = box.evicted(same + other)
     daemon = box.start("--budget", "2M", "-k", "2")
     perform(daemon, same[:1])
-    until(lambda: len(pages.resident()) == 16)
+    until(lambda: len(pages.resident()) == 1 + 16)
     assert pages.resident() <= set(same)
-    assert [server["bytes"] for server in daemon.settled()["servers"]] == [1 << 20, 0]
+    assert [server["bytes"] for server in daemon.settled()["servers"]] == [(1 << 20) + 64 * KIB, 0]
 
 
 def test_guessing_backs_off_where_guesses_go_unused(box):
@@ -119,17 +162,29 @@ def test_of_a_large_file_the_parts_that_were_read_are_loaded(box):
 
 def test_the_accounts_say_what_was_loaded_used_and_already_held(box):
     files = make_files(box.root / "a", 10)
-    pages = box.evicted(files[1:])
+    pages = box.evicted(files)
     daemon = box.start()
     perform(daemon, files[:1])
-    until(lambda: len(pages.resident()) == 9)
+    until(lambda: len(pages.resident()) == 10)
     perform(daemon, files[1:4])
-    cache = daemon.settled()["cache"]
+    cache = daemon.until(lambda status: status["cache"]["used_bytes"])["cache"]
     expected = {"held_bytes": 160 * KIB, "loaded_bytes": 144 * KIB, "used_bytes": 48 * KIB, "hit_share": 0.75}
     assert cache.items() >= expected.items()
     daemon.stop()
     assert daemon.events("account")[-1].items() >= {"loaded_bytes": 144 * KIB, "hits": 3}.items()
     assert "144 KiB loaded, 48 KiB used, 96 KiB wasted" in daemon.cli("analyze").stdout
+
+
+@pytest.mark.parametrize("rename", [os.rename, os.link], ids=["renamed", "linked"])
+def test_the_accounts_follow_a_file_whatever_its_name(box, rename):
+    files = make_files(box.root / "a", 3)
+    box.evicted(files)
+    daemon = box.start()
+    perform(daemon, files[:1])
+    daemon.until(lambda status: status["cache"]["loaded_bytes"] == 32 * KIB)
+    rename(files[1], box.root / "another name")
+    perform(daemon, [box.root / "another name"])
+    daemon.until(lambda status: status["cache"]["used_bytes"] == 16 * KIB)
 
 
 @needs_root
@@ -149,7 +204,7 @@ def test_another_users_files_are_loaded_with_their_atime_kept_and_reported_as_un
     assert "unknown" in daemon.cli("status").stdout
 
 
-def test_pinned_files_outlast_an_eviction_until_the_server_leaves(either):
+def test_pinned_files_outlast_an_eviction_until_nearer_ones_need_the_room(either):
     here, there = make_files(either.root / "a", 40, 64 * KIB), make_files(either.root / "b", 2)
     pages = either.evicted(here + there)
     daemon = either.start("--mode", "pin", "--budget", "1M", "-k", "1")
@@ -157,16 +212,16 @@ def test_pinned_files_outlast_an_eviction_until_the_server_leaves(either):
     until(lambda: locked_bytes(daemon) == 1 << 20)
     pages.evict()
     assert len(pages.resident()) == daemon.settled()["servers"][0]["files"] == 16
-    perform(daemon, there[:1])
-    until(lambda: locked_bytes(daemon) == 32 * KIB)
-    pages.evict()
-    assert pages.resident() == set(there)
+    perform(daemon, there)
+    until(lambda: pages.evict() or set(there) <= pages.resident())
+    assert locked_bytes(daemon) <= 1 << 20
+    assert len(pages.resident() & set(here)) < 16
 
 
 def test_a_pin_goes_when_its_file_is_deleted_replaced_or_truncated_and_follows_a_rename(either):
     files, (spare,) = make_files(either.root / "a", 5), make_files(either.path / "spare")
     daemon = either.start("--mode", "pin")
-    perform(daemon, files[:1])
+    perform(daemon, files)
     until(lambda: locked_bytes(daemon) == 80 * KIB)
     files[1].unlink()
     spare.rename(files[2])
@@ -174,7 +229,7 @@ def test_a_pin_goes_when_its_file_is_deleted_replaced_or_truncated_and_follows_a
     until(lambda: "(deleted)" not in Path(f"/proc/{daemon.process.pid}/maps").read_text())
     time.sleep(REST)
     pinned = locked_bytes(daemon)
-    assert 32 * KIB <= pinned <= 48 * KIB  # the replacement may have been guessed in its turn
+    assert 32 * KIB <= pinned <= 48 * KIB  # the replacement may have been pinned in its turn
     (either.root / "a").rename(either.root / "b")
     assert daemon.reaches(either.root / "b")["cache"]["pinned_bytes"] == pinned
     (either.root / "b").rename(either.path / "gone")
@@ -229,5 +284,19 @@ def test_a_cold_stretch_is_loaded_after_a_long_warm_one(box):
     daemon = box.start()
     perform(daemon, files, times=2)
     pages.evict()
-    perform(daemon, files[:1])
+    perform(daemon, files[:71])
     until(lambda: pages.resident() == set(files[70:]))
+
+
+def test_a_command_that_was_only_ever_warm_is_learnt(quiet):
+    files, (large,) = (
+        make_files(quiet.root / "a", 4),
+        make_files(quiet.root / "a", size=20 << 20, suffix=".so"),
+    )
+    daemon = quiet.start()
+    perform(daemon, [*files, large])
+    daemon.until(lambda status: status["servers"][0]["files"] == 5)
+    daemon.stop()
+    pages = quiet.evicted([*files, large])
+    quiet.start()
+    until(lambda: pages.resident() == {*files, large})

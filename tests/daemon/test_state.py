@@ -66,8 +66,9 @@ def test_churn_does_not_push_out_history_and_what_is_forgotten_is_freed(box):
     patch = f"""
 import signal, weakref
 from fsserverd.cache import history
-history.MAX_STRAY_ENTRIES, alive, make = 10, weakref.WeakSet(), history.Run.__init__
-history.Run.__init__ = lambda run, *fields: make(run, *fields) or alive.add(run)
+history.MAX_ENTRIES = 3 * (10 + history.ENTRIES_PER_RUN)
+alive, make = weakref.WeakSet(), history.Run.__init__
+history.Run.__init__ = lambda run, *fields: make(run, *fields) or (alive.add(run) if run.id else None)
 signal.signal(signal.SIGUSR1, lambda *_: open("{box.path}/alive", "w").write(str(len(alive))))
 """
     daemon = box.start(patch=patch)
@@ -106,6 +107,7 @@ def test_a_changed_k_or_changed_roots_keep_what_still_applies(box):
         "UPDATE placement SET json = '[1]'",
         "UPDATE placement SET json = json_set(json, '$.total_cost', 'many')",
         "UPDATE runs SET files = '[7]'",
+        "UPDATE runs SET sizes = '[1, 2, 3, 4, 5, 6, 7]'",
         "DROP TABLE extents",
     ],
 )
@@ -146,6 +148,33 @@ def test_state_and_log_of_format_1_open_whole(tmp_path):
     assert dict(saved.memory.extents)["/proj/docs/big.bin"].ranges
     report = cli_json("analyze", DATA / "format-1/events.jsonl")
     assert (report["requests"], report["cost"], report["skipped"], report["audit"]["ok"]) == (3, 5, 0, True)
+
+
+def test_history_of_format_1_is_migrated_and_then_loads_its_files(box):
+    files = [box.root / name for name in ("src/a.c", "bad\udcff/b.c", "docs/big.bin")]
+    for file in files:
+        make_files(file.parent)[0].rename(file)
+    box.state.mkdir(mode=0o700)
+    with contextlib.closing(sqlite3.connect(box.state / "state.db")) as db:
+        db.executescript((DATA / "format-1/state.sql").read_text().replace('"/proj', f'"{box.root}'))
+    for _ in ("format 1", "format 2"):
+        pages = box.evicted(files)
+        daemon = box.start()
+        until(lambda pages=pages: pages.resident() == set(files))
+        assert (daemon.settled()["requests"], daemon.settled()["warnings"]) == (3, [])
+        daemon.stop()
+
+
+def test_state_of_format_2_opens_whole(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "state.db")) as db:
+        db.executescript((DATA / "format-2/state.sql").read_text())
+    saved = (store := Store(tmp_path)).load()
+    store.close()
+    assert (store.problems, saved.placement["total_requests"]) == ({}, 3)
+    assert [run.sized_files() for run in saved.memory.runs] == [
+        {"/proj/src/": 4096, "/proj/src/a.c": 100, "/proj/bad\udcff/b.c": 100, "/proj/docs/big.bin": 1 << 20}
+    ]
+    assert dict(saved.memory.extents)["/proj/docs/big.bin"].ranges
 
 
 def test_sighup_takes_good_settings_and_keeps_the_old_over_bad_ones(either):
