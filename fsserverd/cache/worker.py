@@ -49,7 +49,8 @@ class CacheWorker:
     def __init__(self, planner: Planner, loader: Loader, roots: Sequence[str]) -> None:
         self.planner = planner
         self.problems: dict[str, str] = {}
-        self._calls: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
+        # Not a SimpleQueue, whose `get` can wait for ever if its timeout is only microseconds away.
+        self._calls: queue.Queue[Callable[[], object]] = queue.Queue()
         self._submitted = self._taken = 0  # each has one writer
         self._missed_changes = False
         self._budget, self._disks = planner.budget, Disks(roots)
