@@ -56,12 +56,17 @@ class Track:
 
     def files(self) -> Iterator[tuple[str, int]]:
         """With their sizes, from the first hit on and then round, since a parallel build has no one order."""
-        files, sizes, start = self.run.files, self.run.sizes, self.run.files.index(self.first_hit)
-        for place in itertools.chain(range(start, len(files)), range(start)):
-            if self.move is _STAYED:
-                yield files[place], sizes[place]
-            elif self.allowed(path := paths.renamed(files[place], *self.move)):
-                yield path, sizes[place]
+        return _files(self.run, self.move, self.first_hit, self.allowed)
+
+
+def _files(run: Run, move: Move, first: str, allowed: Callable[[str], bool]) -> Iterator[tuple[str, int]]:
+    """Not a method: a track that held its own generator would be a cycle, and keep its run in memory."""
+    start = run.files.index(first)
+    for place in itertools.chain(range(start, len(run.files)), range(start)):
+        if move is _STAYED:
+            yield run.files[place], run.sizes[place]
+        elif allowed(path := paths.renamed(run.files[place], *move)):
+            yield path, run.sizes[place]
 
 
 class Forecast:

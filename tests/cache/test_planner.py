@@ -1,7 +1,9 @@
 """The real planner, on a pretend machine."""
 
+import gc
 import itertools
 import random
+import weakref
 
 import pytest
 
@@ -234,3 +236,19 @@ def test_news_that_comes_late_does_not_cut_a_burst_in_pieces():
         machine.planner.opened(machine.now - 1, [path], late=1)
         machine.wait(0.1)
     assert len(machine.planner.phase.files) == 20
+
+
+def test_a_run_that_was_raced_is_freed_without_the_cycle_collector():
+    machine = Machine()
+    _, command = project(machine, "a")
+    machine.run(command)
+    run = weakref.ref(machine.planner.history.runs_with(command[0])[0])
+    gc.disable()
+    try:
+        machine.evict()
+        machine.run(command[:1])
+        machine.run(command)
+        machine.run(project(machine, "b")[1])
+        assert run() is None
+    finally:
+        gc.enable()
