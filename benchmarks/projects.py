@@ -57,6 +57,9 @@ class Projects:
     def reads(self):
         return int(self._counters.read_text().split()[0])
 
+    def readahead_kib(self):
+        return int((self._counters.parent / "queue/read_ahead_kb").read_text())
+
     def bytes_read(self):
         return int(self._counters.read_text().split()[2]) * 512
 
@@ -141,14 +144,23 @@ class Projects:
         ran = list(self.timings[arm])
         return {name: self._score(arm, [name]) for name in ran} | {"all": self._score(arm, ran)}
 
-    def _score(self, arm, names):
-        def total(arm, field="seconds"):
-            return sum(median(getattr(each, field) for each in self.timings[arm][name]) for name in names)
+    def _total(self, arm, names, field="seconds"):
+        return sum(median(getattr(each, field) for each in self.timings[arm][name]) for name in names)
 
+    def _score(self, arm, names):
+        seconds, cold, warm = (self._total(each, names) for each in (arm, "cold", "warm"))
         return {
-            "seconds": total(arm),
-            "removed": (total("cold") - total(arm)) / (total("cold") - total("warm")),
-            "reads": total(arm, "reads") / total("cold", "reads"),
+            "seconds": seconds,
+            "removed": (cold - seconds) / (cold - warm),
+            "reads": self._total(arm, names, "reads") / self._total("cold", names, "reads"),
+        }
+
+    def ratios(self, arm, against):
+        """For each command and for all together: the seconds of `against`, and `arm`'s as a multiple."""
+        groups = {name: [name] for name in COMMANDS} | {"all": COMMANDS}
+        return {
+            label: {"seconds": (base := self._total(against, names)), "ratio": self._total(arm, names) / base}
+            for label, names in groups.items()
         }
 
     def scores(self):
