@@ -18,9 +18,10 @@ release. Naming arms, or --alone, prints the figures without saving them.
 import subprocess
 import sys
 import time
+from collections import defaultdict
 
 from benchmarks import pages
-from benchmarks.common import HERE, publish, scratch
+from benchmarks.common import HERE, memory_mb, publish, scratch
 from benchmarks.projects import COMMANDS, PROGRAM, Projects, drop_caches, parser
 
 ARMS = ("first", "reclaimed", "return", "copy", "boot", "morning", "pinned", "vmtouch")
@@ -62,11 +63,12 @@ def under_a_running_daemon(projects, arms):
 
 
 def one_day(projects, program, arms):
-    """`arms` gives the name under which each arm's timings are kept."""
+    """`arms` gives the name under which each arm's timings are kept. Returns the daemon's peak MB."""
     with scratch() as state:
-        with projects.daemon(state, program=program):
+        with projects.daemon(state, program=program) as daemon:
             projects.teach(arms.get("first"))
             under_a_running_daemon(projects, arms)
+            peak = memory_mb(daemon.pid, "VmHWM")
         for arm, delay in (("boot", 0), ("morning", 15)):
             if arm in arms:
                 drop_caches()
@@ -80,6 +82,7 @@ def one_day(projects, program, arms):
                     time.sleep(2)
                     drop_caches()
                     projects.run(name, arms["pinned"])
+    return peak
 
 
 def main():
@@ -90,6 +93,7 @@ def main():
     if unknown := set(given.arms) - set(ARMS):
         options.error(f"no arm named {unknown.pop()}")
     projects, arms = Projects(given.box), given.arms or ARMS
+    peaks = defaultdict(list)
     with scratch() as place, projects.outside_locked():
         programs = [("", PROGRAM)] + ([] if given.alone else [(", release", install_release(place))])
         for number in range(given.rounds):
@@ -97,9 +101,12 @@ def main():
             if "vmtouch" in arms:
                 with_vmtouch(projects)
             for label, program in programs[:: -1 if number % 2 else 1]:
-                one_day(projects, program, {arm: arm + label for arm in arms})
+                peaks[f"peak_mb{label}"].append(
+                    one_day(projects, program, {arm: arm + label for arm in arms})
+                )
     if not (given.arms or given.alone):
-        publish("day", {"rounds": given.rounds, "arms": projects.scores()})
+        figures = {"rounds": given.rounds, "readahead_kib": projects.readahead_kib(), **peaks}
+        publish("day", figures | {"arms": projects.scores()})
     print(pages.day_table(projects.scores()))
 
 
