@@ -1,41 +1,79 @@
-"""What placement contributes: policies and k, with a budget smaller than the working set.
+"""What placement earns, on a day spent among six projects with a budget of a third of the working set.
 
-python -m benchmarks.placement BOX
+    python -m benchmarks.placement BOX
+
+Each visit starts with everything cold. The project's README.md is read, and its command follows 4 s
+later: a *return*. Then, 5 s later and with no notice, the last visit's command is run: a *switch*.
 """
 
-from benchmarks.box import WORKLOADS, Box, Runs, box_arguments, copy_state
-from benchmarks.common import daemon, publish, scratch, wait_until_idle
+import contextlib
+import shutil
+import sys
+import time
 
-BUDGET = "4MiB"
-ARMS = [("dc", 1), ("dc", 4), ("dc", 8), ("dc", 32), ("lazy-dc", 8), ("lru", 8), ("greedy", 8)]
+from benchmarks.common import publish, scratch
+from benchmarks.projects import COMMANDS, Projects, drop_caches, parser
+from fsserverd.daemon import client
+
+BUDGET, BEFORE_A_SWITCH = "128MiB", 5
+FAVOURITES = ("pandas", "eslint")
+
+WEIGHT_ALONE = """
+import sys
+from fsserverd.cache import fill, slots
+from fsserverd.cli import main
+in_order = slots._in_order
+def by_weight(history, servers, top, guess):
+    shares = sorted(in_order(history, servers, top, None), key=lambda share: -share.run.standing)
+    for share in shares:
+        share.near, share.sure = True, False
+    return shares
+slots._in_order, fill.MAX_DOUBLINGS = by_weight, 0  # it is not made to wait for loading in vain
+del sys.argv[0]
+main()
+"""
+ARMS = {
+    "nearness, k = 8": (["-k", "8"], []),
+    "nearness, k = 1": (["-k", "1"], []),
+    "weight alone": ([], [sys.executable, "-c", WEIGHT_ALONE]),
+}
+
+
+def one_day(projects, arm):
+    names = list(COMMANDS)
+    for before, name in zip(names[-1:] + names, names, strict=False):
+        drop_caches()
+        projects.come_back(name, f"{arm}: return")
+        time.sleep(BEFORE_A_SWITCH)
+        projects.run(before, f"{arm}: switch")
 
 
 def main():
-    arguments = box_arguments(__doc__)
-    box, runs, accounts = Box(arguments.box), Runs(), {}
-    with scratch() as states:
-        with daemon(states / "trained", box.root) as running:
-            box.train(running)
-        for number in range(arguments.rounds):
-            for name in WORKLOADS:
-                runs.record("cold", name, box.run_cold(name))
-                runs.record("warm", name, box.run(name))
-            for policy, k in ARMS:
-                arm, state = (
-                    f"{policy}, k = {k}",
-                    copy_state(states / "trained", states / f"{number}{policy}{k}"),
+    given = parser(__doc__).parse_args()
+    projects, read = Projects(given.box), dict.fromkeys(ARMS, 0)
+    with scratch() as place, projects.outside_locked():
+        for _ in range(given.rounds):
+            projects.time_cold_and_warm()
+        with projects.daemon(place / "taught"):
+            projects.teach()
+            for name in FAVOURITES * 3:
+                projects.run(name)
+        with contextlib.ExitStack() as daemons:
+            for arm, (options, prefix) in ARMS.items():
+                shutil.copytree(place / "taught", place / arm)
+                daemons.enter_context(
+                    projects.daemon(place / arm, "--budget", BUDGET, *options, prefix=prefix)
                 )
-                with daemon(state, box.root, "--budget", BUDGET, "--policy", policy, "-k", str(k)) as running:
-                    wait_until_idle(running.process.pid)
-                    before = running.ask("status")["cost"]
-                    for name in WORKLOADS:
-                        runs.record(arm, name, box.run_cold(name, running))
-                    status = running.ask("status")
-                accounts[arm] = {"cost": status["cost"] - before, "hit_share": status["cache"]["hit_share"]}
-    publish(
-        "placement",
-        {"rounds": arguments.rounds, "budget": BUDGET, "arms": runs.summary(), "last_round": accounts},
-    )
+                client.ask(place / arm, "pause")
+            for number in range(given.rounds):
+                for arm in [*ARMS, *ARMS][number % len(ARMS) :][: len(ARMS)]:
+                    client.ask(place / arm, "resume")
+                    before = projects.bytes_read()
+                    one_day(projects, arm)
+                    client.ask(place / arm, "pause")
+                    read[arm] += (projects.bytes_read() - before) / given.rounds / 1e6
+    figures = {"rounds": given.rounds, "budget": BUDGET, "mb_read_in_a_day": read}
+    publish("placement", figures | {"arms": projects.scores()})
 
 
 if __name__ == "__main__":
