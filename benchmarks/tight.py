@@ -2,7 +2,8 @@
 
     python -m benchmarks.tight BOX
 
-The six commands are run cold, and then again with whatever is left in the cache.
+The six commands are run cold, and then again with whatever is left in the cache. A daemon that
+only observes shows how much of any loss is due to its own memory, and not to what it loads.
 """
 
 import contextlib
@@ -14,6 +15,7 @@ from benchmarks.projects import COMMANDS, Projects, drop_caches, parser
 
 LIMITS_MIB = (300, 400)
 """The first is too small for the files. The second just holds them, if nothing else is in it."""
+PASSES, MODES = ("cold", "again"), ("prefetch", "observe")
 
 
 @contextlib.contextmanager
@@ -31,7 +33,7 @@ def cgroup(mib):
 
 def two_passes(projects, inside, label):
     drop_caches()
-    for arm in ("cold", "again"):
+    for arm in PASSES:
         for name in COMMANDS:
             projects.run(name, arm + label, prefix=inside)
 
@@ -47,10 +49,13 @@ def main():
             projects.timings.clear()
             with cgroup(mib) as inside:
                 for _ in range(given.rounds):
-                    with projects.daemon(state, prefix=inside):
-                        two_passes(projects, inside, " with")
+                    for mode in MODES:
+                        with projects.daemon(state, "--mode", mode, prefix=inside):
+                            two_passes(projects, inside, f", {mode}")
                     two_passes(projects, inside, "")
-            limits[mib] = {arm: projects.ratios(f"{arm} with", arm) for arm in ("cold", "again")}
+            limits[mib] = {
+                f"{arm}, {mode}": projects.ratios(f"{arm}, {mode}", arm) for arm in PASSES for mode in MODES
+            }
     publish("tight", {"rounds": given.rounds, "limits": limits})
 
 
