@@ -23,7 +23,7 @@ from fsserverd.cache.slots import Share, Slots
 FAR = "far"
 """The place that is probed for the far runs."""
 DOUBLINGS_PER_BUDGET = 4
-"""Chosen by the crowd benchmark. One fill makes one doubling at most, and use undoes two."""
+"""The crowd benchmark judges this. One fill makes one doubling at most, and use undoes two."""
 MAX_DOUBLINGS, SECONDS_TO_FORGIVE_ONE = 10, 600
 """Safety caps: the wait is four minutes at most, and a slow indexer gets one fill in ten minutes."""
 

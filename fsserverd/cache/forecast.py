@@ -19,7 +19,7 @@ from fsserverd.cache.jobs import Want
 from fsserverd.cache.runs import Run
 
 RECENT = 16
-"""A run that has led none of so many opens is over, or was the wrong one."""
+"""Safety cap on the runs followed. One that has led none of so many opens is over, or was the wrong one."""
 MAX_MOVES = 8
 """Safety cap on the work for each open. A name with more landmarks than this, like `index.js`, is no clue."""
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from fsserverd import paths
 from fsserverd.cache.extents import LARGE
 
-# Chosen by cold commands with no history, which is the day benchmark's `first`.
+# These are judged by cold commands with no history, which is the day benchmark's `first`.
 FIRST_GUESSES = 12
 LATEST_GROUPS = 8
 TRUST_KEPT, TRUST_GAINED = 0.85, 0.15

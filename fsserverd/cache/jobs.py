@@ -9,9 +9,9 @@ from fsserverd.cache.extents import LARGE, Extent
 from fsserverd.cache.ranges import Ranges
 
 PIECE = 2 << 20
-"""The most bytes in a job, so that a large file is read by many threads and can be given up at once."""
+"""Safety cap on a job's bytes, so that a large file is read by many threads and can be given up at once."""
 FILES_IN_A_JOB = 8
-"""Chosen by the day benchmark: fewer cost more CPU, and with more the nearest files come late."""
+"""Chosen by the day benchmark, in which three times as many did no better."""
 
 Identity = tuple[int, int]
 """A device and an inode."""

@@ -23,6 +23,7 @@ PAUSE = 3.0
 """Longer than the pauses of the day benchmark's commands, and shorter than it takes to type another."""
 MAX_SECONDS = 60.0
 """Safety cap on the time over which bursts are joined, since each joining learns them all again."""
+# No benchmark chose these two. The cases that they must get right are in the tests of history.
 MOST = 0.7
 """The share of a run's files that makes it the same command, allowing for edits and for an early exit."""
 NEGLIGIBLE = 0.1

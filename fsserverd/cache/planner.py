@@ -30,7 +30,8 @@ from fsserverd.cache.runs import MAX_FILES, Run
 from fsserverd.cache.slots import Server, Slots
 
 SMALL_BURST = 8
-"""Up to this many files are a person at work, not a program, so there is time to guess in full."""
+"""Up to this many files are a person at work, not a program, so there is time to guess in full.
+No benchmark chose it."""
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fsserverd.text import format_size
 
+# Safety caps on what is taken from a machine that is short of memory or of power.
 SHARE_OF_FREE = 4
 BATTERY_DIVISOR = 4
 STALLED_PERCENT = 10.0
