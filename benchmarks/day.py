@@ -47,27 +47,34 @@ def with_vmtouch(projects):
             )
             touch_first = ["sh", "-c", 'vmtouch -qt -b "$0" && exec "$@"', place / name]
             projects.run(name, "vmtouch", prefix=touch_first)
+            projects.pair_with_warm_runs()
 
 
-def under_a_running_daemon(projects, arms):
+def under_a_running_daemon(projects, state, arms):
     if "reclaimed" in arms:
         drop_caches()
         projects.run_all(arms["reclaimed"])
+        projects.pair_with_warm_runs(state)
     for name in COMMANDS if "return" in arms else ():
         drop_caches()
         projects.come_back(name, arms["return"])
+        projects.pair_with_warm_runs(state)
     for name, (project, _) in COMMANDS.items() if "copy" in arms else ():
         if (projects.box / f"{project}-copy").exists():
             drop_caches()
             projects.run(name, arms["copy"], suffix="-copy")
+            projects.pair_with_warm_runs(state)
 
 
 def one_day(projects, program, arms):
     """`arms` gives the name under which each arm's timings are kept. Returns the daemon's peak MB."""
     with scratch() as state:
         with projects.daemon(state, program=program) as daemon:
-            projects.teach(arms.get("first"))
-            under_a_running_daemon(projects, arms)
+            drop_caches()
+            projects.run_all(arms.get("first"))
+            projects.pair_with_warm_runs(state)
+            projects.run_all()  # so history is one cold run and one warm run of each command
+            under_a_running_daemon(projects, state, arms)
             peak = memory_mb(daemon.pid, "VmHWM")
         for arm, delay in (("boot", 0), ("morning", 15)):
             if arm in arms:
@@ -75,6 +82,7 @@ def one_day(projects, program, arms):
                 with projects.daemon(state, program=program, settle=False):
                     time.sleep(delay)
                     projects.run_all(arms[arm])
+                projects.pair_with_warm_runs()
         if "pinned" in arms:
             with projects.daemon(state, "--mode", "pin", program=program):
                 for name in COMMANDS:
@@ -82,6 +90,7 @@ def one_day(projects, program, arms):
                     time.sleep(2)
                     drop_caches()
                     projects.run(name, arms["pinned"])
+                    projects.pair_with_warm_runs(state)
     return peak
 
 
@@ -97,10 +106,10 @@ def main():
     with scratch() as place, projects.outside_locked():
         programs = [("", PROGRAM)] + ([] if given.alone else [(", release", install_release(place))])
         for number in range(given.rounds):
-            projects.time_cold_and_warm()
             if "vmtouch" in arms:
                 with_vmtouch(projects)
             for label, program in programs[:: -1 if number % 2 else 1]:
+                projects.time_cold()
                 peaks[f"peak_mb{label}"].append(
                     one_day(projects, program, {arm: arm + label for arm in arms})
                 )

@@ -2,24 +2,33 @@
 
     python -m benchmarks.local BOX
 
-BOX is a tree from `tools/make-day` on a local disk. Passes with and without a daemon alternate.
+BOX is a tree from `tools/make-day` on a local disk. Each run is paired with one in a twin of the tree,
+made of hard links, which has the same pages and no watches. The daemon is paused meanwhile.
 """
 
+import itertools
 import subprocess
+import tempfile
 import time
 
 from benchmarks.common import publish, scratch
-from benchmarks.projects import BETWEEN_COMMANDS, COMMANDS, QUIET, Projects, drop_caches, parser
+from benchmarks.projects import BETWEEN_COMMANDS, COMMANDS, QUIET, Projects, drop_caches, parser, paused
 
 WARM_RUNS = 3
 
 
-def one_pass(projects, label):
-    drop_caches()
-    for name in COMMANDS:
-        projects.run(name, f"cold{label}")
-        for _ in range(WARM_RUNS):
-            projects.run(name, f"warm{label}", then_wait=0)
+def one_pair(projects, twin, state, name, arm):
+    def watched():
+        projects.run(name, f"{arm} with")
+
+    def alone():
+        with paused(state):
+            twin.run(name, arm)
+
+    for run in (watched, alone)[:: -1 if len(twin.timings[arm][name]) % 2 else 1]:
+        if arm == "cold":
+            drop_caches()
+        run()
 
 
 def opens_in_a_warm_run(projects, pid, name, trace):
@@ -39,20 +48,23 @@ def opens_in_a_warm_run(projects, pid, name, trace):
 def main():
     given = parser(__doc__, rounds=6).parse_args()
     projects = Projects(given.box)
-    with scratch() as place, projects.outside_locked():
-        with projects.daemon(place / "state") as daemon:
+    with tempfile.TemporaryDirectory(dir=projects.box.parent) as top, scratch() as place:
+        subprocess.run(["cp", "-alT", projects.box, top], check=True)
+        twin, state = Projects(top), place / "state"
+        twin.timings = projects.timings
+        with projects.outside_locked(), projects.daemon(state) as daemon:
             projects.teach()
+            twin.run_all()
             projects.wait_for_the_disk()
             opens = {
                 name: opens_in_a_warm_run(projects, daemon.pid, name, place / "trace") for name in COMMANDS
             }
-        for number in range(given.rounds):
-            for label in ("", " with")[:: -1 if number % 2 else 1]:
-                if label:
-                    with projects.daemon(place / "state"):
-                        one_pass(projects, label)
-                else:
-                    one_pass(projects, label)
+            for _, name in itertools.product(range(given.rounds), COMMANDS):
+                one_pair(projects, twin, state, name, "cold")
+                for tree in (projects, twin):
+                    tree.run(name, then_wait=0)
+                for _ in range(WARM_RUNS):
+                    one_pair(projects, twin, state, name, "warm")
     ratios = {arm: projects.ratios(f"{arm} with", arm) for arm in ("cold", "warm")}
     publish("local", {"rounds": given.rounds, **ratios, "opens_in_a_warm_run": opens})
 

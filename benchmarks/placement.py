@@ -39,13 +39,14 @@ ARMS = {
 }
 
 
-def one_day(projects, arm):
+def one_day(projects, arm, state):
     names = list(COMMANDS)
     for before, name in zip(names[-1:] + names, names, strict=False):
         drop_caches()
         projects.come_back(name, f"{arm}: return")
         time.sleep(BEFORE_A_SWITCH)
         projects.run(before, f"{arm}: switch")
+        projects.pair_with_warm_runs(state)
 
 
 def main():
@@ -53,7 +54,7 @@ def main():
     projects, read = Projects(given.box), dict.fromkeys(ARMS, 0)
     with scratch() as place, projects.outside_locked():
         for _ in range(given.rounds):
-            projects.time_cold_and_warm()
+            projects.time_cold()
         with projects.daemon(place / "taught"):
             projects.teach()
             for name in FAVOURITES * 3:
@@ -69,7 +70,7 @@ def main():
                 for arm in [*ARMS, *ARMS][number % len(ARMS) :][: len(ARMS)]:
                     client.ask(place / arm, "resume")
                     before = projects.bytes_read()
-                    one_day(projects, arm)
+                    one_day(projects, arm, place / arm)
                     client.ask(place / arm, "pause")
                     read[arm] += (projects.bytes_read() - before) / given.rounds / 1e6
     figures = {"rounds": given.rounds, "budget": BUDGET, "mb_read_in_a_day": read}

@@ -40,6 +40,13 @@ def drop_caches():
     Path("/proc/sys/vm/drop_caches").write_text("3")
 
 
+@contextlib.contextmanager
+def paused(state):
+    client.ask(state, "pause")
+    yield
+    client.ask(state, "resume")
+
+
 class Timing(NamedTuple):
     seconds: float
     reads: int
@@ -51,6 +58,9 @@ class Projects:
         device = self.box.stat().st_dev
         self._counters = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat")
         self.timings = defaultdict(lambda: defaultdict(list))
+        self.warm = defaultdict(lambda: defaultdict(list))
+        """For each timing, the seconds of a warm run just after it. A shared machine's speed drifts."""
+        self._unpaired = []
         self.opened = {}
         """The files that each command opens, in order. `outside_locked` finds them."""
 
@@ -74,9 +84,19 @@ class Projects:
         subprocess.run(
             [*prefix, "bash", "-c", command], cwd=self.box / f"{project}{suffix}", check=True, **QUIET
         )
+        timing = Timing(time.perf_counter() - began, self.reads() - reads)
         if arm:
-            self.timings[arm][name].append(Timing(time.perf_counter() - began, self.reads() - reads))
+            self.timings[arm][name].append(timing)
+            self._unpaired.append((arm, name, suffix))
         time.sleep(then_wait)
+        return timing.seconds
+
+    def pair_with_warm_runs(self, state=None):
+        """Repeat the commands that have just been timed. The daemon on `state` is paused meanwhile."""
+        with paused(state) if state else contextlib.nullcontext():
+            for arm, name, suffix in self._unpaired:
+                self.warm[arm][name].append(self.run(name, suffix=suffix, then_wait=0))
+        self._unpaired.clear()
 
     def run_all(self, arm=None):
         for name in COMMANDS:
@@ -87,17 +107,16 @@ class Projects:
         time.sleep(TIME_TO_TYPE)
         self.run(name, arm)
 
-    def time_cold_and_warm(self):
+    def time_cold(self):
         drop_caches()
-        self.run_all("cold")
         for name in COMMANDS:
-            for arm in (None, "warm", "warm"):
-                self.run(name, arm, then_wait=0)
+            self.run(name, "cold")
+            self.pair_with_warm_runs()
 
-    def teach(self, arm=None):
+    def teach(self):
         """History is one cold run and one warm run of each command."""
         drop_caches()
-        self.run_all(arm)
+        self.run_all()
         self.run_all()
 
     @contextlib.contextmanager
@@ -140,28 +159,36 @@ class Projects:
                 process.terminate()
 
     def score(self, arm):
-        """For each command and for all together: seconds, the penalty removed, and reads against cold."""
+        """For each command and for all: the seconds lost, the share removed, and reads against cold."""
         ran = list(self.timings[arm])
         return {name: self._score(arm, [name]) for name in ran} | {"all": self._score(arm, ran)}
 
     def _total(self, arm, names, field="seconds"):
         return sum(median(getattr(each, field) for each in self.timings[arm][name]) for name in names)
 
+    def _penalty(self, arm, name):
+        pairs = zip(self.timings[arm][name], self.warm[arm][name], strict=True)
+        return median(timing.seconds - warm for timing, warm in pairs)
+
     def _score(self, arm, names):
-        seconds, cold, warm = (self._total(each, names) for each in (arm, "cold", "warm"))
+        left, cold = (sum(self._penalty(each, name) for name in names) for each in (arm, "cold"))
         return {
-            "seconds": seconds,
-            "removed": (cold - seconds) / (cold - warm),
+            "warm": sum(median(self.warm[arm][name]) for name in names),
+            "penalty": left,
+            "removed": 1 - left / cold,
             "reads": self._total(arm, names, "reads") / self._total("cold", names, "reads"),
         }
 
     def ratios(self, arm, against):
-        """For each command and for all together: the seconds of `against`, and `arm`'s as a multiple."""
-        groups = {name: [name] for name in COMMANDS} | {"all": COMMANDS}
-        return {
-            label: {"seconds": (base := self._total(against, names)), "ratio": self._total(arm, names) / base}
-            for label, names in groups.items()
-        }
+        """For each command and for all: the seconds of `against`, and `arm`'s as a multiple, run by run."""
+        found = {}
+        for name in COMMANDS:
+            pairs = zip(self.timings[arm][name], self.timings[against][name], strict=True)
+            ratio = median(one.seconds / other.seconds for one, other in pairs)
+            found[name] = {"seconds": self._total(against, [name]), "ratio": ratio}
+        seconds = self._total(against, COMMANDS)
+        ratio = sum(each["seconds"] * each["ratio"] for each in found.values()) / seconds
+        return found | {"all": {"seconds": seconds, "ratio": ratio}}
 
     def scores(self):
         return {arm: self.score(arm) for arm in list(self.timings)}
