@@ -66,6 +66,11 @@ def matches_the_disk(running, everyone, root):
     return heard[-len(expected) :] == expected and running.ask("status")["directories"] == len(expected)
 
 
+def own_mb(pid):
+    """Pinned pages count as resident, but they are the budget's."""
+    return memory_mb(pid) - memory_mb(pid, "VmLck")
+
+
 def at_rest(descriptors):
     """The lower quartile. A load or a client holds more for a moment, and rotating the log one fewer."""
     return sorted(descriptors)[len(descriptors) // 4]
@@ -87,10 +92,10 @@ def main():
             time.sleep(rng.choice([0, 0, 0.05, 0.4]))
             for arm, each in running.items():
                 warnings.update(each.ask("status")["warnings"])
-                by_minute[arm][elapsed // 60] = memory_mb(each.process.pid)
+                by_minute[arm][elapsed // 60] = own_mb(each.process.pid)
                 if elapsed >= seconds / 3:
                     samples[arm].append(
-                        (memory_mb(each.process.pid), len(os.listdir(f"/proc/{each.process.pid}/fd")))
+                        (own_mb(each.process.pid), len(os.listdir(f"/proc/{each.process.pid}/fd")))
                     )
                 elif rng.random() < 0.03:
                     each.process.kill(), each.process.wait()
