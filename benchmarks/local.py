@@ -14,7 +14,7 @@ import time
 from benchmarks.common import publish, scratch
 from benchmarks.projects import BETWEEN_COMMANDS, COMMANDS, QUIET, Projects, drop_caches, parser, paused
 
-WARM_RUNS = 3
+WARM_RUNS, TRIES_FOR_A_QUIET_DISK = 3, 12
 
 
 def one_pair(projects, twin, state, name, arm):
@@ -33,13 +33,18 @@ def one_pair(projects, twin, state, name, arm):
 
 def opens_in_a_warm_run(projects, pid, name, trace):
     """By the daemon, of files and directories in the box. Looking a path up with O_PATH opens nothing."""
-    for _ in range(2):
-        projects.run(name)
     words = ["strace", "-fyqq", "-e", "openat,openat2", "-o", trace, "-p", str(pid)]
-    with subprocess.Popen(words, **QUIET) as tracer:
-        time.sleep(BETWEEN_COMMANDS)
+    for _ in range(TRIES_FOR_A_QUIET_DISK):
         projects.run(name, then_wait=2)
-        tracer.terminate()
+        reads = projects.reads()
+        with subprocess.Popen(words, **QUIET) as tracer:
+            time.sleep(BETWEEN_COMMANDS)
+            projects.run(name, then_wait=2)
+            tracer.terminate()
+        if projects.reads() == reads:
+            break
+    else:
+        raise SystemExit("the disk is never quiet; stop whatever else is reading it")
     calls = [line for line in trace.read_text().splitlines() if f"<{projects.box}/" in line]
     assert any("O_PATH" in line for line in calls), "strace saw nothing"
     return sum("O_PATH" not in line and "resumed" not in line for line in calls)
