@@ -14,7 +14,7 @@ from fsserverd.cache.extents import Extent, Extents
 from fsserverd.cache.runs import Run, is_listing
 
 MAX_ENTRIES = 60_000
-"""Safety cap on memory: about 25 MB. A file is one entry, and the next two constants add to that."""
+"""Safety cap on memory: about 30 MB. A file is one entry, and the next two constants add to that."""
 LONG_PATH = 256
 """A path takes one more entry for every so many characters."""
 ENTRIES_PER_RUN = 16
@@ -91,8 +91,11 @@ class History:
                 self._drop(run)
 
     def renamed(self, old: str, new: str, allowed: Callable[[str], bool]) -> None:
-        """Runs move with their home. One that only reaches into the directory keeps its paths."""
-        moving = [run for run in self._runs.values() if paths.within(run.home, old)]
+        """Runs move with their home. One that only reaches into the directory keeps its paths.
+
+        So does one whose home has gone, or a few deletes and renames could lengthen them without end.
+        """
+        moving = [run for run in self.present() if paths.within(run.home, old)]
         moved = [run.renamed(old, new).keeping(allowed) for run in moving]
         self.replace(moving, [run for run in moved if run.files])
 

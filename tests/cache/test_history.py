@@ -106,6 +106,15 @@ def test_runs_follow_a_renamed_project():
     assert teacher.runs() == [(names("new/lib", 5), 1), (names("other", 5), 1)]
 
 
+def test_the_paths_of_a_run_whose_home_has_gone_do_not_grow_with_renames():
+    history = Teacher(names("d0/lib", 5)).history
+    for number in range(10):
+        history.renamed(f"/d{number}", f"/d{number + 1}/moved", lambda path: True)
+        history.removed([f"/d{number + 1}/moved"])
+    assert [list(run.files) for run in history.memory().runs] == [names("d1/moved/lib", 5)]
+    assert history.present() == []
+
+
 def test_history_outside_the_roots_is_dropped_on_loading():
     memory = Teacher(["/in/a", "/out/b"], ["/out/c"]).history.memory()
     kept = restore(memory, lambda path: path.startswith("/in")).memory()
