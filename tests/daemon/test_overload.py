@@ -152,7 +152,8 @@ def test_when_any_thread_raises_the_daemon_exits_with_a_failure(either, victim):
 import os
 from fsserverd.{module} import {owner}
 real = {owner}.{method}
-{owner}.{method} = lambda *args: 1 / 0 if os.path.exists({str(either.root / "f000.txt")!r}) else real(*args)
+trigger = {str(either.root / "f000.txt")!r}
+{owner}.{method} = lambda *args, **named: 1 / 0 if os.path.exists(trigger) else real(*args, **named)
 """
     daemon = either.start(patch=patch)
     read(*make_files(either.root))
