@@ -5,19 +5,10 @@ python -m benchmarks.pages
 
 import json
 import re
-from statistics import median
 
 from benchmarks.common import HERE, RESULTS
 
 PAGES = [HERE.parent / name for name in ("README.md", "docs/benchmarks.md", "docs/quantum.md")]
-COLD_ARMS = (
-    "seen twice",
-    "after a restart",
-    "after grep -r",
-    "no history",
-    "vmtouch of the exact files",
-    "vmtouch of the tree",
-)
 
 
 def result(name):
@@ -29,10 +20,6 @@ def table(headings, rows):
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def middle(arm, figure):
-    return median(each[figure] for each in arm.values())
-
-
 def machine():
     return (
         "; ".join(sorted({json.loads(file.read_text())["machine"] for file in RESULTS.glob("*.json")})) + "."
@@ -42,54 +29,50 @@ def machine():
 def day_table(arms):
     columns = list(arms["cold"])
     rows = [
-        [f"{arm}, seconds", *(f"{each['seconds']:.2f}" for each in arms[arm].values())]
-        for arm in ("cold", "warm")
+        [label, *(f"{each[figure]:.2f}" for each in arms["cold"].values()), ""]
+        for label, figure in (("warm, seconds", "warm"), ("cold penalty, seconds", "penalty"))
     ]
     for arm, scores in arms.items():
-        if arm not in ("cold", "warm"):
-            cells = (
-                "{removed:.0%} ({reads:.2f})".format_map(scores[name]) if name in scores else ""
-                for name in columns
-            )
-            rows.append([arm, *cells])
-    return table(["Removed (reads)", *columns], rows)
+        if arm != "cold" and not arm.endswith(", release"):
+            cells = [removed(scores[name]) if name in scores else "" for name in columns]
+            released = arms.get(f"{arm}, release")
+            rows.append([arm, *cells, removed(released["all"]) if released else ""])
+    return table(["Removed (reads)", *columns, "all, release 5af7919"], rows)
 
 
-def cold():
-    arms = dict(result("cold")["arms"])
-    baselines = [
-        [f"{arm}, seconds", *(f"{each['seconds']:.2f}" for each in arms.pop(arm).values()), "", ""]
-        for arm in ("cold", "warm")
-    ]
+def removed(score):
+    return "{removed:.0%} ({reads:.2f})".format_map(score)
+
+
+def day():
+    figures = result("day")
+    peaks = [max(figures[key]) for key in ("peak_mb", "peak_mb, release")]
+    return day_table(figures["arms"]) + (
+        "\n\nThe daemon's memory peaked at {:.0f} MB, and the release's at {:.0f} MB.".format(*peaks)
+        + f" The disk's readahead was {figures['readahead_kib']} KiB."
+    )
+
+
+def ratio_table(arms):
     rows = [
-        [
-            name,
-            *(f"{each['removed']:.0%}" for each in arm.values()),
-            f"**{middle(arm, 'removed'):.0%}**",
-            f"{middle(arm, 'bytes'):.2f}",
-        ]
-        for name, arm in ((name, arms[name]) for name in COLD_ARMS)
+        [name, *("{ratio:.2f} of {seconds:.2f} s".format_map(each) for each in arm.values())]
+        for name, arm in arms.items()
     ]
-    return table(["Penalty removed", *arms["no history"], "Median", "Bytes read / cold"], baselines + rows)
+    return table(["With / without", *next(iter(arms.values()))], rows)
 
 
 def local():
     figures = result("local")
-    rows = [
-        [
-            arm,
-            *(f"{each['ratio']:.2f} of {each['seconds']:.2f} s" for each in figures[arm].values()),
-            f"**{middle(figures[arm], 'ratio'):.2f}**",
-        ]
-        for arm in ("cold", "warm")
-    ]
-    return table(["With / without", *figures["cold"], "Median"], rows)
+    opens = sum(figures["opens_in_a_warm_run"].values())
+    return (
+        ratio_table({arm: figures[arm] for arm in ("cold", "warm")})
+        + f"\n\nIn one more warm run of each command, strace saw the daemon open {opens} files in the tree."
+    )
 
 
-def pins():
-    resident, locked = result("local")["pins"].values()
-    kept = f"At least {resident:.0%} of the held bytes stayed resident"
-    return f"{kept}, and locked memory peaked at {locked:.0%} of the budget."
+def tight():
+    limits = result("tight")["limits"]
+    return ratio_table({f"{mib} MiB, {name}": arm for mib in limits for name, arm in limits[mib].items()})
 
 
 def placement():
@@ -97,17 +80,30 @@ def placement():
     rows = [
         [
             name,
-            f"{middle(arm := figures['arms'][name], 'removed'):.0%}",
-            f"{min(each['removed'] for each in arm.values()):.0%}",
-            f"{middle(arm, 'bytes'):.2f}",
-            f"{last['hit_share']:.0%}",
-            f"{last['cost']:,}",
+            *(removed(figures["arms"][f"{name}: {kind}"]["all"]) for kind in ("return", "switch")),
+            f"{mb:.0f}",
         ]
-        for name, last in figures["last_round"].items()
+        for name, mb in figures["mb_read_in_a_day"].items()
     ]
-    return table(
-        ["Placement", "Median removed", "Least", "Bytes read / cold", "Hit share", "k-server cost"], rows
-    )
+    return table(["Removed (reads)", "Returns", "Switches", "MB read in a day"], rows)
+
+
+def crowd():
+    figures = result("crowd")
+    rows = [
+        [f"{pace} s", *(f"{each[f'budgets in lap {lap}']:.2f}" for lap in (1, 2))]
+        + [f"{each[when]:.0%}" for when in ("during", "after")]
+        for pace, each in figures["paces"].items()
+    ]
+    columns = [
+        "Indexer's time in a project",
+        "Budgets read, lap 1",
+        "Lap 2",
+        "Removed, during",
+        "Removed, after",
+    ]
+    tail = "A command takes {cold:.2f} s cold and {warm:.2f} s warm. The daemon peaked at {peak_mb:.0f} MB."
+    return f"{table(columns, rows)}\n\n{tail.format_map(figures)}"
 
 
 def sweep():
@@ -282,27 +278,28 @@ def quantum_queries():
 
 
 def headline():
-    arms, figures = result("cold")["arms"], result("local")
+    arms = result("day")["arms"]
     rows = [
-        [
-            f"1.3 ms disk, {label}",
-            f"{middle(arms[arm], 'removed'):.0%} of the cold penalty removed, "
-            f"for {middle(arms[arm], 'bytes'):.2f} times the bytes",
-        ]
-        for label, arm in (("command seen twice", "seen twice"), ("no history", "no history"))
+        [label, f"{arms[arm]['all']['removed']:.0%} of the cold penalty removed"]
+        for arm, label in (
+            ("return", "You open a file of the project, and run the command 4 s later"),
+            ("reclaimed", "You run it with no notice"),
+            ("copy", "You run it in a checkout that has never been used"),
+            ("first", "The daemon has never seen it"),
+            ("boot", "You run it as the daemon starts, after a reboot"),
+        )
     ]
-    cold_ratio, warm_ratio = (middle(figures[arm], "ratio") for arm in ("cold", "warm"))
-    rows.append(["Fast local disk", f"{cold_ratio:.2f} times as long cold, and {warm_ratio:.2f} warm"])
-    return table(["Median of six workloads", "Against no daemon"], rows)
+    return table(["Six cold commands on a 1.3 ms disk", "Against no daemon"], rows)
 
 
 SECTIONS = (
     machine,
     headline,
-    cold,
-    local,
-    pins,
+    day,
     placement,
+    crowd,
+    tight,
+    local,
     sweep,
     start,
     soak,
@@ -327,7 +324,7 @@ def main():
 
     for page in PAGES:
         page.write_text(filled(page.read_text()))
-    charts.cold(result("cold")["arms"])
+    charts.day(result("day")["arms"])
     charts.queries(result("quantum")["queries"])
 
 
