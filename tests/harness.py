@@ -15,12 +15,13 @@ from pathlib import Path
 
 import pytest
 
-from fsserverd.cache import burst, pagecache
+from fsserverd.cache import burst
 from fsserverd.daemon import client
 from fsserverd.errors import NoDaemonError
 from fsserverd.linux import files
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
+from tests.pages import Pages
 
 COMMAND = str(Path(sys.executable).with_name("fsserverd"))
 NOBODY = 65534
@@ -143,29 +144,6 @@ def perform(daemon, files, times=1):
         read(*files)
         daemon.settled()
         time.sleep(REST)
-
-
-class Pages:
-    """Sees into the page cache through descriptors opened beforehand, so that looking makes no event."""
-
-    def __init__(self, paths):
-        self._fds = {path: os.open(path, os.O_RDONLY | os.O_NOATIME) for path in paths}
-
-    def evict(self):
-        for fd in self._fds.values():
-            os.fsync(fd)
-            os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
-
-    def bytes_of(self, path):
-        size = os.fstat(self._fds[path]).st_size
-        return sum(length for _, length in pagecache.resident_ranges(self._fds[path], 0, size))
-
-    def resident(self):
-        return {path for path, fd in self._fds.items() if self.bytes_of(path) >= os.fstat(fd).st_size}
-
-    def close(self):
-        for fd in self._fds.values():
-            os.close(fd)
 
 
 class Listener(contextlib.AbstractContextManager):
@@ -297,7 +275,7 @@ class Box:
     def evicted(self, paths):
         pages = self._closing.enter_context(contextlib.closing(Pages(paths)))
         pages.evict()
-        if pages.resident():
+        if pages.loaded():
             pytest.skip("files here cannot be evicted; /var/tmp must be on a disk")
         return pages
 

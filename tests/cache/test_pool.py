@@ -17,7 +17,7 @@ def test_a_congested_disk_gets_fewer_loads_at_once_until_the_pool_rests(box, mon
     for file in files:
         pool.start(Load([Want(str(file), ranges.first(file.stat().st_size))]))
         pool.finished(results.get(timeout=30).job)
-    assert (pages.resident(), pool.congested) == (set(files), True)
+    assert (pages.loaded(), pool.congested) == (set(files), True)
     pool.rested()
     assert not pool.congested
     pool.close()

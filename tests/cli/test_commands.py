@@ -122,13 +122,15 @@ def test_explain_says_why_and_disturbs_nothing(either):
     pages = either.evicted([*near, far, log])
     daemon = either.start("-k", "1", "--exclude", "*.log")
     read(near[0])
-    until(lambda: pages.resident() == set(near))
+    until(lambda: pages.loaded() == set(near))
     time.sleep(0.5)
 
     def explain(path):
         return json.loads(daemon.cli("explain", path, "--json").stdout)
 
-    held, missed = explain(near[0]), explain(far)
+    with pages.locked(near):
+        held, missed = explain(near[0]), explain(far)
+        whole = daemon.cli("explain", either.root).stdout
     assert (held["slot"], held["history"]["runs"], held["page_cache"]["resident_bytes"]) == (0, 1, 16384)
     assert (missed["slot"], missed["servers"][0]["distance"], missed["page_cache"]["resident_bytes"]) == (
         None,
@@ -138,10 +140,11 @@ def test_explain_says_why_and_disturbs_nothing(either):
     assert "not been seen in use" in missed["reason"]
     assert "excluded" in explain(log)["reason"]
     assert "outside the roots" in explain(outside)["reason"]
-    assert "64 KiB of 96 KiB in the page cache (67%), in 6 files" in daemon.cli("explain", either.root).stdout
-    assert (daemon.settled()["requests"], pages.resident()) == (1, set(near))
+    assert "64 KiB of 96 KiB in the page cache (67%), in 6 files" in whole
+    assert (daemon.settled()["requests"], pages.loaded()) == (1, set(near))
     daemon.stop()
-    assert "16 KiB of 16 KiB" in daemon.cli("explain", near[0], code=3).stdout
+    with pages.locked(near):
+        assert "16 KiB of 16 KiB" in daemon.cli("explain", near[0], code=3).stdout
 
 
 def test_doctor_passes_a_healthy_daemon(box):

@@ -20,7 +20,7 @@ def test_an_open_brings_a_server_and_loads_the_neighbours(either, lca):
 
     run(["cksum", files[0]])
     daemon.reaches(either.root / "a/b")
-    until(lambda: pages.resident() == set(files))
+    until(lambda: pages.loaded() == set(files))
     time.sleep(0.6)  # long enough for the daemon to chase its own opens, if it were going to
 
     status = json.loads(daemon.cli("status", "--json").stdout)
@@ -66,7 +66,7 @@ def test_observe_mode_loads_nothing(box):
     read(files[0])
     daemon.reaches(box.root / "a")
     time.sleep(0.5)
-    assert pages.resident() == {files[0]}
+    assert pages.loaded() == {files[0]}
 
 
 def test_opens_made_while_paused_are_never_served_and_resume_fills_nothing(either):
@@ -76,11 +76,11 @@ def test_opens_made_while_paused_are_never_served_and_resume_fills_nothing(eithe
     read(before[0])
     daemon.cli("pause")
     assert (daemon.ask("status")["state"], daemon.ask("status")["requests"]) == ("paused", 1)
-    until(lambda: pages.evict() or not pages.resident())
+    until(lambda: pages.evict() or not pages.loaded())
     read(*during * 200)
     daemon.ask("resume")
     time.sleep(0.5)
-    assert (daemon.settled()["requests"], pages.resident()) == (1, set())
+    assert (daemon.settled()["requests"], pages.loaded()) == (1, set())
     read(during[0])
     assert daemon.settled()["requests"] == 2
 

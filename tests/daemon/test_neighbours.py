@@ -23,10 +23,11 @@ sys.stdin.read()
 def test_a_known_command_on_a_warm_tree_and_a_quiet_disk_makes_it_open_nothing(quiet):
     files = [file for number in range(4) for file in make_files(quiet.root / f"pkg/d{number}", 10)]
     used = [*files[::2], *make_files(quiet.root / "pkg", size=1 << 20, suffix=".so")]
-    quiet.evicted(files + used)
+    pages = quiet.evicted(files + used)
     daemon = quiet.start()
     perform(daemon, used, times=2)
-    with Listener({quiet.root, *(file.parent for file in used)}) as listener:
+    with pages.locked(used), Listener({quiet.root, *(file.parent for file in used)}) as listener:
+        time.sleep(REST)  # locking may have read the disk
         perform(daemon, used, times=3)
         assert listener.heard() == used * 3
 
@@ -66,7 +67,7 @@ def test_a_program_with_a_write_lease_is_not_killed(box, mode):
     holder = box.reap(spawn(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
     holder.stdout.readline()
     perform(daemon, files[1:2])
-    until(lambda: pages.resident() == set(others))
+    until(lambda: pages.loaded() == set(others))
     time.sleep(REST)
     holder.communicate()
     assert holder.returncode == 0

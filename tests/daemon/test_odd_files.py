@@ -25,11 +25,11 @@ def test_only_regular_files_inside_the_root_are_loaded_and_each_counts_once(eith
     pages = either.evicted([*files, secret])
     daemon = either.start()
     read(files[0])
-    until(lambda: pages.resident() == set(files))
+    until(lambda: pages.loaded() == set(files))
     time.sleep(0.5)
     status = daemon.settled()
     assert (status["servers"][0]["files"], status["directories"], status["warnings"]) == (3, 2, [])
-    assert secret not in pages.resident()
+    assert secret not in pages.loaded()
 
 
 def test_of_a_sparse_100_gb_file_only_a_part_is_held(either):
@@ -65,10 +65,10 @@ loader.Loader.open, loader.fetch = swap_then_open, truncate_then_fetch
 """
     daemon = either.start("--mode", mode, patch=patch)
     read(files[0])
-    until(lambda: files[5] in pages.resident())
+    until(lambda: files[5] in pages.loaded())
     time.sleep(0.5)
     assert (files[1].is_fifo(), files[2].is_symlink(), files[3].stat().st_size) == (True, True, 0)
-    assert (pages.resident() - set(files[1:5]), daemon.settled()["warnings"]) == ({files[0], files[5]}, [])
+    assert (pages.loaded() - set(files[1:5]), daemon.settled()["warnings"]) == ({files[0], files[5]}, [])
 
 
 @pytest.mark.parametrize("lca", ["lcp", "inode"])

@@ -49,9 +49,9 @@ def test_the_first_open_of_a_known_command_loads_the_rest_and_nothing_else(box, 
         daemon = box.start()
         time.sleep(REST)
     pages.evict()
-    assert not pages.resident()
+    assert not pages.loaded()
     perform(daemon, used[:1])
-    until(lambda: pages.resident() == set(used))
+    until(lambda: pages.loaded() == set(used))
 
 
 def test_one_open_in_a_project_loads_its_command_and_not_the_next_projects(either):
@@ -63,7 +63,7 @@ def test_one_open_in_a_project_loads_its_command_and_not_the_next_projects(eithe
         perform(daemon, files)
     pages.evict()
     perform(daemon, [readme])
-    until(lambda: pages.resident() == {*near, readme})
+    until(lambda: pages.loaded() == {*near, readme})
 
 
 @pytest.mark.parametrize("how", ["cloned", "renamed", "renamed while stopped"])
@@ -86,7 +86,7 @@ def test_history_carries_over_to_another_place(box, project, how):
     pages = box.evicted(moved)
     daemon.ask("resume")
     perform(daemon, moved[:2])
-    until(lambda: pages.resident() == set(moved))
+    until(lambda: pages.loaded() == set(moved))
 
 
 def test_the_directories_that_a_command_lists_are_listed_ahead_of_it(either):
@@ -111,13 +111,13 @@ def test_a_slot_refills_when_found_cold_and_at_start_but_never_by_itself(either)
     daemon = either.start()
     for opened in (files[:1], files[:1], files):
         perform(daemon, opened)
-        until(lambda: pages.resident() == set(files))
+        until(lambda: pages.loaded() == set(files))
         pages.evict()
     time.sleep(REST)
-    assert not pages.resident()
+    assert not pages.loaded()
     daemon.stop()
     either.start()
-    until(lambda: pages.resident() == set(files))
+    until(lambda: pages.loaded() == set(files))
 
 
 def test_guesses_keep_to_the_same_kind_and_one_slots_share(box):
@@ -125,8 +125,8 @@ def test_guesses_keep_to_the_same_kind_and_one_slots_share(box):
     pages = box.evicted(same + other)
     daemon = box.start("--budget", "2M", "-k", "2")
     perform(daemon, same[:1])
-    until(lambda: len(pages.resident()) == 1 + 16)
-    assert pages.resident() <= set(same)
+    until(lambda: len(pages.loaded()) == 1 + 16)
+    assert pages.loaded() <= set(same)
     assert [server["bytes"] for server in daemon.settled()["servers"]] == [(1 << 20) + 64 * KIB, 0]
 
 
@@ -139,7 +139,7 @@ def test_guessing_backs_off_where_guesses_go_unused(box):
         daemon.settled()
         time.sleep(0.02)
     time.sleep(REST)
-    loaded = [len(pages.resident() & set(files)) for files in directories]
+    loaded = [len(pages.loaded() & set(files)) for files in directories]
     assert loaded[0] > 10
     assert loaded[-1] == 1
 
@@ -148,16 +148,17 @@ def test_of_a_large_file_the_parts_that_were_read_are_loaded(box):
     small, (large,) = make_files(box.root / "a", 2), make_files(box.root / "a", size=24 << 20, suffix=".bin")
     pages = box.evicted([*small, large])
     daemon = box.start()
+    part = (20 << 20, 256 * KIB)
     read(*small)
     with open(large, "rb", buffering=0) as file:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
         os.pread(file.fileno(), 256 * KIB, 20 << 20)
-        time.sleep(REST)
-        pages.evict()
-        perform(daemon, small[:1])
-        assert len(os.pread(file.fileno(), 1, 0)) == 1
-        assert 256 * KIB <= pages.bytes_of(large) <= 1 << 20
-        assert os.preadv(file.fileno(), [bytearray(256 * KIB)], 20 << 20, os.RWF_NOWAIT) == 256 * KIB
+    with pages.locked([large], part):
+        daemon.until(lambda status: status["servers"][0]["files"] == 3)
+    pages.evict()
+    perform(daemon, small[:1])
+    until(lambda: pages.bytes_of(large, part) == 256 * KIB)
+    assert pages.bytes_of(large) <= 1 << 20
 
 
 def test_the_accounts_say_what_was_loaded_used_and_already_held(box):
@@ -165,8 +166,9 @@ def test_the_accounts_say_what_was_loaded_used_and_already_held(box):
     pages = box.evicted(files)
     daemon = box.start()
     perform(daemon, files[:1])
-    until(lambda: len(pages.resident()) == 10)
-    perform(daemon, files[1:4])
+    until(lambda: len(pages.loaded()) == 10)
+    with pages.locked(files):
+        perform(daemon, files[1:4])
     cache = daemon.until(lambda status: status["cache"]["used_bytes"])["cache"]
     expected = {"held_bytes": 160 * KIB, "loaded_bytes": 144 * KIB, "used_bytes": 48 * KIB, "hit_share": 0.75}
     assert cache.items() >= expected.items()
@@ -198,7 +200,7 @@ def test_another_users_files_are_loaded_with_their_atime_kept_and_reported_as_un
     daemon = box.start("--mode", mode)
     perform(daemon, files[:1])
     with as_root():
-        until(lambda: pages.resident() == set(files))
+        until(lambda: pages.loaded() == set(files))
     assert [file.stat().st_atime_ns for file in files[1:]] == atimes
     assert daemon.settled()["cache"]["loaded_bytes"] is None
     assert "unknown" in daemon.cli("status").stdout
@@ -211,11 +213,11 @@ def test_pinned_files_outlast_an_eviction_until_nearer_ones_need_the_room(either
     perform(daemon, here[:1])
     until(lambda: locked_bytes(daemon) == 1 << 20)
     pages.evict()
-    assert len(pages.resident()) == daemon.settled()["servers"][0]["files"] == 16
+    assert len(pages.loaded()) == daemon.settled()["servers"][0]["files"] == 16
     perform(daemon, there)
-    until(lambda: pages.evict() or set(there) <= pages.resident())
+    until(lambda: pages.evict() or set(there) <= pages.loaded())
     assert locked_bytes(daemon) <= 1 << 20
-    assert len(pages.resident() & set(here)) < 16
+    assert len(pages.loaded() & set(here)) < 16
 
 
 def test_a_pin_goes_when_its_file_is_deleted_replaced_or_truncated_and_follows_a_rename(either):
@@ -252,7 +254,7 @@ def test_past_a_limit_it_pins_what_fits_prefetches_the_rest_and_names_the_cure(b
     assert {"memlock": "ulimit -l", "mapping": "vm.max_map_count"}[limit] in daemon.warns(
         f"{limit} limit reached"
     )
-    assert (locked_bytes(daemon), pages.resident()) == (64 * KIB, set(files))
+    assert (locked_bytes(daemon), pages.loaded()) == (64 * KIB, set(files))
 
 
 @needs_root
@@ -285,7 +287,7 @@ def test_a_cold_stretch_is_loaded_after_a_long_warm_one(box):
     perform(daemon, files, times=2)
     pages.evict()
     perform(daemon, files[:71])
-    until(lambda: pages.resident() == set(files[70:]))
+    until(lambda: pages.loaded() == set(files[70:]))
 
 
 def test_a_command_that_was_only_ever_warm_is_learnt(quiet):
@@ -299,4 +301,4 @@ def test_a_command_that_was_only_ever_warm_is_learnt(quiet):
     daemon.stop()
     pages = quiet.evicted([*files, large])
     quiet.start()
-    until(lambda: pages.resident() == {*files, large})
+    until(lambda: pages.loaded() == {*files, large})

@@ -160,7 +160,7 @@ def test_history_of_format_1_is_migrated_and_then_loads_its_files(box):
     for _ in ("format 1", "format 2"):
         pages = box.evicted(files)
         daemon = box.start()
-        until(lambda pages=pages: pages.resident() == set(files))
+        until(lambda pages=pages: pages.loaded() == set(files))
         assert (daemon.settled()["requests"], daemon.settled()["warnings"]) == (3, [])
         daemon.stop()
 

@@ -1,0 +1,57 @@
+"""What tests see of the page cache.
+
+A kernel may reclaim a clean page at any moment: with DAMON, within a second of its being read. So a
+test asks what has been read since it evicted, and locks what has to stay.
+"""
+
+import contextlib
+import ctypes
+import os
+import struct
+
+from fsserverd.cache import pagecache
+from fsserverd.cache.ranges import PAGE, total
+from fsserverd.linux import libc
+
+
+def _reclaimed(fd, offset, length):
+    """Reclaim leaves a mark in a page's place, and `evict` clears it. Linux before 6.5 does not tell."""
+    counts = (ctypes.c_uint64 * 5)()
+    with contextlib.suppress(OSError):
+        pagecache._cachestat(libc.SYS_CACHESTAT, fd, struct.pack("QQ", offset, length), counts, 0)
+    return counts[3] * PAGE
+
+
+class Pages:
+    """Looks through descriptors opened beforehand, so that looking makes no event."""
+
+    def __init__(self, paths):
+        self._fds = {path: os.open(path, os.O_RDONLY | os.O_NOATIME) for path in paths}
+
+    def evict(self):
+        for fd in self._fds.values():
+            os.fsync(fd)
+            os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def bytes_of(self, path, part=None):
+        fd, part = self._fds[path], part or self._whole(path)
+        return _reclaimed(fd, *part) + total(pagecache.resident_ranges(fd, *part))
+
+    def loaded(self):
+        """The files that have been read whole since they were evicted."""
+        return {path for path in self._fds if self.bytes_of(path) >= self._whole(path)[1]}
+
+    @contextlib.contextmanager
+    def locked(self, paths, part=None):
+        with contextlib.ExitStack() as unlocking:
+            for path in paths:
+                offset, length = part or self._whole(path)
+                unlocking.callback(pagecache.unlock, pagecache.lock(self._fds[path], offset, length), length)
+            yield
+
+    def close(self):
+        for fd in self._fds.values():
+            os.close(fd)
+
+    def _whole(self, path):
+        return 0, os.fstat(self._fds[path]).st_size
