@@ -28,6 +28,10 @@ class _Warm(NamedTuple):
     wait: float
     disk_read: int
 
+    def next_wait(self, now: float) -> float:
+        """Only a wait that ran out doubles, or one busy moment could put probes off for minutes."""
+        return min(MAX_WAIT, 2 * self.wait) if now >= self.at + self.wait else self.wait
+
 
 def spread(items: Sequence[T]) -> list[T]:
     """A sample from all along, ending with the last.
@@ -79,8 +83,6 @@ class Probing:
     def found(self, place: str, now: float, *, cold: bool) -> None:
         before = self._warm.pop(place, None)
         if not cold:
-            self._warm[place] = _Warm(
-                now, min(MAX_WAIT, 2 * before.wait) if before else FIRST_WAIT, self.disk_read
-            )
+            self._warm[place] = _Warm(now, before.next_wait(now) if before else FIRST_WAIT, self.disk_read)
             if len(self._warm) > MAX_PLACES:
                 del self._warm[next(iter(self._warm))]

@@ -161,6 +161,20 @@ def test_on_a_disk_that_others_keep_busy_warm_probes_grow_rare():
     assert sum(map(bool, probed[100:])) <= 2
 
 
+def test_a_moment_of_another_programs_reading_does_not_put_the_next_probe_off_for_long():
+    machine = Machine()
+    _, command = project(machine, "a")
+    machine.run(command)
+    machine.run(command[:10], rest=0)
+    for step in range(12):
+        machine.disk_read += PAGE << step  # as readahead grows
+        machine.wait(0.02)
+    machine.wait(0.3)
+    machine.evict()
+    machine.run(command[:1])
+    assert machine.resident() == set(command)
+
+
 @pytest.mark.parametrize("seen", ["cold", "warm"])
 def test_of_a_large_library_what_was_read_is_loaded_however_many_ranges(seen):
     machine = Machine()
