@@ -13,6 +13,27 @@ from fsserverd.linux import mounts
 _IN_MEMORY = ("tmpfs", "ramfs")
 _SECTOR = 512
 _PAGED_IN = re.compile(rb"^pgpgin (\d+)", re.MULTILINE)
+_DEVICE, _MACHINE = "/sys/dev/block/{}/stat", "/proc/vmstat"
+
+
+class _Counter:
+    def __init__(self, file: str) -> None:
+        self._file, self._fd, self._last = file, os.open(file, os.O_RDONLY), 0
+        self.news()
+
+    def news(self) -> int:
+        """The bytes read since the last call."""
+        before = self._last
+        with contextlib.suppress(OSError):  # a device has been unplugged, and its unmount will follow
+            text = os.pread(self._fd, 1 << 14, 0)
+            if self._file != _MACHINE:
+                self._last = _SECTOR * int(text.split()[2])
+            elif found := _PAGED_IN.search(text):
+                self._last = 1024 * int(found[1])
+        return max(0, self._last - before)
+
+    def close(self) -> None:
+        os.close(self._fd)
 
 
 class Disks:
@@ -26,10 +47,9 @@ class Disks:
         self._mountinfo = os.open(mounts.MOUNTINFO, os.O_RDONLY)
         self._mount_changes = select.poll()
         self._mount_changes.register(self._mountinfo, select.POLLPRI)
-        self._devices: list[int] = []
-        self._machine: int | None = None
+        self._counters: dict[str, _Counter] = {}
         self._uncounted: list[str] = []
-        self._total = self._last = 0
+        self._total = 0
         self._find_counters()
 
     def opened_in(self, directories: Iterable[str]) -> None:
@@ -39,48 +59,29 @@ class Disks:
 
     def bytes_read(self) -> int:
         """Since this object was made."""
-        if self._mount_changes.poll(0):
+        old = self._counters
+        if changed := self._mount_changes.poll(0):
             self._find_counters()
-        before, self._last = self._last, self._count()
-        self._total += max(0, self._last - before)
+        for counter in old.values():  # only after the new ones have begun, so that no read falls between
+            self._total += counter.news()
+            if changed:
+                counter.close()
         return self._total
 
     def close(self) -> None:
-        self._close_counters()
+        for counter in self._counters.values():
+            counter.close()
         os.close(self._mountinfo)
 
-    def _count(self) -> int:
-        count = 0
-        with contextlib.suppress(OSError):  # a device has been unplugged, and its unmount will follow
-            for fd in self._devices:
-                count += _SECTOR * int(os.pread(fd, 256, 0).split()[2])
-        if self._machine is not None and (found := _PAGED_IN.search(os.pread(self._machine, 1 << 14, 0))):
-            count += 1024 * int(found[1])
-        return count
-
     def _find_counters(self) -> None:
-        self._close_counters()
-        stored = {
-            point: mount
-            for point, mount in mounts.under(mounts.read(), self._roots).items()
-            if mount.kind not in _IN_MEMORY
-        }
-        counters = {device: _open(f"/sys/dev/block/{device}/stat") for _, device in set(stored.values())}
-        self._devices = [fd for fd in counters.values() if fd is not None]
-        others = {point: kind for point, (kind, device) in stored.items() if counters[device] is None}
-        local = {point for point, kind in others.items() if not (mounts.is_remote(kind) or "fuse" in kind)}
-        self._machine = _open("/proc/vmstat") if local else None
-        self._uncounted = [point for point in others if point not in local or self._machine is None]
-        self._last = self._count()
+        self._counters, self._uncounted = {}, []
+        for point, (kind, device) in mounts.under(mounts.read(), self._roots).items():
+            stand_in = [] if mounts.is_remote(kind) or "fuse" in kind else [_MACHINE]
+            if kind not in _IN_MEMORY and not any(map(self._use, [_DEVICE.format(device), *stand_in])):
+                self._uncounted.append(point)
 
-    def _close_counters(self) -> None:
-        for fd in (*self._devices, self._machine):
-            if fd is not None:
-                os.close(fd)
-
-
-def _open(path: str) -> int | None:
-    try:
-        return os.open(path, os.O_RDONLY)
-    except OSError:
-        return None
+    def _use(self, file: str) -> bool:
+        with contextlib.suppress(OSError):
+            if file not in self._counters:
+                self._counters[file] = _Counter(file)
+        return file in self._counters
