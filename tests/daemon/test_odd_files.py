@@ -5,7 +5,19 @@ import time
 
 import pytest
 
-from tests.harness import IS_ROOT, KIB, as_root, cli, cli_json, make_files, read, until
+from tests.harness import (
+    IS_ROOT,
+    KIB,
+    as_root,
+    cli,
+    cli_json,
+    make_files,
+    needs_root,
+    perform,
+    read,
+    skip_unless_ordinary,
+    until,
+)
 
 NASTY = ["bad\udcff\udcfe", "new\nline", "\x1b[2J\x1b]0;title\x07", "[bold]<script>'\";--%n\\", "\u202e\x9b"]
 
@@ -116,3 +128,20 @@ def test_hostile_names_round_trip_and_are_harmless_on_a_terminal(either):
         assert all(name in text for name in (r"bad\xff\xfe", r"new\nline", "[bold]<script>"))
     assert cli_json("replay", either.state)["servers"][:5] == nodes
     assert either.start("--policy", "lru").servers()[:5] == nodes
+
+
+@needs_root
+@pytest.mark.parametrize("mode", ["prefetch", "pin"])
+def test_another_users_files_are_loaded_with_their_atime_kept_and_reported_as_unknown(box, mode):
+    skip_unless_ordinary()
+    with as_root():
+        files = make_files(box.root / "a", 4)
+        pages = box.evicted(files)
+    atimes = [file.stat().st_atime_ns for file in files[1:]]
+    daemon = box.start("--mode", mode)
+    perform(daemon, files[:1])
+    with as_root():
+        until(lambda: pages.loaded() == set(files))
+    assert [file.stat().st_atime_ns for file in files[1:]] == atimes
+    assert daemon.settled()["cache"]["loaded_bytes"] is None
+    assert "unknown" in daemon.cli("status").stdout

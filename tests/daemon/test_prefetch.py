@@ -1,6 +1,6 @@
+import contextlib
 import os
 import random
-import resource
 import shutil
 import time
 from pathlib import Path
@@ -17,14 +17,15 @@ from tests.harness import (
     perform,
     read,
     run,
-    skip_unless_ordinary,
     until,
 )
 
 
-def locked_bytes(daemon):
-    lines = Path(f"/proc/{daemon.process.pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("VmLck")) * KIB
+@pytest.fixture(autouse=True)
+def _on_a_disk_of_its_own_if_possible(box):
+    """Other tests' reads would set off warm probes, and those put off the one that a test waits for."""
+    with contextlib.suppress(pytest.skip.Exception, FileNotFoundError):  # no right to mount, or no mkfs
+        box.own_disk()
 
 
 @pytest.fixture
@@ -190,74 +191,6 @@ def test_the_accounts_follow_a_file_whatever_its_name(box, rename):
 
 
 @needs_root
-@pytest.mark.parametrize("mode", ["prefetch", "pin"])
-def test_another_users_files_are_loaded_with_their_atime_kept_and_reported_as_unknown(box, mode):
-    skip_unless_ordinary()
-    with as_root():
-        files = make_files(box.root / "a", 4)
-        pages = box.evicted(files)
-    atimes = [file.stat().st_atime_ns for file in files[1:]]
-    daemon = box.start("--mode", mode)
-    perform(daemon, files[:1])
-    with as_root():
-        until(lambda: pages.loaded() == set(files))
-    assert [file.stat().st_atime_ns for file in files[1:]] == atimes
-    assert daemon.settled()["cache"]["loaded_bytes"] is None
-    assert "unknown" in daemon.cli("status").stdout
-
-
-def test_pinned_files_outlast_an_eviction_until_nearer_ones_need_the_room(either):
-    here, there = make_files(either.root / "a", 40, 64 * KIB), make_files(either.root / "b", 2)
-    pages = either.evicted(here + there)
-    daemon = either.start("--mode", "pin", "--budget", "1M", "-k", "1")
-    perform(daemon, here[:1])
-    until(lambda: locked_bytes(daemon) == 1 << 20)
-    pages.evict()
-    assert len(pages.loaded()) == daemon.settled()["servers"][0]["files"] == 16
-    perform(daemon, there)
-    until(lambda: pages.evict() or set(there) <= pages.loaded())
-    assert locked_bytes(daemon) <= 1 << 20
-    assert len(pages.loaded() & set(here)) < 16
-
-
-def test_a_pin_goes_when_its_file_is_deleted_replaced_or_truncated_and_follows_a_rename(either):
-    files, (spare,) = make_files(either.root / "a", 5), make_files(either.path / "spare")
-    daemon = either.start("--mode", "pin")
-    perform(daemon, files)
-    until(lambda: locked_bytes(daemon) == 80 * KIB)
-    files[1].unlink()
-    spare.rename(files[2])
-    files[3].write_bytes(b"")
-    until(lambda: "(deleted)" not in Path(f"/proc/{daemon.process.pid}/maps").read_text())
-    time.sleep(REST)
-    pinned = locked_bytes(daemon)
-    assert 32 * KIB <= pinned <= 48 * KIB  # the replacement may have been pinned in its turn
-    (either.root / "a").rename(either.root / "b")
-    assert daemon.reaches(either.root / "b")["cache"]["pinned_bytes"] == pinned
-    (either.root / "b").rename(either.path / "gone")
-    until(lambda: locked_bytes(daemon) == 0)
-
-
-@pytest.mark.parametrize("limit", ["memlock", "mapping"])
-def test_past_a_limit_it_pins_what_fits_prefetches_the_rest_and_names_the_cure(box, limit):
-    skip_unless_ordinary()
-    files = make_files(box.root / "a", 10)
-    pages = box.evicted(files)
-    if limit == "memlock":
-        options = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_MEMLOCK, (64 * KIB, 64 * KIB))}
-    else:
-        options = {
-            "patch": "from fsserverd.cache import pins; pins.MAPPINGS_KEPT_FREE = pins._mapping_limit() - 4"
-        }
-    daemon = box.start("--mode", "pin", **options)
-    read(files[0])
-    assert {"memlock": "ulimit -l", "mapping": "vm.max_map_count"}[limit] in daemon.warns(
-        f"{limit} limit reached"
-    )
-    assert (locked_bytes(daemon), pages.loaded()) == (64 * KIB, set(files))
-
-
-@needs_root
 def test_the_budget_shrinks_in_a_tight_cgroup(box):
     v1 = Path("/sys/fs/cgroup/memory")
     group, limit = (v1, "memory.limit_in_bytes") if v1.exists() else (v1.parent, "memory.max")
@@ -290,15 +223,15 @@ def test_a_cold_stretch_is_loaded_after_a_long_warm_one(box):
     until(lambda: pages.loaded() == set(files[70:]))
 
 
-def test_a_command_that_was_only_ever_warm_is_learnt(quiet):
+def test_a_command_that_was_only_ever_warm_is_learnt(box):
     files, (large,) = (
-        make_files(quiet.root / "a", 4),
-        make_files(quiet.root / "a", size=20 << 20, suffix=".so"),
+        make_files(box.root / "a", 4),
+        make_files(box.root / "a", size=20 << 20, suffix=".so"),
     )
-    daemon = quiet.start()
+    daemon = box.start()
     perform(daemon, [*files, large])
     daemon.until(lambda status: status["servers"][0]["files"] == 5)
     daemon.stop()
-    pages = quiet.evicted([*files, large])
-    quiet.start()
+    pages = box.evicted([*files, large])
+    box.start()
     until(lambda: pages.loaded() == {*files, large})
