@@ -70,10 +70,7 @@ def one_day(projects, program, arms):
     """`arms` gives the name under which each arm's timings are kept. Returns the daemon's peak MB."""
     with scratch() as state:
         with projects.daemon(state, program=program) as daemon:
-            drop_caches()
-            projects.run_all(arms.get("first"))
-            projects.pair_with_warm_runs(state)
-            projects.run_all()  # so history is one cold run and one warm run of each command
+            projects.teach(state, arms.get("first"))
             under_a_running_daemon(projects, state, arms)
             peak = memory_mb(daemon.pid, "VmHWM")
         for arm, delay in (("boot", 0), ("morning", 15)):

@@ -58,7 +58,7 @@ def main():
         twin, state = Projects(top), place / "state"
         twin.timings = projects.timings
         with projects.outside_locked(), projects.daemon(state) as daemon:
-            projects.teach()
+            projects.teach(state)
             twin.run_all()
             projects.wait_for_the_disk()
             opens = {

@@ -40,13 +40,19 @@ ARMS = {
 
 
 def one_day(projects, arm, state):
-    names = list(COMMANDS)
+    """The daemon is paused before and after. Returns the bytes that the disk read."""
+    names, read = list(COMMANDS), 0
     for before, name in zip(names[-1:] + names, names, strict=False):
+        client.ask(state, "resume")
         drop_caches()
+        read -= projects.bytes_read()
         projects.come_back(name, f"{arm}: return")
         time.sleep(BEFORE_A_SWITCH)
         projects.run(before, f"{arm}: switch")
-        projects.pair_with_warm_runs(state)
+        client.ask(state, "pause")
+        read += projects.bytes_read()
+        projects.pair_with_warm_runs()
+    return read
 
 
 def main():
@@ -56,7 +62,7 @@ def main():
         for _ in range(given.rounds):
             projects.time_cold()
         with projects.daemon(place / "taught"):
-            projects.teach()
+            projects.teach(place / "taught")
             for name in FAVOURITES * 3:
                 projects.run(name)
         with contextlib.ExitStack() as daemons:
@@ -68,11 +74,7 @@ def main():
                 client.ask(place / arm, "pause")
             for number in range(given.rounds):
                 for arm in [*ARMS, *ARMS][number % len(ARMS) :][: len(ARMS)]:
-                    client.ask(place / arm, "resume")
-                    before = projects.bytes_read()
-                    one_day(projects, arm, place / arm)
-                    client.ask(place / arm, "pause")
-                    read[arm] += (projects.bytes_read() - before) / given.rounds / 1e6
+                    read[arm] += one_day(projects, arm, place / arm) / given.rounds / 1e6
     figures = {"rounds": given.rounds, "budget": BUDGET, "mb_read_in_a_day": read}
     publish("placement", figures | {"arms": projects.scores()})
 

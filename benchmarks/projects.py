@@ -8,9 +8,9 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
 
 from benchmarks.common import scratch
 from fsserverd.daemon import client
@@ -47,9 +47,14 @@ def paused(state):
     client.ask(state, "resume")
 
 
-class Timing(NamedTuple):
+@dataclass
+class Timing:
     seconds: float
     reads: int
+    suffix: str
+    """Of the project's directory."""
+    warm: float | None = None
+    """The seconds of a warm run soon after it. A shared machine's speed drifts."""
 
 
 class Projects:
@@ -58,9 +63,6 @@ class Projects:
         device = self.box.stat().st_dev
         self._counters = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat")
         self.timings = defaultdict(lambda: defaultdict(list))
-        self.warm = defaultdict(lambda: defaultdict(list))
-        """For each timing, the seconds of a warm run just after it. A shared machine's speed drifts."""
-        self._unpaired = []
         self.opened = {}
         """The files that each command opens, in order. `outside_locked` finds them."""
 
@@ -84,19 +86,18 @@ class Projects:
         subprocess.run(
             [*prefix, "bash", "-c", command], cwd=self.box / f"{project}{suffix}", check=True, **QUIET
         )
-        timing = Timing(time.perf_counter() - began, self.reads() - reads)
+        timing = Timing(time.perf_counter() - began, self.reads() - reads, suffix)
         if arm:
             self.timings[arm][name].append(timing)
-            self._unpaired.append((arm, name, suffix))
         time.sleep(then_wait)
         return timing.seconds
 
     def pair_with_warm_runs(self, state=None):
         """Repeat the commands that have just been timed. The daemon on `state` is paused meanwhile."""
         with paused(state) if state else contextlib.nullcontext():
-            for arm, name, suffix in self._unpaired:
-                self.warm[arm][name].append(self.run(name, suffix=suffix, then_wait=0))
-        self._unpaired.clear()
+            for name, timings in (each for arm in self.timings.values() for each in arm.items()):
+                for timing in timings:
+                    timing.warm = timing.warm or self.run(name, suffix=timing.suffix, then_wait=0)
 
     def run_all(self, arm=None):
         for name in COMMANDS:
@@ -113,10 +114,11 @@ class Projects:
             self.run(name, "cold")
             self.pair_with_warm_runs()
 
-    def teach(self):
-        """History is one cold run and one warm run of each command."""
+    def teach(self, state, arm=None):
+        """History is one cold run and one warm run of each command. The first is timed as `arm`."""
         drop_caches()
-        self.run_all()
+        self.run_all(arm)
+        self.pair_with_warm_runs(state)
         self.run_all()
 
     @contextlib.contextmanager
@@ -167,13 +169,12 @@ class Projects:
         return sum(median(getattr(each, field) for each in self.timings[arm][name]) for name in names)
 
     def _penalty(self, arm, name):
-        pairs = zip(self.timings[arm][name], self.warm[arm][name], strict=True)
-        return median(timing.seconds - warm for timing, warm in pairs)
+        return median(timing.seconds - timing.warm for timing in self.timings[arm][name])
 
     def _score(self, arm, names):
         left, cold = (sum(self._penalty(each, name) for name in names) for each in (arm, "cold"))
         return {
-            "warm": sum(median(self.warm[arm][name]) for name in names),
+            "warm": self._total(arm, names, "warm"),
             "penalty": left,
             "removed": 1 - left / cold,
             "reads": self._total(arm, names, "reads") / self._total("cold", names, "reads"),

@@ -44,7 +44,7 @@ def main():
     limits = {}
     with scratch() as state, projects.outside_locked():
         with projects.daemon(state):
-            projects.teach()
+            projects.teach(state)
         for mib in LIMITS_MIB:
             projects.timings.clear()
             with cgroup(mib) as inside:
