@@ -97,7 +97,12 @@ class Projects:
         with paused(state) if state else contextlib.nullcontext():
             for name, timings in (each for arm in self.timings.values() for each in arm.items()):
                 for timing in timings:
-                    timing.warm = timing.warm or self.run(name, suffix=timing.suffix, then_wait=0)
+                    timing.warm = timing.warm or self._warm_run(name, timing.suffix)
+
+    def _warm_run(self, name, suffix):
+        """A kernel may have reclaimed idle pages meanwhile, and a slow warm run would flatter the daemon."""
+        reads, seconds = self.reads(), self.run(name, suffix=suffix, then_wait=0)
+        return seconds if self.reads() == reads else self.run(name, suffix=suffix, then_wait=0)
 
     def run_all(self, arm=None):
         for name in COMMANDS:
