@@ -8,9 +8,10 @@ this from going on for ever, against an indexer or against the kernel:
   been loaded in vain. An indexer moves on before it is over; a person does not.
 """
 
+import enum
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 from fsserverd.cache import jobs, ranges
@@ -55,7 +56,13 @@ class Restraint:
         self._doublings = max(0.0, self._doublings - 2 * DOUBLINGS_PER_BUDGET * share_of_budget)
 
 
+class Part(enum.Enum):
+    NEAR = enum.auto()
+    FAR = enum.auto()
+
+
 class _Stage(NamedTuple):
+    part: Part
     place: str
     shares: list[Share]
     not_before: float
@@ -73,24 +80,26 @@ class Fill:
         probing: Probing,
         restraint: Restraint,
         is_warm: Callable[[Want], bool],
+        parts: Collection[Part],
+        *,
         cold: bool,
-        far_at: float | None,
+        far_at: float,
     ) -> None:
         """`cold` says that the last burst was, which is reason enough to probe again.
 
         The far runs wait until `far_at`, since the command may only have stopped to compute.
-        None leaves them out.
         """
         self._slots, self._probing, self._restraint, self._is_warm = slots, probing, restraint, is_warm
         self._found_cold = cold
         held = [share for share in slots.shares if share.bytes]
         near = [share for share in held if share.near]
         far = [share for share in held if not share.near and share.run not in restraint.unused]
-        self._stages = deque([_Stage(near[0].run.home, near, -math.inf)] if near else [])
-        self._stages += [_Stage(FAR, far, far_at)] if far and far_at is not None else []
+        stages = [_Stage(Part.NEAR, near[0].run.home, near, -math.inf)] if near else []
+        stages += [_Stage(Part.FAR, FAR, far, far_at)] if far else []
+        self._stages = deque(stage for stage in stages if stage.part in parts)
         self._probe: Load | None = None
         self._loads: Iterator[Load] = iter(())
-        self.finished = False
+        self.unfinished = {stage.part for stage in self._stages}
 
     @property
     def wake_at(self) -> float | None:
@@ -100,12 +109,12 @@ class Fill:
         if load := next(self._loads, None):
             return load
         while self._stages and not self._probe and now >= self._stages[0].not_before:
-            place, shares, _ = self._stages[0]
+            _, place, shares, _ = self._stages[0]
             if (self._found_cold or self._probing.is_due(place, now)) and (sample := self._sample(shares)):
                 self._probe = Load(sample, probe_of=place)
                 return self._probe
             self._stages.popleft()
-        self.finished = not self._stages
+        self.unfinished = {stage.part for stage in self._stages}
         return None
 
     def done(self, result: Loaded) -> None:

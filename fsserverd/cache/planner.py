@@ -17,7 +17,7 @@ from fsserverd import paths
 from fsserverd.cache import ranges
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.burst import Burst
-from fsserverd.cache.fill import Fill, Restraint
+from fsserverd.cache.fill import Fill, Part, Restraint
 from fsserverd.cache.forecast import Forecast
 from fsserverd.cache.guess import Guesses, Trust
 from fsserverd.cache.history import History
@@ -78,8 +78,8 @@ class Planner:
         self._last_open = float("-inf")
         self._late = 0.0
         """News that would keep a burst going may be as late as the last was."""
-        self._may_be_cold = False
-        """Whether a fill is owed. It stays owed until one has finished."""
+        self._owed: set[Part] = set()
+        """The parts of the slots that may be cold. Each stays owed until a fill has finished with it."""
         self._guess: Run | None = None
         self._guesses = Guesses(self._trust, allowed)
         """The latest burst's."""
@@ -89,7 +89,7 @@ class Planner:
 
     def start(self, now: float) -> None:
         """Nothing is known of the page cache."""
-        self._may_be_cold, self.phase = True, Resting(now)
+        self._owed, self.phase = set(Part), Resting(now)
 
     def disk_read(self, now: float, total: int) -> None:
         self._probing.reading(now, total)
@@ -148,7 +148,7 @@ class Planner:
         if isinstance(self.phase, Burst):
             self._end(self.phase, now)
         self.review.learner.interrupt()
-        self._may_be_cold, self.phase = False, Resting(now)
+        self._owed, self.phase = set(), Resting(now)
 
     def close(self, now: float) -> None:
         self._pin = False
@@ -202,8 +202,9 @@ class Planner:
                 return burst.next_job(now, self.budget, may_guess)
             case Fill() as fill:
                 job = fill.next_job(now)
-                if fill.finished:
-                    self._may_be_cold, self.phase = False, Idle()
+                self._owed &= fill.unfinished
+                if not fill.unfinished:
+                    self.phase = Idle()
                 return job
         return None
 
@@ -228,7 +229,8 @@ class Planner:
 
     def _end(self, burst: Burst, now: float) -> None:
         self.review.add(burst, self._probing.disk_read)
-        self._may_be_cold |= burst.cold or (burst.opens > 0 and self._probing.disk_read > 0)
+        if burst.cold or (burst.opens > 0 and self._probing.disk_read > 0):
+            self._owed = set(Part)
         small = 0 < burst.opens <= SMALL_BURST
         if small and self._may_guess:
             self._guess = self._as_run(burst.guesses) or self._guess
@@ -240,16 +242,18 @@ class Planner:
         self._arrange()
         self.phase = Idle()
         nearest = next((share.run.home for share in self.slots.shares if share.near), self._top)
-        came_back = self._probing.comes_back(nearest) and rest.by_a_person
-        if self._may_be_cold or came_back:
+        if self._probing.comes_back(nearest) and rest.by_a_person:
+            self._owed.add(Part.NEAR)
+        if self._owed:
             self._restraint.new_fill(set(self.history.present()))
             self.phase = Fill(
                 self.slots,
                 self._probing,
                 self._restraint,
                 lambda want: self.pins.holds(want.path) or (want.path in rest.used and is_small(want)),
-                rest.cold,
-                far_at=self._last_open + PAUSE if self._may_be_cold else None,
+                self._owed,
+                cold=rest.cold,
+                far_at=self._last_open + PAUSE,
             )
 
     def _rearrange_soon(self) -> None:

@@ -146,6 +146,21 @@ def test_nothing_is_opened_while_the_disk_stands_still():
     assert machine.opened_by_daemon == []
 
 
+def test_repeats_that_keep_the_far_runs_waiting_open_nothing_and_those_are_filled_afterwards():
+    machine = Machine()
+    (_, far), (_, command) = project(machine, "a"), project(machine, "b")
+    for run in (far, command):
+        machine.run(run)
+    machine.evict()
+    machine.run(command, rest=1)
+    machine.opened_by_daemon.clear()
+    for _ in range(5):
+        machine.run(command[:10], rest=1)
+    assert machine.opened_by_daemon == []
+    machine.wait(5)
+    assert set(far) <= machine.resident()
+
+
 def test_on_a_disk_that_others_keep_busy_warm_probes_grow_rare():
     machine = Machine()
     _, command = project(machine, "a")
