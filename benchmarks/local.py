@@ -13,8 +13,9 @@ import time
 
 from benchmarks.common import publish, scratch
 from benchmarks.projects import BETWEEN_COMMANDS, COMMANDS, QUIET, Projects, drop_caches, parser, paused
+from fsserverd.cache.learning import PAUSE
 
-WARM_RUNS, TRIES_FOR_A_QUIET_DISK = 3, 12
+WARM_RUNS, TRIES_FOR_A_QUIET_DISK = 5, 12
 
 
 def one_pair(projects, twin, state, name, arm):
@@ -35,7 +36,7 @@ def opens_in_a_warm_run(projects, pid, name, trace):
     """By the daemon, of files and directories in the box. Looking a path up with O_PATH opens nothing."""
     words = ["strace", "-fyqq", "-e", "openat,openat2", "-o", trace, "-p", str(pid)]
     for _ in range(TRIES_FOR_A_QUIET_DISK):
-        projects.run(name, then_wait=2)
+        projects.run(name, then_wait=PAUSE + 1)  # for any fill that earlier reads gave a reason for
         reads = projects.reads()
         with subprocess.Popen(words, **QUIET) as tracer:
             time.sleep(BETWEEN_COMMANDS)
