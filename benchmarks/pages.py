@@ -48,7 +48,8 @@ def day():
     figures = result("day")
     peaks = [max(figures[key]) for key in ("peak_mb", "peak_mb, release")]
     return day_table(figures["arms"]) + (
-        "\n\nThe daemon's memory peaked at {:.0f} MB, and the release's at {:.0f} MB.".format(*peaks)
+        f"\n\nThere were {figures['rounds']} rounds."
+        + " The daemon's memory peaked at {:.0f} MB, and the release's at {:.0f} MB.".format(*peaks)
         + f" The disk's readahead was {figures['readahead_kib']} KiB."
     )
 
@@ -168,6 +169,8 @@ def soak():
         for name, arm in figures["arms"].items()
     ]
     lead = "{minutes:.0f} minutes, {operations:,} operations and {kills} kills.".format_map(figures)
+    if causes := sorted({warning.partition(":")[0] for warning in figures["warnings"]}):
+        lead += f" The daemons warned of: {', '.join(causes)}."
     columns = ["", "MB", "Descriptors", "Tree matches the disk", "State opens", "MB after each minute"]
     return f"{lead}\n\n" + table(columns, rows)
 
@@ -289,6 +292,8 @@ def headline():
             ("boot", "You run it as the daemon starts, after a reboot"),
         )
     ]
+    cold, warm = (result("local")[arm]["all"]["ratio"] for arm in ("cold", "warm"))
+    rows.append(["The same on a fast local disk", f"{cold:.2f} times as long cold, and {warm:.2f} warm"])
     return table(["Six cold commands on a 1.3 ms disk", "Against no daemon"], rows)
 
 
