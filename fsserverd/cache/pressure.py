@@ -83,7 +83,8 @@ def _memory_stalls(system: Path) -> float:
 
 
 def _on_battery(system: Path) -> bool:
+    """A mouse's battery is passed over first, since asking for its status can wake it."""
     return any(
-        _read(supply / "status") == "Discharging" and _read(supply / "scope") != "Device"  # not a mouse's
+        _read(supply / "scope") != "Device" and _read(supply / "status") == "Discharging"
         for supply in (system / "sys/class/power_supply").glob("*")
     )

@@ -1,6 +1,7 @@
 import pytest
 
 from fsserverd.cache.pressure import allowance
+from tests.harness import Listener
 
 MIB = 1 << 20
 ROOMY = {"proc/meminfo": "MemAvailable: 8000000 kB", "proc/self/cgroup": "0::/user.slice/app"}
@@ -37,3 +38,12 @@ def test_the_budget_shrinks_with_memory_and_on_battery(tmp_path, files, budget, 
         may_guess,
         budget == 256 * MIB,
     )
+
+
+def test_a_mouse_is_not_asked_for_its_status(tmp_path):
+    (mouse := tmp_path / SUPPLY).mkdir(parents=True)
+    (mouse / "scope").write_text("Device")
+    (mouse / "status").write_text("Discharging")
+    with Listener([mouse]) as listener:
+        allowance(256 * MIB, system=tmp_path)
+        assert listener.heard() == [mouse / "scope"]
