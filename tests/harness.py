@@ -295,6 +295,13 @@ class Box:
         with as_root():
             (self.root / "lost+found").rmdir()
 
+    def overlay(self, point):
+        """An overlayfs of the box's `lower` directory."""
+        lower, upper, work = layers = [self.path / name for name in ("lower", "upper", "work")]
+        for layer in layers:
+            layer.mkdir(exist_ok=True)
+        self.mount(point, "-t", "overlay", "-o", f"lowerdir={lower},upperdir={upper},workdir={work}", "none")
+
     def unmount(self, point, *words):
         with as_root():
             return run(["umount", *words, point]).returncode

@@ -115,12 +115,5 @@ def fetch(want: Want, file: OpenFile) -> Fetched:
     cached = pagecache.cached_bytes(file.fd, wanted, ours=file.ours)
     missing = None if cached is None else ranges.total(wanted) - cached
     if missing != 0:
-        before = read_so_far()
         pagecache.advise(file.fd, wanted)
-        if (
-            cached == 0
-            and read_so_far() == before
-            and not pagecache.cached_bytes(file.fd, wanted, ours=file.ours)
-        ):
-            missing = 0  # overlayfs says that nothing is ever cached
     return Fetched(Want(want.path, wanted), (file.status.st_dev, file.status.st_ino), missing)

@@ -11,7 +11,7 @@ import struct
 from collections.abc import Iterator
 
 from fsserverd.cache.ranges import PAGE, Ranges, whole_pages
-from fsserverd.linux import files, libc
+from fsserverd.linux import files, libc, statfs
 
 CHUNK = 128 << 10
 """One piece of advice loads no more than the device's readahead window, which is often this small."""
@@ -38,16 +38,14 @@ def advise(fd: int, ranges: Ranges) -> None:
 def cached_bytes(fd: int, ranges: Ranges, *, ours: bool) -> int | None:
     """How much of the ranges is in the page cache. None where the kernel will not tell."""
     result, pages = (ctypes.c_uint64 * 5)(), 0
-    try:
+    with contextlib.suppress(OSError):
         for span in ranges:
             _cachestat(libc.SYS_CACHESTAT, fd, struct.pack("QQ", *span), result, 0)
             pages += result[0]
-    except OSError:
-        # mincore calls everything resident in a file that is not ours.
-        if not ours:
-            return None
-        return sum(length for span in ranges for _, length in resident_ranges(fd, *span))
-    return pages * PAGE
+        if pages or statfs.of(fd).type != statfs.OVERLAYFS:  # there, cachestat never finds a page
+            return pages * PAGE
+    # mincore calls everything resident in a file that is not ours.
+    return sum(length for span in ranges for _, length in resident_ranges(fd, *span)) if ours else None
 
 
 def resident_ranges(fd: int, offset: int, length: int) -> Ranges:

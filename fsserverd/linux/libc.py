@@ -15,6 +15,10 @@ SIZE, POINTER, STRING = ctypes.c_size_t, ctypes.c_void_p, ctypes.c_char_p
 SYS_OPENAT2, SYS_CACHESTAT = 437, 451
 
 
+def has(name: str) -> bool:
+    return hasattr(_libc, name)
+
+
 def function(name: str, *argtypes: Any, returns: Any = INT) -> Callable[..., int]:
     try:
         call = _libc[name]
