@@ -6,13 +6,13 @@ import itertools
 import os
 import resource
 import stat
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple, Protocol
 
 from fsserverd import paths
 from fsserverd.cache import pagecache, ranges
 from fsserverd.cache.burst import GAP
-from fsserverd.cache.jobs import Fetched, Load, Loaded, Want
+from fsserverd.cache.jobs import Fetched, Identity, Load, Loaded, Want
 from fsserverd.cache.runs import is_listing
 from fsserverd.linux import files
 from fsserverd.linux.leases import Leases
@@ -41,8 +41,9 @@ def read_so_far() -> int:
 class Loader:
     """Every open that the cache makes under a root goes through here, so none becomes a request."""
 
-    def __init__(self, announcer: Announcer | None) -> None:
-        self._announcer = announcer
+    def __init__(self, announcer: Announcer | None, locked: Container[Identity] = ()) -> None:
+        """`locked` has the files on which this process holds POSIX locks, which any close would drop."""
+        self._announcer, self._locked = announcer, locked
         self._leases = Leases(max_age=GAP)
 
     @contextlib.contextmanager
@@ -52,6 +53,8 @@ class Loader:
             status = os.fstat(located)
             if not stat.S_ISREG(status.st_mode):
                 raise OSError(errno.EINVAL, "not a regular file")
+            if (status.st_dev, status.st_ino) in self._locked:
+                raise OSError(errno.EBUSY, "it is the saved state")
             if self._leases.held_on(status.st_ino):
                 raise OSError(errno.EWOULDBLOCK, "another program has a lease on it")
             with self._announced(path):

@@ -44,7 +44,7 @@ class Daemon:
         saved = self._store.load()
         lower_priority()
         self._reporter = Reporter(settings)
-        self._shared = Shared(self._reporter)
+        self._shared = Shared(self._reporter, self._store.locked)
         self._alerts, self._notifier = self._reporter.alerts, self._shared.notifier
         self._pausing = Pausing(self._shared, lambda: self._session)
         self._stopping, self._stopped = False, promise()

@@ -5,11 +5,13 @@ cache: the inode tree needs the scan, and `running` promises that every watch is
 """
 
 import time
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
 from fsserverd import paths
 from fsserverd.cache.accounts import Accounts
+from fsserverd.cache.jobs import Identity
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.planner import Planner
 from fsserverd.cache.restore import restore as restore_history
@@ -38,6 +40,7 @@ class Shared:
     """What outlasts a session."""
 
     reporter: Reporter
+    locked: Container[Identity]
     inbox: Inbox = field(default_factory=Inbox)
     accounts: Accounts = field(default_factory=Accounts)
     notifier: Notifier = field(default_factory=Notifier)
@@ -75,7 +78,7 @@ class Session:
         self.heard_at = time.monotonic()
         self._scanned: list[Added] = []
         own = OwnOpens()
-        self.loader = Loader(own if source.reports_own_opens else None)
+        self.loader = Loader(own if source.reports_own_opens else None, shared.locked)
         shared.inbox.max_opens = MAX_QUANTUM_OPENS if settings.lca == "quantum" else MAX_OPENS
         self.watcher = Watcher(
             source,

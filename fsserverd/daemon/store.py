@@ -6,6 +6,7 @@ A save is one transaction in a write-ahead log, so `kill -9` leaves either the o
 import contextlib
 import json
 import math
+import os
 import sqlite3
 import sys
 import time
@@ -16,8 +17,10 @@ from pydantic import BaseModel, Field, NonNegativeInt, TypeAdapter
 
 from fsserverd.cache.extents import Extent
 from fsserverd.cache.history import Memory
+from fsserverd.cache.jobs import Identity
 from fsserverd.cache.runs import Run
 from fsserverd.errors import FsserverdError
+from fsserverd.linux import files
 
 STATE_VERSION = 2
 FILE_NAME = "state.db"
@@ -55,6 +58,8 @@ class Store:
         self._on_disk = Saved()
         self._aside: Path | None = None
         self.problems: dict[str, str] = {}
+        self.locked: set[Identity] = set()
+        """The files on which SQLite holds locks. Any thread may look."""
 
     def load(self) -> Saved:
         self._refuse_newer()
@@ -84,6 +89,7 @@ class Store:
         if self._db:
             self._db.close()
             self._db = None
+            self.locked.clear()
 
     def _refuse_newer(self) -> None:
         """The header is read first, because merely opening a database can leave files beside it."""
@@ -114,6 +120,8 @@ class Store:
         if db.execute("PRAGMA quick_check").fetchone() != ("ok",):
             raise ValueError("it fails its integrity check")
         self._on_disk = _read(db)
+        found = (files.status(os.path.realpath(f"{self._path}{suffix}")) for suffix in ("", "-shm"))
+        self.locked.update((status.st_dev, status.st_ino) for status in found if status)
         return db
 
     def _failed(self, error: Exception) -> None:

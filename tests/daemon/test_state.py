@@ -219,3 +219,15 @@ def test_a_deleted_log_is_started_again(box):
     (box.state / "events.jsonl").unlink()
     until(daemon.events)
     assert daemon.events()[0]["total_requests"] == 3
+
+
+@pytest.mark.parametrize("through", ["the state directory", "a hard link"])
+def test_explaining_the_saved_state_keeps_its_locks(box, through):
+    daemon, _ = worked(box)
+    if through == "a hard link":
+        os.link(box.state / "state.db", box.root / "link")
+    daemon.cli("explain", box.root if through == "a hard link" else box.path)
+    saved_requests(box)  # a reader that finds no locks deletes the write-ahead log as it leaves
+    assert (box.state / "state.db-wal").exists()
+    daemon.stop()
+    assert saved_requests(box) == 3
