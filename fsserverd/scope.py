@@ -4,9 +4,8 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from pathspec import GitIgnoreSpec
-
 from fsserverd import paths
+from fsserverd.gitignore import Patterns
 
 
 def real_roots(roots: Iterable[str | Path]) -> list[str]:
@@ -19,7 +18,7 @@ class Scope:
         self.top = os.path.commonpath(self.roots)
         """The roots' common ancestor, where servers start."""
         self.has_patterns = bool(exclude)
-        self._spec = GitIgnoreSpec.from_lines(exclude)
+        self._patterns = Patterns(exclude)
         self._state_dir = os.path.realpath(state_dir)
         self.outer_roots: list[str] = []
         """The roots that watching another root does not already cover, shortest first."""
@@ -33,7 +32,7 @@ class Scope:
             return True
         if not self.has_patterns or (root := self._root_of(path)) in (None, path):
             return False
-        return self._spec.match_file(path[len(root or "") :].lstrip("/") + "/" * is_directory)
+        return self._patterns.exclude(path[len(root or "") :].lstrip("/"), is_directory=is_directory)
 
     def allows(self, path: str, *, is_directory: bool = False) -> bool:
         """Whether a path is under a root, with nothing on the way to it excluded."""

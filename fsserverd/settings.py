@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pathspec import GitIgnoreSpec
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from pydantic_core import ErrorDetails
 from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 
 from fsserverd import locations
 from fsserverd.errors import UsageError
+from fsserverd.gitignore import Patterns
 from fsserverd.kserver.policies import PolicyName
 from fsserverd.locations import ENV_PREFIX
 from fsserverd.text import format_size, parse_size
@@ -54,8 +54,8 @@ def _listed(value: Any) -> Any:
 
 def _pattern(value: str) -> str:
     try:
-        GitIgnoreSpec.from_lines([value])
-    except Exception:  # pathspec lets its regex engine's own errors through
+        Patterns([value])
+    except ValueError:
         raise ValueError("is not a gitignore pattern; see `man gitignore`") from None
     return value
 

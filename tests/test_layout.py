@@ -20,7 +20,7 @@ LAYERS = [
     {"settings", "scope"},
     {"kserver", "locations"},
     {"trees", "linux"},
-    {"errors", "paths", "promises", "text", "__version__"},
+    {"errors", "gitignore", "paths", "promises", "text", "__version__"},
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 

@@ -1,0 +1,79 @@
+import itertools
+import os
+import random
+import shutil
+import subprocess
+
+import pytest
+
+from fsserverd.scope import Scope
+
+DIRECTORIES, NAMES = (
+    ["a", "logs", "b.py"],
+    ["keep.log", "x.py", "ab", "é", "]", "a b ", "#1", "!", "*", "\udcff"],
+)
+GLOBS = [
+    *DIRECTORIES,
+    *NAMES,
+    *[
+        "*",
+        "*",
+        "**",
+        "**",
+        "***",
+        "?",
+        "??",
+        "*.py",
+        "*.log",
+        "a*",
+        "*b",
+        "?**b",
+        "a b\\ ",
+        "\\#1",
+        "\\!",
+        "\\*",
+    ],
+    *[
+        "[a-c]",
+        "[!a]*",
+        "[^k-z]*",
+        "[]]",
+        "[]-b]*",
+        "[c-a]",
+        "[a-]b",
+        "[[:alpha:]]*",
+        "[[:no:]]",
+        "[a",
+        "[\\]]",
+    ],
+]
+REPORTED = [["*", "!*/", "!*.py"], ["logs/**", "!logs/keep.log"]]
+
+
+def pattern(rng):
+    glob = "/".join(rng.choices(GLOBS, k=rng.choice([1, 1, 2, 3])))
+    return rng.choice(["", "", "!"]) + rng.choice(["", "", "/"]) + glob + rng.choice(["", "", "", "/", " "])
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="it needs git")
+def test_exclude_keeps_the_files_that_git_keeps(tmp_path):
+    def git(*words):
+        return subprocess.run(["git", "-C", root, *words], check=True, capture_output=True).stdout
+
+    root, rng = tmp_path / "root", random.Random(0)
+    ways = [way for depth in range(3) for way in itertools.product(DIRECTORIES, repeat=depth)]
+    files = [os.path.join(*way, name) for way in ways for name in NAMES]
+    for file in files:
+        (root / file).parent.mkdir(parents=True, exist_ok=True)
+        (root / file).touch()
+    git("init")
+    generated = [[pattern(rng) for _ in range(rng.randint(1, 6))] for _ in range(400)]
+    outcomes = set()
+    for lines in REPORTED + [[line for line in each if line.strip() != "!"] for each in generated]:
+        (tmp_path / "patterns").write_bytes(os.fsencode("\n".join(lines) + "\n"))
+        listed = git("ls-files", "-z", "--others", "--exclude-from", tmp_path / "patterns")
+        scope = Scope([root], lines, tmp_path / "state")
+        kept = frozenset(file for file in files if scope.allows(f"{root}/{file}"))
+        assert kept == set(os.fsdecode(listed).split("\0")[:-1]), lines
+        outcomes.add(kept)
+    assert len(outcomes) > 100
