@@ -86,7 +86,7 @@ def _reason(
     if not any(paths.within(path, root) for root in status["roots"]):
         why = "it is outside the roots"
     elif not known["watched"]:
-        why = "it is excluded"
+        why = "it is excluded, or left alone unless named as a root"
     elif "history" not in known:
         why = (
             "the daemon is in observe mode" if status["mode"] == "observe" else "the daemon is still starting"

@@ -1,11 +1,20 @@
 """Which paths are the daemon's business: under a root, and not excluded."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from fsserverd import paths
 from fsserverd.gitignore import Patterns
+
+SECRETS = frozenset({
+    *(".ssh", ".gnupg", ".password-store", ".pki", ".local/share/keyrings", ".local/share/kwalletd"),
+    *(".aws", ".azure", ".kube", ".docker", ".config/gcloud", ".config/gh", ".config/rclone"),
+    *(".netrc", ".pgpass", ".pypirc", ".git-credentials", ".vault-token"),
+})  # fmt: skip
+"""Left out wherever they are below a root. `docs/settings.md` lists them."""
+_SECRET = re.compile(f"/(?:{'|'.join(map(re.escape, sorted(SECRETS)))})(?![^/])")
 
 
 def real_roots(roots: Iterable[str | Path]) -> list[str]:
@@ -17,7 +26,7 @@ class Scope:
         self.roots = real_roots(roots)
         self.top = os.path.commonpath(self.roots)
         """The roots' common ancestor, where servers start."""
-        self.has_patterns = bool(exclude)
+        self._has_patterns = bool(exclude)
         self._patterns = Patterns(exclude)
         self._state_dir = os.path.realpath(state_dir)
         self.outer_roots: list[str] = []
@@ -30,20 +39,37 @@ class Scope:
         """Whether to leave out an entry of a directory that is itself in scope."""
         if path == self._state_dir:
             return True
-        if not self.has_patterns or (root := self._root_of(path)) in (None, path):
+        if (root := self._root_of(path)) is None or root == path:
             return False
-        return self._patterns.exclude(path[len(root or "") :].lstrip("/"), is_directory=is_directory)
+        return self._leaves_alone(path, root) or self._matches(path, root, is_directory)
+
+    def files_among(self, found: list[tuple[str, str]]) -> list[tuple[str, str]]:
+        """Those that are not excluded, of names in directories that are in scope. An empty name passes."""
+        if not self._has_patterns:
+            return [each for each in found if each[1] not in SECRETS]
+        return [
+            each for each in found if not (each[1] and self.excludes(paths.join(*each), is_directory=False))
+        ]
 
     def allows(self, path: str, *, is_directory: bool = False) -> bool:
         """Whether a path is under a root, with nothing on the way to it excluded."""
         root = self._root_of(path)
-        if root is None or paths.within(path, self._state_dir):
+        if root is None or paths.within(path, self._state_dir) or self._leaves_alone(path, root):
             return False
-        while self.has_patterns and path != root:
-            if self.excludes(path, is_directory=is_directory):
+        while self._has_patterns and path != root:
+            if self._matches(path, root, is_directory):
                 return False
             path, is_directory = paths.parent(path), True
         return True
+
+    def _leaves_alone(self, path: str, root: str) -> bool:
+        """What only naming it as a root brings into scope."""
+        return any(secret.end() > len(root) for secret in _SECRET.finditer(path))
+
+    def _matches(self, path: str, root: str, is_directory: bool) -> bool:
+        return self._has_patterns and self._patterns.exclude(
+            path[len(root) :].lstrip("/"), is_directory=is_directory
+        )
 
     def _root_of(self, path: str) -> str | None:
         return next((root for root in reversed(self.outer_roots) if paths.within(path, root)), None)

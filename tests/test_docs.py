@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks import pages
 from fsserverd.cli.app import COMMANDS
+from fsserverd.scope import SECRETS
 from tests.harness import COMMAND, read, run, spawn, until
 
 TOP = Path(__file__).parent.parent
@@ -53,6 +54,11 @@ def test_every_link_leads_somewhere():
     ]
     assert [link for link in links if not link.exists()] == []
     assert set(DOCS[1:]) <= set(links)
+
+
+def test_every_home_of_secrets_is_in_the_manual():
+    text = (TOP / "docs/settings.md").read_text()
+    assert [name for name in SECRETS if f"`{name}`" not in text] == []
 
 
 def test_every_command_is_in_the_manual():

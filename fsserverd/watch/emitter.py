@@ -132,15 +132,8 @@ class BatchEmitter(EventEmitter):
         return batch
 
     def _resolve(self, entries: list[Entry]) -> list[tuple[str, str]]:
-        by_key, scope = self._mirror.by_key, self._scope
-        found = [(by_key[key].path, name) for key, name in entries if key in by_key]
-        if scope.has_patterns:
-            return [
-                each
-                for each in found
-                if not (each[1] and scope.excludes(paths.join(*each), is_directory=False))
-            ]
-        return found
+        by_key = self._mirror.by_key
+        return self._scope.files_among([(by_key[key].path, name) for key, name in entries if key in by_key])
 
     def _tick(self) -> None:
         self._next_tick = time.monotonic() + self._tick_seconds

@@ -86,3 +86,18 @@ def test_daemons_on_one_tree_stop_answering_one_anothers_opens(box, modes):
 
     until(lambda: heard_after(0) == heard_after(4))
     assert heard_after(0) > 60 * len(daemons)  # they did hear one another
+
+
+@pytest.mark.parametrize("home", [".ssh", "me/.config/gh"])
+def test_secrets_are_left_alone_unless_they_are_named_as_a_root(box, home):
+    keys, plain = make_files(box.root / home, 3), make_files(box.root / "me", 2, suffix="")
+    (netrc := box.root / "me/.netrc").write_text("password")
+    pages = box.evicted([*keys[1:], *plain, netrc])
+    daemon = box.start("--mode", "pin")
+    perform(daemon, [keys[0], plain[0]])
+    until(lambda: plain[1] in pages.loaded())
+    assert pages.loaded() == set(plain)
+    read(netrc)
+    assert daemon.settled()["requests"] == 1
+    daemon.stop()
+    box.start(roots=[box.root, box.root / home]).sees(keys[0])
