@@ -18,7 +18,7 @@ from fsserverd.scope import Scope
 from fsserverd.text import counted, format_size
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
-from fsserverd.watch.problems import limit_cure
+from fsserverd.watch.problems import limit_cure, remote
 
 CROWDED = 0.8
 """Editors and build tools draw on the same limit, so a tree should leave them some of it."""
@@ -67,7 +67,11 @@ def _daemon(state_dir: Path) -> tuple[dict[str, Any] | None, list[Finding]]:
             _from_message("daemon", "note" if isinstance(error, NoDaemonError) else "problem", error)
         ]
     findings = [
-        _from_message("daemon", "note" if warning.startswith("on battery") else "problem", warning)
+        _from_message(
+            "daemon",
+            "note" if warning.startswith(("on battery", "network file system")) else "problem",
+            warning,
+        )
         for warning in status["warnings"]
     ]
     if status["state"] == "paused":
@@ -96,10 +100,9 @@ def _machine(chosen: settings.Settings) -> Iterator[Finding]:
         yield Finding("roots", "note", "none are set, so no tree was checked", "fsserverd doctor ROOT")
         return
     scope = Scope(chosen.roots, chosen.exclude, chosen.state_dir)
-    mounted = mounts.under(mounts.read(), scope.outer_roots)
-    mounted = {point: mount for point, mount in mounted.items() if scope.allows(point, is_directory=True)}
-    yield from (_file_system(point, mount.kind) for point, mount in mounted.items())
-    yield (fanotify := _fanotify(list(mounted), chosen.source))
+    yield from (_file_system(point, mount.kind, scope) for point, mount in scope.mounted.items())
+    watched = [point for point in scope.mounted if scope.allows(point, is_directory=True)]
+    yield (fanotify := _fanotify(watched, chosen.source))
     limited_by = Fanotify if fanotify.level == "ok" and chosen.source != "inotify" else Inotify
     yield from _watches(scope, limited_by.limit_sysctl, chosen.max_watches)
 
@@ -114,10 +117,9 @@ def _memlock(chosen: settings.Settings) -> Finding:
     return Finding("memlock", "problem", detail, f"{memlock_cure(chosen.budget)}  # then log in again")
 
 
-def _file_system(point: str, kind: str) -> Finding:
+def _file_system(point: str, kind: str, scope: Scope) -> Finding:
     if mounts.is_remote(kind):
-        cure = "restart the daemon after other machines add directories"
-        return Finding("file system", "note", f"{point} is {kind}: remote changes and opens are unseen", cure)
+        return _from_message("file system", "note", remote(point, kind, scope))
     if kind in ("tmpfs", "ramfs"):
         return Finding(
             "file system", "note", f"{point} is {kind}, already in memory: there is nothing to gain"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fsserverd import paths
 from fsserverd.gitignore import Patterns
+from fsserverd.linux import mounts
 
 SECRETS = frozenset({
     *(".ssh", ".gnupg", ".password-store", ".pki", ".local/share/keyrings", ".local/share/kwalletd"),
@@ -29,11 +30,29 @@ class Scope:
         self._has_patterns = bool(exclude)
         self._patterns = Patterns(exclude)
         self._state_dir = os.path.realpath(state_dir)
+        self._remote: list[str] = []
         self.outer_roots: list[str] = []
         """The roots that watching another root does not already cover, shortest first."""
         for root in sorted(self.roots, key=len):
             if not self.allows(root, is_directory=True):
                 self.outer_roots.append(root)
+        self.mounted: dict[str, mounts.Mount] = {}
+        """Each root's file system, and each mount below a root that no pattern excludes."""
+        self.follow_mounts()
+
+    def follow_mounts(self) -> None:
+        """Call this when the mount table has changed."""
+        table = mounts.under(mounts.read(), self.outer_roots)
+        self._remote = [point for point, mount in table.items() if mounts.is_remote(mount.kind)]
+        self.mounted = {
+            point: mount
+            for point, mount in table.items()
+            if point in self.outer_roots
+            or (
+                self.allows(paths.parent(point), is_directory=True)
+                and not self._matches(point, self._root_of(point) or "", True)
+            )
+        }
 
     def excludes(self, path: str, *, is_directory: bool) -> bool:
         """Whether to leave out an entry of a directory that is itself in scope."""
@@ -64,7 +83,14 @@ class Scope:
 
     def _leaves_alone(self, path: str, root: str) -> bool:
         """What only naming it as a root brings into scope."""
-        return any(secret.end() > len(root) for secret in _SECRET.finditer(path))
+        if any(secret.end() > len(root) for secret in _SECRET.finditer(path)):
+            return True
+        return any(paths.within(path, point) and not self._is_named(path, point) for point in self._remote)
+
+    def _is_named(self, path: str, point: str) -> bool:
+        """Whether a path on a mount is under a root on that mount, or on the way to one."""
+        inside = (root for root in self.roots if paths.within(root, point))
+        return any(paths.within(path, root) or paths.within(root, path) for root in inside)
 
     def _matches(self, path: str, root: str, is_directory: bool) -> bool:
         return self._has_patterns and self._patterns.exclude(

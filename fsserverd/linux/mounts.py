@@ -10,8 +10,9 @@ from fsserverd import paths
 MOUNTINFO = "/proc/self/mountinfo"
 
 _REMOTE = re.compile(
-    r"nfs4?|cifs|smb3|smbfs|9p|afs|ceph|glusterfs|lustre|virtiofs|vboxsf|drvfs"
-    r"|fuse\.(sshfs|rclone|glusterfs|s3fs|gcsfuse|davfs2?|ceph-fuse)"
+    r"nfs4?|cifs|smb3|smbfs|9p|afs|ceph|glusterfs|lustre|virtiofs|vboxsf|drvfs|autofs"
+    r"|fuse\.(sshfs|rclone|glusterfs|s3fs|gcsfuse|davfs2?|ceph-fuse|goofys|geesefs|mountpoint-s3|blobfuse2?"
+    r"|juicefs|onedriver|google-drive-ocamlfuse|kbfs|curlftpfs|smbnetfs|gvfsd-fuse|kio-fuse)"
 )
 
 

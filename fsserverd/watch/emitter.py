@@ -59,7 +59,7 @@ class BatchEmitter(EventEmitter):
         self._barriers: deque[Callable[[], None]] = deque()
         self._wake = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
         self._mountinfo = os.open(mounts.MOUNTINFO, os.O_RDONLY)
-        self._mounted = mounts.under(mounts.read(), scope.outer_roots)
+        scope.follow_mounts()  # only now is no change missed
         self._poll = select.poll()
         self._poll.register(source.fd, select.POLLIN)
         self._poll.register(self._wake, select.POLLIN)
@@ -92,7 +92,7 @@ class BatchEmitter(EventEmitter):
         if (ticked or self._problems_stale) and not batch.scanning:
             self._problems_stale = False
             batch.problems = problems.describe(
-                self._mirror.blind_spots(), self._source, self._scope, self._mounted, batch.directories
+                self._mirror.blind_spots(), self._source, self._scope, batch.directories
             )
         if batch.has_news or batch.barriers or ticked or batch.problems is not None:
             self.queue_event(BatchEvent(self.watch.path, batch))
@@ -107,8 +107,9 @@ class BatchEmitter(EventEmitter):
             if fd == self._wake:
                 os.eventfd_read(fd)
             elif fd == self._mountinfo:
-                before, self._mounted = self._mounted, mounts.under(mounts.read(), self._scope.outer_roots)
-                for point in before | self._mounted:
+                before = self._scope.mounted
+                self._scope.follow_mounts()
+                for point in before | self._scope.mounted:
                     self._mirror.verify(point)
         return bool(ready)
 

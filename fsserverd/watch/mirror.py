@@ -92,9 +92,10 @@ class Mirror:
             return
         known = entry[0].children.get(entry[1])
         try:
-            with files.locate(path) as located:
-                if known and self._source.is_watching(located, known.key):
-                    return
+            if known and not self._scope.excludes(path, is_directory=True):
+                with files.locate(path) as located:
+                    if self._source.is_watching(located, known.key):
+                        return
         except OSError:
             pass
         self._waiting[entry] = None

@@ -28,7 +28,6 @@ def describe(
     blind_spots: Iterable[tuple[str, int]],
     source: Source,
     scope: Scope,
-    mounted: dict[str, mounts.Mount],
     watched: int,
 ) -> dict[str, str]:
     groups: dict[str, list[tuple[str, int]]] = {}
@@ -40,13 +39,19 @@ def describe(
         path, code = min(spots)
         where = path if len(spots) == 1 else f"{path} and {len(spots) - 1} more"
         problems[kind] = _message(kind, where, os.strerror(code), source, watched)
-    for point, (kind, _) in mounted.items():
-        if mounts.is_remote(kind) and scope.allows(point, is_directory=True):
-            problems[f"remote {point}"] = (
-                f"network file system: {point} is {kind}, so remote changes and opens are unseen; "
-                "restart the daemon after other machines add directories"
-            )
+    for point, (kind, _) in scope.mounted.items():
+        if mounts.is_remote(kind):
+            problems[f"remote {point}"] = remote(point, kind, scope)
     return problems
+
+
+def remote(point: str, kind: str, scope: Scope) -> str:
+    if scope.allows(point, is_directory=True):
+        return (
+            f"network file system: {point} is {kind}, so remote changes and opens are unseen; "
+            "restart the daemon after other machines add directories"
+        )
+    return f"network file system: {point} is {kind}, so it is left alone; name it as a root, or exclude it"
 
 
 def _message(kind: str, where: str, reason: str, source: Source, watched: int) -> str:

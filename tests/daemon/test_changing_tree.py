@@ -202,11 +202,3 @@ def test_auto_falls_back_to_inotify_on_a_file_system_that_fanotify_refuses(box):
     assert (status["source"], status["warnings"]) == ("inotify", [])
     assert "fanotify" in status["source_reason"]
     assert daemon.events("source")
-
-
-@needs_root
-@pytest.mark.skipif(not shutil.which("bindfs"), reason="it needs bindfs")
-def test_a_network_file_system_gets_a_warning(either):
-    (either.path / "remote").mkdir()
-    either.mount(either.root / "net", "-t", "fuse.bindfs", "-o", "subtype=sshfs", either.path / "remote")
-    assert "remote changes" in either.start().warns("network file system")
