@@ -1,5 +1,7 @@
 """Checking that this machine, these settings and the daemon are fit to work together."""
 
+import contextlib
+import functools
 import os
 import resource
 import shlex
@@ -12,13 +14,14 @@ from fsserverd import settings
 from fsserverd.cache.pins import memlock_cure
 from fsserverd.daemon import client
 from fsserverd.errors import FsserverdError, NoDaemonError
-from fsserverd.linux import files, mounts, sysctl
+from fsserverd.linux import files, hangs, mounts, sysctl
 from fsserverd.locations import default_state_dir, find_state_dir
 from fsserverd.scope import Scope
 from fsserverd.text import counted, format_size
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
-from fsserverd.watch.problems import limit_cure, remote
+from fsserverd.watch.problems import hung, limit_cure, remote
+from fsserverd.watch.source import Source
 
 CROWDED = 0.8
 """Editors and build tools draw on the same limit, so a tree should leave them some of it."""
@@ -105,6 +108,7 @@ def _machine(chosen: settings.Settings) -> Iterator[Finding]:
     yield (fanotify := _fanotify(watched, chosen.source))
     limited_by = Fanotify if fanotify.level == "ok" and chosen.source != "inotify" else Inotify
     yield from _watches(scope, limited_by.limit_sysctl, chosen.max_watches)
+    yield from (_from_message("file system", "problem", hung(point)) for point in hangs.hung())
 
 
 def _memlock(chosen: settings.Settings) -> Finding:
@@ -131,9 +135,9 @@ def _fanotify(points: list[str], wanted: str) -> Finding:
     try:
         source = Fanotify()
         with files.Descriptor(source.fd):
-            for point in filter(lambda point: os.access(point, os.R_OK | os.X_OK), points):
-                with files.locate(point) as located:
-                    source.watch(located)
+            for point in points:
+                with contextlib.suppress(PermissionError, FileNotFoundError, TimeoutError):  # found below
+                    hangs.guarded([point], functools.partial(_watch, source, point))
     except OSError as error:
         if wanted == "fanotify":
             return Finding(
@@ -141,6 +145,11 @@ def _fanotify(points: list[str], wanted: str) -> Finding:
             )
         return Finding("fanotify", "note", f"refused ({error.strerror}), so inotify is used, which works too")
     return Finding("fanotify", "ok", "works on every root")
+
+
+def _watch(source: Source, point: str) -> None:
+    with files.locate(point) as located:
+        source.watch(located)
 
 
 def _watches(scope: Scope, setting: str, own_limit: int) -> Iterator[Finding]:

@@ -20,7 +20,7 @@ MESSAGE_CHARACTERS = 16_000
 def page_cache(path: str, state_dir: Path | None) -> dict[str, int]:
     """Asking means opening each file. A running daemon does that itself, or they would be requests."""
     found = (
-        (paths.join(d, name) for d, names in files.walk(path) for name in names)
+        (paths.join(d, name) for d, names in files.walk(path) for name in names.files)
         if os.path.isdir(path)
         else [path]
     )

@@ -31,7 +31,7 @@ def evict_tree(root: str) -> None:
     with files.Descriptor(os.open(root, os.O_RDONLY | os.O_DIRECTORY)) as fd:
         _syncfs(fd)
     for directory, names in files.walk(root):
-        for name in names:
+        for name in names.files:
             pagecache.evict(paths.join(directory, name))
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fsserverd import paths
 from fsserverd.gitignore import Patterns
-from fsserverd.linux import mounts
+from fsserverd.linux import hangs, mounts
 
 SECRETS = frozenset({
     *(".ssh", ".gnupg", ".password-store", ".pki", ".local/share/keyrings", ".local/share/kwalletd"),
@@ -18,13 +18,15 @@ SECRETS = frozenset({
 _SECRET = re.compile(f"/(?:{'|'.join(map(re.escape, sorted(SECRETS)))})(?![^/])")
 
 
-def real_roots(roots: Iterable[str | Path]) -> list[str]:
-    return list(dict.fromkeys(os.path.realpath(root) for root in roots))
+def _real_roots(roots: Iterable[str | Path]) -> list[str]:
+    return list(dict.fromkeys(hangs.real_path(os.fspath(root)) for root in roots))
 
 
 class Scope:
     def __init__(self, roots: Iterable[str | Path], exclude: Sequence[str], state_dir: str | Path) -> None:
-        self.roots = real_roots(roots)
+        hangs.follow(mounts.read())
+        self._named = list(roots)
+        self.roots = _real_roots(self._named)
         self.top = os.path.commonpath(self.roots)
         """The roots' common ancestor, where servers start."""
         self._has_patterns = bool(exclude)
@@ -42,7 +44,8 @@ class Scope:
 
     def follow_mounts(self) -> None:
         """Call this when the mount table has changed."""
-        table = mounts.under(mounts.read(), self.outer_roots)
+        hangs.follow(everything := mounts.read())
+        table = mounts.under(everything, self.outer_roots)
         self._remote = [point for point, mount in table.items() if mounts.is_remote(mount.kind)]
         self.mounted = {
             point: mount
@@ -53,6 +56,19 @@ class Scope:
                 and not self._matches(point, self._root_of(point) or "", True)
             )
         }
+
+    def has_moved(self) -> bool:
+        """Whether a root that is a symlink leads elsewhere now."""
+
+        def look() -> bool:
+            for root in self.roots:
+                hangs.check(root)
+            return _real_roots(self._named) != self.roots
+
+        try:
+            return hangs.guarded(self.roots, look)
+        except OSError:
+            return False
 
     def excludes(self, path: str, *, is_directory: bool) -> bool:
         """Whether to leave out an entry of a directory that is itself in scope."""

@@ -3,6 +3,7 @@
 import difflib
 import json
 import os
+import stat
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -11,10 +12,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from pydantic_core import ErrorDetails
 from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 
-from fsserverd import locations
+from fsserverd import locations, paths
 from fsserverd.errors import UsageError
 from fsserverd.gitignore import Patterns
 from fsserverd.kserver.policies import PolicyName
+from fsserverd.linux import files, hangs, mounts
 from fsserverd.locations import ENV_PREFIX
 from fsserverd.text import format_size, parse_size
 
@@ -138,11 +140,15 @@ def require_roots(loaded: Loaded) -> None:
     settings = loaded.settings
     if not settings.roots:
         raise UsageError("setting roots is empty; name a directory, as in `fsserverd run ~/src`")
+    hangs.follow(mounts.read())
     for root in settings.roots:
-        if not os.path.isdir(root):
-            problem = "is not a directory" if os.path.exists(root) else "does not exist or cannot be reached"
+        found = files.status(real := hangs.real_path(str(root)))
+        if not (
+            stat.S_ISDIR(found.st_mode) if found else any(paths.within(real, point) for point in hangs.hung())
+        ):
+            problem = "is not a directory" if found else "does not exist or cannot be reached"
             raise loaded.complaint("roots", str(root), f"{problem}; name a directory that exists")
-        if Path(os.path.realpath(root)).is_relative_to(os.path.realpath(settings.state_dir)):
+        if paths.within(real, os.path.realpath(settings.state_dir)):
             raise loaded.complaint("roots", str(root), "is in the state directory; use another --state-dir")
 
 

@@ -14,7 +14,7 @@ from fsserverd.cache import pagecache, ranges
 from fsserverd.cache.burst import GAP
 from fsserverd.cache.jobs import Fetched, Identity, Load, Loaded, Want
 from fsserverd.cache.runs import is_listing
-from fsserverd.linux import files
+from fsserverd.linux import files, hangs
 from fsserverd.linux.leases import Leases
 
 MAX_LISTING = 4096
@@ -98,7 +98,8 @@ class Loader:
         with self.entries(directory) as found:
             for entry in found:
                 with contextlib.suppress(OSError):
-                    entry.stat(follow_symlinks=False)
+                    if not hangs.is_point(paths.join(directory, entry.name)):
+                        entry.stat(follow_symlinks=False)
 
     @contextlib.contextmanager
     def _announced(self, path: str) -> Iterator[None]:

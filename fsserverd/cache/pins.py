@@ -4,13 +4,13 @@ import contextlib
 import errno
 import os
 import resource
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from fsserverd.cache import pagecache
 from fsserverd.cache.jobs import Pin, Pinned
 from fsserverd.cache.loader import Loader, OpenFile, fetch
 from fsserverd.cache.ranges import Ranges
-from fsserverd.linux import sysctl
+from fsserverd.linux import hangs, sysctl
 from fsserverd.text import format_size
 
 MAPPINGS_KEPT_FREE = 8192
@@ -40,8 +40,18 @@ class Pins:
         resource.setrlimit(resource.RLIMIT_MEMLOCK, (hard, hard))
 
     def pin(self, job: Pin) -> Pinned:
-        for unwanted in job.unlock:
-            self._unlock(unwanted)
+        self._unlock_all(job.unlock)
+        return hangs.guarded(
+            (want.path for want in job.wants),
+            lambda: self._lock_all(job),
+            undo=lambda late: self._unlock_all(late.mappings.values()),
+        )
+
+    def _unlock_all(self, files: Iterable[Ranges]) -> None:
+        for mappings in files:
+            self._unlock(mappings)
+
+    def _lock_all(self, job: Pin) -> Pinned:
         opened, mappings, refusals = [], {}, {}
         with contextlib.ExitStack() as closing:
             for want in job.wants:

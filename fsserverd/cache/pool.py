@@ -9,6 +9,7 @@ from fsserverd.cache import lookups
 from fsserverd.cache.jobs import FindSiblings, Job, Load, Measure, Pin, Result, Survey
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.pins import Pins
+from fsserverd.linux import hangs
 
 THREADS = 8
 """Chosen by the day benchmark. It bounds the reads that the user's own can be queued behind."""
@@ -64,14 +65,15 @@ class Pool:
             del job
 
     def _do(self, job: Job) -> Result:
+        loader = self._loader
         match job:
             case Load():
-                return self._loader.load(job)
+                return hangs.guarded((want.path for want in job.wants), lambda: loader.load(job))
             case FindSiblings():
-                return lookups.find_siblings(job, self._loader)
+                return hangs.guarded([job.directory], lambda: lookups.find_siblings(job, loader))
             case Survey():
-                return lookups.survey(job, self._loader)
+                return hangs.guarded([*job.files, *job.count_in], lambda: lookups.survey(job, loader))
             case Measure():
-                return lookups.measure(job, self._loader)
+                return hangs.guarded(job.files, lambda: lookups.measure(job, loader))
             case Pin():
                 return self._pins.pin(job)

@@ -7,6 +7,7 @@ from fsserverd.cache import pagecache
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.lookups import look_up
 from fsserverd.cache.ranges import whole_pages
+from fsserverd.linux import hangs
 
 FIGURES = ("files", "bytes", "resident_bytes", "unknown_bytes")
 
@@ -26,8 +27,11 @@ def survey(paths: Iterable[str], loader: Loader) -> dict[str, int]:
 
 
 def _cached(path: str, size: int, loader: Loader) -> int | None:
-    try:
+    def look() -> int | None:
         with loader.open(path) as (fd, ours, _):
             return pagecache.cached_bytes(fd, ((0, size),), ours=ours)
+
+    try:
+        return hangs.guarded([path], look)
     except OSError:
         return None

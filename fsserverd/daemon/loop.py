@@ -24,7 +24,6 @@ from fsserverd.errors import FsserverdError, UsageError
 from fsserverd.lca import Lca
 from fsserverd.linux.priority import lower_priority
 from fsserverd.promises import promise
-from fsserverd.scope import real_roots
 from fsserverd.settings import Settings
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.problems import REFUSED
@@ -175,7 +174,7 @@ class Daemon:
         self._alerts.set("cache", session.cache.problems if session.cache else {})
         self._alerts.one("audit", session.lca.problem())
         self._reporter.housekeep()
-        if real_roots(session.settings.roots) != session.scope.roots:  # a symlinked root leads elsewhere now
+        if session.scope.has_moved():
             self._restart(session.settings, session.lca)
 
     def _save(self) -> None:

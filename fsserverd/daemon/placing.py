@@ -1,7 +1,7 @@
 """Feeding batches to the engine, and carrying positions over to new settings."""
 
 import itertools
-import os
+import stat
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -22,16 +22,18 @@ PUBLISH_EVERY = 0.05
 def carry_over(saved: Mapping[str, Any] | None, settings: Settings, scope: Scope) -> dict[str, Any]:
     """Keep what still applies of a saved placement: the totals, and the first k servers' positions."""
 
+    def is_node(path: str) -> bool:
+        found = files.status(path)
+        return found is not None and (settings.granularity == "file" or stat.S_ISDIR(found.st_mode))
+
     def nearest_valid(path: str) -> str:
         for node in paths.ancestors(path):
             if not paths.within(node, scope.top):
                 break
             if any(paths.within(root, node) for root in scope.roots):
                 return node
-            if scope.allows(node, is_directory=True) and files.exists(node):
-                is_file = not os.path.isdir(node) and os.path.exists(node)
-                if settings.granularity == "file" or not is_file:
-                    return node
+            if scope.allows(node, is_directory=True) and is_node(node):
+                return node
         return scope.top
 
     def fit(positions: list[str]) -> list[str]:

@@ -76,7 +76,7 @@ class Disks:
     def _find_counters(self) -> None:
         self._counters, self._uncounted = {}, []
         for point, (kind, device) in mounts.under(mounts.read(), self._roots).items():
-            stand_in = [] if mounts.is_remote(kind) or "fuse" in kind else [_MACHINE]
+            stand_in = [] if mounts.has_a_server(kind) else [_MACHINE]
             if kind not in _IN_MEMORY and not any(map(self._use, [_DEVICE.format(device), *stand_in])):
                 self._uncounted.append(point)
 

@@ -4,17 +4,20 @@
 - A path is first taken with `O_PATH`, which no device, FIFO or watcher notices, and is opened only
   if that very inode is a regular file.
 - `O_NOATIME` is used wherever the kernel allows it, which is for the owner.
+- `status` and `walk` survive a hung mount. Other calls do inside `hangs.guarded`.
 - A path may be longer than `PATH_MAX`.
 """
 
 import errno
+import functools
 import os
 import stat
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
-from fsserverd.linux import libc
+from fsserverd.linux import hangs, libc
 
 _AT_FDCWD, _RESOLVE_NO_SYMLINKS, _PATH_MAX = -100, 0x04, 4096
 _HOW = struct.pack("QQQ", os.O_PATH | os.O_CLOEXEC, 0, _RESOLVE_NO_SYMLINKS)
@@ -49,6 +52,7 @@ class Descriptor:
 
 def locate(path: str) -> Descriptor:
     """An `O_PATH` descriptor for an absolute path with no symlink in it."""
+    hangs.check(path)
     rest, at = os.fsencode(path), _AT_FDCWD
     while True:
         try:
@@ -94,9 +98,12 @@ def open_located(located: int) -> tuple[Descriptor, bool]:
 
 
 def status(path: str) -> os.stat_result | None:
-    try:
+    def look() -> os.stat_result:
         with locate(path) as located:
             return os.fstat(located)
+
+    try:
+        return hangs.guarded([path], look)
     except OSError:
         return None
 
@@ -112,27 +119,43 @@ def entries(located: int) -> Iterator[Iterator[os.DirEntry[str]]]:
         yield found
 
 
+class Listing(NamedTuple):
+    """The names in a directory."""
+
+    directories: list[str]
+    files: list[str]
+    links: list[str]
+
+
+def listing(directory: str) -> Listing:
+    names = Listing([], [], [])
+    with locate(directory) as located, entries(located) as found:
+        for entry in found:
+            if entry.is_dir(follow_symlinks=False):
+                names.directories.append(entry.name)
+            elif entry.is_file(follow_symlinks=False):
+                names.files.append(entry.name)
+            elif entry.is_symlink():
+                names.links.append(entry.name)
+    return names
+
+
 def walk(
     top: str,
     skip: Callable[[str], bool] = lambda path: False,
     on_denied: Callable[[str], None] = lambda path: None,
-) -> Iterator[tuple[str, list[str]]]:
-    """Each readable directory under `top`, with the names of its regular files."""
+) -> Iterator[tuple[str, Listing]]:
+    """Each readable directory under `top`."""
     waiting = [top]
     while waiting:
-        directory, names = waiting.pop(), []
-        if skip(directory):
+        if skip(directory := waiting.pop()):
             continue
         try:
-            with locate(directory) as located, entries(located) as found:
-                for entry in found:
-                    if entry.is_dir(follow_symlinks=False):
-                        waiting.append(os.path.join(directory, entry.name))
-                    elif entry.is_file(follow_symlinks=False):
-                        names.append(entry.name)
+            names = hangs.guarded([directory], functools.partial(listing, directory))
         except PermissionError:
             on_denied(directory)
         except OSError:
             continue
         else:
+            waiting += [os.path.join(directory, name) for name in names.directories]
             yield directory, names

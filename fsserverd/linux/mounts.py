@@ -50,3 +50,8 @@ def under(table: dict[str, Mount], roots: Iterable[str]) -> dict[str, Mount]:
 
 def is_remote(kind: str) -> bool:
     return _REMOTE.fullmatch(kind) is not None
+
+
+def has_a_server(kind: str) -> bool:
+    """Whether another program or machine answers for it, rather than a disk."""
+    return is_remote(kind) or kind.startswith("fuse")

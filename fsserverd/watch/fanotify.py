@@ -18,6 +18,7 @@ _MARK_ADD, _MARK_REMOVE, _MARK_FLUSH = 0x1, 0x2, 0x80
 _ACCESS, _EVENT_ON_CHILD = 0x1, 0x0800_0000
 _MASK = OPEN | FILE_CHANGED | IS_DIRECTORY | _EVENT_ON_CHILD
 _AT_EMPTY_PATH, _MAX_HANDLE = 0x1000, 128
+_Handle, _MountId = ctypes.c_char * (8 + _MAX_HANDLE), ctypes.c_char * 8
 _STRAYS_TOLERATED = 4096
 
 # An event is 24 bytes of metadata, a 4-byte record header, the 8-byte file system id, the handle's
@@ -37,8 +38,6 @@ class Fanotify:
 
     def __init__(self) -> None:
         self.fd = _init(_CLOEXEC_NONBLOCK | _REPORT_DFID_NAME, os.O_RDONLY)
-        self._handle = ctypes.create_string_buffer(8 + _MAX_HANDLE)
-        self._mount_id = ctypes.create_string_buffer(8)
         self._abandoned = 0
 
     def watch(self, located: int) -> Key:
@@ -47,13 +46,12 @@ class Fanotify:
         return key
 
     def _key(self, located: int) -> bytes:
-        struct.pack_into("I", self._handle, 0, _MAX_HANDLE)
-        _to_handle(located, b"", self._handle, self._mount_id, _AT_EMPTY_PATH)
-        (length,) = struct.unpack_from("I", self._handle)
+        handle, mount_id = _Handle(), _MountId()
+        struct.pack_into("I", handle, 0, _MAX_HANDLE)
+        _to_handle(located, b"", handle, mount_id, _AT_EMPTY_PATH)
+        (length,) = struct.unpack_from("I", handle)
         fsid = os.fstatvfs(located).f_fsid
-        return (
-            struct.pack("II", fsid & 0xFFFF_FFFF, fsid >> 32 & 0xFFFF_FFFF) + self._handle.raw[: 8 + length]
-        )
+        return struct.pack("II", fsid & 0xFFFF_FFFF, fsid >> 32 & 0xFFFF_FFFF) + handle.raw[: 8 + length]
 
     def is_watching(self, located: int, key: Key) -> bool:
         # A remount keeps handles but loses marks. Removing a bit that we never set tests for the mark.

@@ -18,8 +18,6 @@ the scan itself.
 
 import errno
 import itertools
-import os
-import stat
 from collections import OrderedDict
 from collections.abc import Iterator
 
@@ -27,12 +25,14 @@ from fsserverd import paths
 from fsserverd.linux import files
 from fsserverd.scope import Scope
 from fsserverd.watch.batch import Added, Change, Removed, Renamed
+from fsserverd.watch.disk import Disk
 from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.source import Key, Source
 
 SLICE = 512
 RETRIES_PER_TICK = 8
 _NOT_THERE = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP)
+_NO_WATCH_LEFT = (errno.ENOSPC, errno.EDQUOT)
 
 
 class Directory:
@@ -55,9 +55,9 @@ Entry = tuple[Directory, str]
 
 class Mirror:
     def __init__(self, source: Source, scope: Scope, max_watches: int, own: OwnOpens) -> None:
-        self._source, self._scope, self._max_watches = source, scope, max_watches
-        self._own = own
+        self._source = source
         self.by_key: dict[Key, Directory] = {}
+        self._disk = Disk(source, scope, own, self.by_key, max_watches)
         # Roots are the children of a stand-in, each under its whole path as a name.
         self._top = Directory(None, (0, 0))
         self._roots = [(self._top, root[1:]) for root in scope.outer_roots]
@@ -91,14 +91,8 @@ class Mirror:
         if (entry := self._entry_at(path)) is None or entry in self._blind:
             return
         known = entry[0].children.get(entry[1])
-        try:
-            if known and not self._scope.excludes(path, is_directory=True):
-                with files.locate(path) as located:
-                    if self._source.is_watching(located, known.key):
-                        return
-        except OSError:
-            pass
-        self._waiting[entry] = None
+        if not (known and self._disk.is_watching(path, known.key)):
+            self._waiting[entry] = None
 
     def retry_blind_spots(self) -> None:
         """Try a few, in rotation. Once one works the rest probably will, so all are tried."""
@@ -133,41 +127,28 @@ class Mirror:
             return
         path = paths.join(parent.path, name)
         try:
-            if self._scope.excludes(path, is_directory=True):
-                raise FileNotFoundError(errno.ENOENT, "excluded")
-            with files.locate(path) as located:
-                self._adopt(entry, located, final)
+            self._adopt(entry, path, final)
         except OSError as error:
             if error.errno not in _NOT_THERE or parent is self._top:
                 self._blind[entry] = error.errno or errno.EIO
-            if error.errno in _NOT_THERE:
+            if error.errno in _NOT_THERE + _NO_WATCH_LEFT:  # only a new directory needs a new watch
                 self._vacate(entry, final)
 
-    def _adopt(self, entry: Entry, located: int, final: bool) -> None:
+    def _adopt(self, entry: Entry, path: str, final: bool) -> None:
         parent, name = entry
-        status = os.fstat(located)
-        if not stat.S_ISDIR(status.st_mode):
-            raise NotADirectoryError(errno.ENOTDIR, "not a directory")
-        key = self._source.watch(located)
+        key, identity = self._disk.watch(path)
         directory, occupant = self.by_key.get(key), parent.children.get(name)
         if occupant and occupant is not directory:
             if self._vacate(entry, final):
                 self._waiting[entry] = None
             return
         if directory is None:
-            if 0 < self._max_watches <= len(self.by_key):
-                self._source.unwatch(key, located)
-                raise OSError(errno.EDQUOT, "max_watches")
-            directory = self.by_key[key] = Directory(key, (status.st_dev, status.st_ino))
+            directory = self.by_key[key] = Directory(key, identity)
             self._attach(directory, entry)
             self._changes.append(Added(directory.path, directory.identity))
         elif directory is not occupant and not self._follow(directory, entry):
             return
-        if self._source.reports_own_opens:
-            self._own.announce(paths.join(directory.path, ""))
-        with files.entries(located) as found:
-            names = [child.name for child in found if child.is_dir(follow_symlinks=False)]
-        for child in itertools.chain(names, directory.children):
+        for child in itertools.chain(self._disk.subdirectories(path), directory.children):
             self._waiting[directory, child] = None
 
     def _follow(self, directory: Directory, entry: Entry) -> bool:

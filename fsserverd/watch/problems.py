@@ -4,7 +4,7 @@ import errno
 import os
 from collections.abc import Iterable
 
-from fsserverd.linux import mounts, sysctl
+from fsserverd.linux import hangs, mounts, sysctl
 from fsserverd.scope import Scope
 from fsserverd.watch.source import Source
 
@@ -32,6 +32,8 @@ def describe(
 ) -> dict[str, str]:
     groups: dict[str, list[tuple[str, int]]] = {}
     for path, code in blind_spots:
+        if code == errno.ETIMEDOUT and hangs.hung():
+            continue
         refused = source.name == "fanotify" and code in _FANOTIFY_REFUSALS
         groups.setdefault(REFUSED if refused else _KINDS.get(code, "failed"), []).append((path, code))
     problems = {}
@@ -42,7 +44,11 @@ def describe(
     for point, (kind, _) in scope.mounted.items():
         if mounts.is_remote(kind):
             problems[f"remote {point}"] = remote(point, kind, scope)
-    return problems
+    return problems | {f"hung {point}": hung(point) for point in hangs.hung()}
+
+
+def hung(point: str) -> str:
+    return f"mount is not answering: {point} is passed over, and the rest is served; mend it, or unmount it"
 
 
 def remote(point: str, kind: str, scope: Scope) -> str:

@@ -2,10 +2,11 @@
 
 import json
 import shutil
+import signal
 
 import pytest
 
-from tests.harness import KIB, Listener, cli, make_files, needs_root, perform, until
+from tests.harness import KIB, Listener, as_root, cli, make_files, needs_root, perform, read, spawn, until
 
 pytestmark = needs_root
 needs_bindfs = pytest.mark.skipif(not shutil.which("bindfs"), reason="it needs bindfs")
@@ -43,3 +44,42 @@ def test_a_cloud_mount_is_left_alone_unless_it_is_named(box, when):
         daemon.sees(cloud / "work/src/f000.txt")
         assert "remote changes" in daemon.warns("network file system")
         assert far / "photos" not in listener.heard()
+
+
+@needs_bindfs
+@pytest.mark.parametrize(("named", "mode"), [(False, "prefetch"), (True, "pin")])
+def test_a_hung_mount_is_named_and_the_rest_is_served(box, named, mode):
+    point, local = box.root / "mnt", make_files(box.root / "a", 4)
+    behind = make_files(box.path / "behind/b", 4)
+    point.mkdir()
+    with as_root():
+        server = spawn(["bindfs", "-f", "-o", "entry_timeout=0,attr_timeout=0", box.path / "behind", point])
+    try:
+        until(lambda: (point / "b").exists())
+        options, roots = ("--mode", mode), [box.root / "a", point] if named else [box.root]
+        daemon = box.start(*options, roots=roots)
+        perform(daemon, [*local, *(point / "b" / file.name for file in behind)], times=2)
+        signal_as_root(server, signal.SIGSTOP)
+        for restart in (False, True):
+            if restart:
+                daemon.stop()
+                daemon = box.start(*options, roots=roots)
+            else:
+                box.evicted(local), read(local[0])
+            assert str(point) in daemon.warns("mount is not answering")
+            fresh = make_files(box.root / f"a/new-{restart}", 3)
+            pages = box.evicted(fresh)
+            daemon.sees(fresh[0])
+            until(lambda pages=pages, fresh=fresh: pages.loaded() == set(fresh))
+        assert f"mount is not answering: {point}" in daemon.cli("doctor", code=1).stdout
+        signal_as_root(server, signal.SIGCONT)
+        daemon.sees(point / "b/f000.txt")
+        daemon.recovers()
+    finally:
+        signal_as_root(server, signal.SIGKILL), server.wait()
+        box.unmount(point, "--lazy")
+
+
+def signal_as_root(process, number):
+    with as_root():
+        process.send_signal(number)
