@@ -142,5 +142,5 @@ class BatchEmitter(EventEmitter):
             self._mirror.rescan()
         for root in self._scope.outer_roots:
             self._mirror.verify(root)
-        self._mirror.retry_blind_spots()
+        self._mirror.retry()
         self._problems_stale = True

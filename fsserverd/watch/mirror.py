@@ -10,6 +10,7 @@ Events merge, arrive late and get lost, so none is believed. The rules:
 4. A directory that is not where it was may be half-way through a rename. It is removed only if it
    is still missing after the next read of the kernel's queue, with nothing else left to look at.
 5. An entry that cannot be watched is a blind spot: it is reported, and tried again and again.
+6. A second way to a watched directory, such as a bind mount, is tried again too: the first may go.
 
 Starting, recovering from an overflow and following a mount are all rule 2, applied to a root. The
 work is done in slices, so that the kernel's queue is emptied in between and cannot overflow from
@@ -64,6 +65,7 @@ class Mirror:
         self._waiting: OrderedDict[Entry, None] = OrderedDict()
         self._doubtful: dict[Entry, None] = {}
         self._blind: OrderedDict[Entry, int] = OrderedDict()
+        self._second_ways: dict[Entry, None] = {}
         self._changes: list[Change] = []
         self.rescan()
 
@@ -94,8 +96,9 @@ class Mirror:
         if not (known and self._disk.is_watching(path, known.key)):
             self._waiting[entry] = None
 
-    def retry_blind_spots(self) -> None:
+    def retry(self) -> None:
         """Try a few, in rotation. Once one works the rest probably will, so all are tried."""
+        self._waiting.update(self._second_ways)
         for entry in list(itertools.islice(self._blind, RETRIES_PER_TICK)):
             self._look(entry, final=False)
             if entry not in self._blind:
@@ -123,6 +126,7 @@ class Mirror:
         parent, name = entry
         self._doubtful.pop(entry, None)
         self._blind.pop(entry, None)
+        self._second_ways.pop(entry, None)
         if parent is not self._top and self.by_key.get(parent.key) is not parent:
             return
         path = paths.join(parent.path, name)
@@ -147,6 +151,7 @@ class Mirror:
             self._attach(directory, entry)
             self._changes.append(Added(directory.path, directory.identity))
         elif directory is not occupant and not self._follow(directory, entry):
+            self._second_ways[entry] = None
             return
         for child in itertools.chain(self._disk.subdirectories(path), directory.children):
             self._waiting[directory, child] = None

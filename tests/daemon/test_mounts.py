@@ -83,3 +83,14 @@ def test_a_hung_mount_is_named_and_the_rest_is_served(box, named, mode):
 def signal_as_root(process, number):
     with as_root():
         process.send_signal(number)
+
+
+@pytest.mark.parametrize("point", ["work", "data/deeper/down"])
+def test_a_directory_is_still_watched_once_its_bind_mount_has_gone(either, point):
+    (file,), point = make_files(either.root / "data/proj/src"), either.root / point
+    point.mkdir(parents=True)
+    either.mount(point, "--bind", file.parent.parent)
+    daemon = either.start()
+    assert either.unmount(point) == 0
+    daemon.sees(file)
+    daemon.sees(make_files(point)[0])
