@@ -9,7 +9,7 @@ import errno
 import os
 import struct
 
-from fsserverd.linux import libc
+from fsserverd.linux import libc, statfs
 from fsserverd.watch import source
 from fsserverd.watch.source import ENCODING, ENTRY_CHANGED, FILE_CHANGED, IS_DIRECTORY, OPEN, Events, Key
 
@@ -17,7 +17,7 @@ _CLOEXEC_NONBLOCK, _REPORT_DFID_NAME = 0x3, 0xC00
 _MARK_ADD, _MARK_REMOVE, _MARK_FLUSH = 0x1, 0x2, 0x80
 _ACCESS, _EVENT_ON_CHILD = 0x1, 0x0800_0000
 _MASK = OPEN | FILE_CHANGED | IS_DIRECTORY | _EVENT_ON_CHILD
-_AT_EMPTY_PATH, _MAX_HANDLE = 0x1000, 128
+_AT_HANDLE_FID, _AT_EMPTY_PATH, _MAX_HANDLE = 0x200, 0x1000, 128
 _Handle, _MountId = ctypes.c_char * (8 + _MAX_HANDLE), ctypes.c_char * 8
 _STRAYS_TOLERATED = 4096
 
@@ -48,10 +48,14 @@ class Fanotify:
     def _key(self, located: int) -> bytes:
         handle, mount_id = _Handle(), _MountId()
         struct.pack_into("I", handle, 0, _MAX_HANDLE)
-        _to_handle(located, b"", handle, mount_id, _AT_EMPTY_PATH)
+        try:
+            _to_handle(located, b"", handle, mount_id, _AT_EMPTY_PATH | _AT_HANDLE_FID)
+        except OSError as error:  # before Linux 6.5, which is also before fanotify worked on overlayfs
+            if error.errno != errno.EINVAL:
+                raise
+            _to_handle(located, b"", handle, mount_id, _AT_EMPTY_PATH)
         (length,) = struct.unpack_from("I", handle)
-        fsid = os.fstatvfs(located).f_fsid
-        return struct.pack("II", fsid & 0xFFFF_FFFF, fsid >> 32 & 0xFFFF_FFFF) + handle.raw[: 8 + length]
+        return statfs.of(located).id + handle.raw[: 8 + length]
 
     def is_watching(self, located: int, key: Key) -> bool:
         # A remount keeps handles but loses marks. Removing a bit that we never set tests for the mark.
