@@ -57,12 +57,13 @@ def count_opens(source, root, seen, ready):
         observer.start()
     else:
         from fsserverd.scope import Scope
-        from fsserverd.watch.watcher import Watcher, open_source
+        from fsserverd.watch.choice import open_source
+        from fsserverd.watch.watcher import Watcher
 
         def deliver(batch):
             counter[0] += len(batch.opens)
 
-        Watcher(open_source(source)[0], Scope([root], [], "/nonexistent"), deliver)
+        Watcher(open_source(source), Scope([root], [], "/nonexistent"), deliver)
     ready.set()
     while True:
         time.sleep(0.2)

@@ -1,7 +1,6 @@
 """Checking that this machine, these settings and the daemon are fit to work together."""
 
 import contextlib
-import functools
 import os
 import resource
 import shlex
@@ -18,6 +17,7 @@ from fsserverd.linux import files, hangs, mounts, sysctl
 from fsserverd.locations import default_state_dir, find_state_dir
 from fsserverd.scope import Scope
 from fsserverd.text import counted, format_size
+from fsserverd.watch.choice import REFUSALS, open_source
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
 from fsserverd.watch.problems import hung, limit_cure, remote
@@ -133,23 +133,32 @@ def _file_system(point: str, kind: str, scope: Scope) -> Finding:
 
 def _fanotify(points: list[str], wanted: str) -> Finding:
     try:
-        source = Fanotify()
-        with files.Descriptor(source.fd):
+        with contextlib.closing(open_source("fanotify")) as source:
             for point in points:
-                with contextlib.suppress(PermissionError, FileNotFoundError, TimeoutError):  # found below
-                    hangs.guarded([point], functools.partial(_watch, source, point))
+                _watch(source, point)
+    except FsserverdError as error:
+        detail = str(error).partition("; ")[0]
     except OSError as error:
-        if wanted == "fanotify":
-            return Finding(
-                "fanotify", "problem", f"refused ({error.strerror})", "fsserverd run --source inotify"
-            )
-        return Finding("fanotify", "note", f"refused ({error.strerror}), so inotify is used, which works too")
-    return Finding("fanotify", "ok", "works on every root")
+        detail = f"refused {point} ({error.strerror})"
+    else:
+        return Finding("fanotify", "ok", "works on every root")
+    if wanted == "fanotify":
+        return Finding("fanotify", "problem", detail, "fsserverd run --source auto")
+    return Finding("fanotify", "note", f"{detail}, so inotify is used there")
 
 
 def _watch(source: Source, point: str) -> None:
-    with files.locate(point) as located:
-        source.watch(located)
+    """Raises only for a refusal. Other checks find a root that is missing, unreadable or hung."""
+
+    def work() -> None:
+        with files.locate(point) as located:
+            source.watch(located)
+
+    try:
+        hangs.guarded([point], work)
+    except OSError as error:
+        if error.errno in REFUSALS:
+            raise
 
 
 def _watches(scope: Scope, setting: str, own_limit: int) -> Iterator[Finding]:

@@ -236,6 +236,14 @@ class Daemon:
         ]
         return [event for event in map(json.loads, lines) if kind in (None, event["event"])]
 
+    def inotify_watches(self):
+        count = 0
+        with as_root():
+            for info in Path(f"/proc/{self.process.pid}/fdinfo").iterdir():
+                with contextlib.suppress(OSError):
+                    count += info.read_text().count("inotify wd:")
+        return count
+
     def audit(self):
         return cli_json("analyze", "--state-dir", self.state)["audit"]
 

@@ -5,7 +5,6 @@ and exits with a failure: it is better restarted than left looking healthy.
 """
 
 import gc
-import os
 import signal
 import sys
 import threading
@@ -26,8 +25,7 @@ from fsserverd.linux.priority import lower_priority
 from fsserverd.promises import promise
 from fsserverd.settings import Settings
 from fsserverd.watch.batch import Batch
-from fsserverd.watch.problems import REFUSED
-from fsserverd.watch.watcher import open_source
+from fsserverd.watch.choice import open_source
 
 HOUSEKEEPING = 2.0
 """Seconds between saves, which is the most that `kill -9` can lose."""
@@ -113,9 +111,6 @@ class Daemon:
         session = self._session
         session.handle(batch)
         if batch.problems is not None:
-            if REFUSED in batch.problems and session.settings.source == "auto":
-                self._restart(session.settings, session.lca, batch.problems[REFUSED].partition(";")[0])
-                return
             self._alerts.set("watch", batch.problems)
             if session.placer is None:
                 session.begin()
@@ -132,7 +127,7 @@ class Daemon:
         if batch.overflowed:
             shared.overflows += 1
             self._reporter.note("overflow", overflows=shared.overflows)
-            self._alerts.one("overflow", status.overflow_warning(self._session.source_name))
+            self._alerts.one("overflow", status.overflow_warning(self._session.source.name))
         elif not batch.scanning:
             self._alerts.one("overflow", None)
         if batch.dropped:
@@ -146,7 +141,7 @@ class Daemon:
             if settings.state_dir != self._session.settings.state_dir:
                 raise UsageError("state_dir cannot change while the daemon runs; restart it")
             lca = Lca(settings, self._is_urgent)
-            os.close(open_source(settings.source)[0].fd)
+            open_source(settings.source).close()
         except FsserverdError as error:
             self._alerts.one("reload", f"settings not reloaded: {error}")
         else:
@@ -156,13 +151,13 @@ class Daemon:
         if self._session.placer:
             self._notifier.send("READY=1")
 
-    def _restart(self, settings: Settings, lca: Lca, refusal: str | None = None) -> None:
+    def _restart(self, settings: Settings, lca: Lca) -> None:
         old = self._session
         for batch in old.end():
             old.handle(batch)
             self._count_losses(batch)
         reason = "reload" if old.placer else old.reason
-        self._session = Session(settings, lca, old.saved(), self._shared, reason, refusal)
+        self._session = Session(settings, lca, old.saved(), self._shared, reason)
         self._pausing.send_barriers()
 
     def _housekeep(self) -> None:

@@ -28,8 +28,9 @@ from fsserverd.lca import Lca
 from fsserverd.scope import Scope
 from fsserverd.settings import Settings
 from fsserverd.watch.batch import Added, Batch, Removed, Renamed
+from fsserverd.watch.choice import open_source
 from fsserverd.watch.own import OwnOpens
-from fsserverd.watch.watcher import TICK, Watcher, open_source
+from fsserverd.watch.watcher import TICK, Watcher
 
 MAX_OPENS, MAX_QUANTUM_OPENS = 150_000, 1_000
 STOP_TIMEOUT = 3.0
@@ -58,14 +59,10 @@ class Session:
         saved: Saved,
         shared: Shared,
         reason: str,
-        refusal: str | None = None,
     ) -> None:
-        """`refusal` is why fanotify failed the session before, so that this one must use inotify."""
-        source, unavailable = open_source("inotify" if refusal else settings.source)
-        self.source_name, self.source_reason = source.name, refusal or unavailable
+        self.source = source = open_source(settings.source)
+        self._source_reason: str | None = None
         shared.reporter.hold(settings)
-        if self.source_reason:
-            shared.reporter.note("source", source=source.name, message=self.source_reason)
         self.settings, self.lca = settings, lca
         self.scope = Scope(settings.roots, settings.exclude, settings.state_dir)
         self._shared, self.reason = shared, reason
@@ -77,8 +74,8 @@ class Session:
         self.directories = 0
         self.heard_at = time.monotonic()
         self._scanned: list[Added] = []
-        own = OwnOpens()
-        self.loader = Loader(own if source.reports_own_opens else None, shared.locked)
+        own = OwnOpens(source)
+        self.loader = Loader(own, shared.locked)
         shared.inbox.max_opens = MAX_QUANTUM_OPENS if settings.lca == "quantum" else MAX_OPENS
         self.watcher = Watcher(
             source,
@@ -93,7 +90,7 @@ class Session:
     def described(self) -> dict[str, Any]:
         """The settings that `status` and each `placement` event report."""
         named = self.settings.model_dump(include={"lca", "mode", "granularity", "budget"})
-        return {"roots": self.scope.roots, "root": self.scope.top, "source": self.source_name, **named}
+        return {"roots": self.scope.roots, "root": self.scope.top, "source": self.source.name, **named}
 
     def begin(self) -> None:
         # Carried over afresh, since a directory that went during the scan leaves no event.
@@ -133,6 +130,9 @@ class Session:
 
     def handle(self, batch: Batch) -> None:
         self.directories, self.heard_at = batch.directories, time.monotonic()
+        if (reason := self.source.reason) != self._source_reason:
+            self._source_reason = reason
+            self._shared.reporter.note("source", source="inotify", message=reason)
         if self.placer is None:
             if self.settings.lca == "inode":
                 self._scanned += [change for change in batch.changes if isinstance(change, Added)]

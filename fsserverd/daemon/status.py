@@ -65,7 +65,7 @@ def report(session: Session, shared: Shared) -> dict[str, Any]:
         "policy": session.settings.policy,
         **session.described(),
         "exclude": session.settings.exclude,
-        "source_reason": session.source_reason,
+        "source_reason": session.source.reason,
         "directories": session.directories,
         "requests": view.requests,
         "cost": view.cost,

@@ -50,8 +50,7 @@ class Disk:
     def subdirectories(self, path: str) -> list[str]:
         def work() -> list[str]:
             with files.locate(path) as located:
-                if self._source.reports_own_opens:
-                    self._own.announce(paths.join(path, ""))
+                self._own.announce(paths.join(path, ""))
                 with files.entries(located) as found:
                     return [child.name for child in found if child.is_dir(follow_symlinks=False)]
 

@@ -76,7 +76,8 @@ class BatchEmitter(EventEmitter):
         os.eventfd_write(self._wake, 1)
 
     def close(self) -> None:
-        for fd in (self._source.fd, self._wake, self._mountinfo):
+        self._source.close()
+        for fd in (self._wake, self._mountinfo):
             os.close(fd)
 
     def queue_events(self, timeout: object) -> None:
@@ -126,8 +127,8 @@ class BatchEmitter(EventEmitter):
         batch.changes = mirror.advance()
         batch.opens = self._resolve(events.opens)
         batch.touched = [paths.join(*access) for access in dict.fromkeys(self._resolve(events.files))]
-        if self._source.reports_own_opens:
-            self._own.strike_from(batch)
+        self._own.strike_from(batch)
+        batch.opens += self._resolve(events.others_opens)
         if listed := [directory for directory, name in batch.opens if not name]:
             batch.listed, batch.opens = listed, [access for access in batch.opens if access[1]]
         return batch

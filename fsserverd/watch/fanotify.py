@@ -36,7 +36,8 @@ class Fanotify:
     limit_sysctl = "fs.fanotify.max_user_marks"
     reports_own_opens = False
 
-    def __init__(self) -> None:
+    def __init__(self, *, hear_own: bool = False) -> None:
+        self._ours = -1 if hear_own else os.getpid()
         self.fd = _init(_CLOEXEC_NONBLOCK | _REPORT_DFID_NAME, os.O_RDONLY)
         self._abandoned = 0
 
@@ -86,9 +87,12 @@ class Fanotify:
         _mark(self.fd, _MARK_FLUSH, 0, -1, None)
         return True
 
+    def close(self) -> None:
+        os.close(self.fd)
+
     def read(self) -> Events:
         data, events = source.drain(self.fd), Events()
-        end, at, ours, unpack = len(data), 0, os.getpid(), _EVENT.unpack_from
+        end, at, ours, unpack = len(data), 0, self._ours, _EVENT.unpack_from
         data += bytes(_EVENT.size)  # an overflow event has metadata only
         while at < end:
             length, mask, pid, handle_length = unpack(data, at)
@@ -102,10 +106,10 @@ class Fanotify:
                     events.directories.append(entry)
                 else:
                     if mask & OPEN:
-                        events.opens.append(entry)
+                        events.others_opens.append(entry)
                     if mask & FILE_CHANGED:
                         events.files.append(entry)
             elif pid != ours:
-                events.opens.append((data[at + _KEY_AT : at + _HANDLE_AT + handle_length], ""))
+                events.others_opens.append((data[at + _KEY_AT : at + _HANDLE_AT + handle_length], ""))
             at += length
         return events

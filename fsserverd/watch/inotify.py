@@ -45,6 +45,9 @@ class Inotify:
     def shed_strays(self, wanted: int) -> bool:
         return False
 
+    def close(self) -> None:
+        os.close(self.fd)
+
     def read(self) -> Events:
         data, events = source.drain(self.fd), Events()
         end, at, unpack = len(data), 0, _EVENT.unpack_from

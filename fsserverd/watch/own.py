@@ -5,6 +5,7 @@ import time
 
 from fsserverd import paths
 from fsserverd.watch.batch import Access, Batch, Renamed
+from fsserverd.watch.source import Source
 
 EXPIRY = 2.0
 """Seconds after which an open whose event has not come is taken as lost."""
@@ -16,13 +17,15 @@ class OwnOpens:
     A directory's path is given with a slash at its end.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, source: Source) -> None:
+        self._source, self._swept = source, 0.0
         self._lock = threading.Lock()
         self._expected: dict[Access, list[float]] = {}
 
     def announce(self, path: str) -> None:
-        with self._lock:
-            self._expected.setdefault(paths.split(path), []).append(time.monotonic())
+        if self._source.reports_own_opens:
+            with self._lock:
+                self._expected.setdefault(paths.split(path), []).append(time.monotonic())
 
     def retract(self, path: str) -> None:
         """The open failed, so no event will come."""
@@ -43,7 +46,9 @@ class OwnOpens:
             batch.opens = [
                 access for access in batch.opens if not (access in expected and self._take(access))
             ]
-            self._expected = {key: times for key, times in expected.items() if times[-1] > batch.at - EXPIRY}
+            if batch.at > self._swept + EXPIRY / 4:
+                self._swept, oldest = batch.at, batch.at - EXPIRY
+                self._expected = {key: times for key, times in expected.items() if times[-1] > oldest}
 
     def _take(self, access: Access) -> bool:
         if times := self._expected.get(access):

@@ -1,15 +1,12 @@
 """The watcher's warnings. `docs/troubleshooting.md` lists each under its first words."""
 
 import errno
-import os
 from collections.abc import Iterable
 
 from fsserverd.linux import hangs, mounts, sysctl
 from fsserverd.scope import Scope
+from fsserverd.watch import choice
 from fsserverd.watch.source import Source
-
-REFUSED = "refused"
-"""The key of the warning that fanotify cannot watch some file system."""
 
 _KINDS = {
     errno.ENOSPC: "limit",
@@ -17,7 +14,6 @@ _KINDS = {
     errno.EACCES: "unreadable",
     **dict.fromkeys((errno.ENOENT, errno.ENOTDIR, errno.ELOOP), "missing"),
 }
-_FANOTIFY_REFUSALS = (errno.EOPNOTSUPP, errno.ENODEV, errno.EXDEV, errno.EPERM, errno.EINVAL, errno.ENOSYS)
 
 
 def limit_cure(setting: str, wanted: int) -> str:
@@ -34,13 +30,13 @@ def describe(
     for path, code in blind_spots:
         if code == errno.ETIMEDOUT and hangs.hung():
             continue
-        refused = source.name == "fanotify" and code in _FANOTIFY_REFUSALS
-        groups.setdefault(REFUSED if refused else _KINDS.get(code, "failed"), []).append((path, code))
+        refused = source.name == "fanotify" and code in choice.REFUSALS
+        groups.setdefault("refused" if refused else _KINDS.get(code, "failed"), []).append((path, code))
     problems = {}
     for kind, spots in groups.items():
         path, code = min(spots)
         where = path if len(spots) == 1 else f"{path} and {len(spots) - 1} more"
-        problems[kind] = _message(kind, where, os.strerror(code), source, watched)
+        problems[kind] = _message(kind, where, choice.why(code), source, watched)
     for point, (kind, _) in scope.mounted.items():
         if mounts.is_remote(kind):
             problems[f"remote {point}"] = remote(point, kind, scope)

@@ -24,10 +24,19 @@ _READ_SIZE, _MAX_READS = 1 << 16, 128
 @dataclass
 class Events:
     opens: list[Entry] = field(default_factory=list)
-    """An empty name stands for the directory itself."""
+    """By any process, ours included. An empty name stands for the directory itself."""
+    others_opens: list[Entry] = field(default_factory=list)
+    """Known not to be ours."""
     files: list[Entry] = field(default_factory=list)
     directories: list[Entry] = field(default_factory=list)
     overflowed: bool = False
+
+    def extend(self, more: "Events") -> None:
+        self.opens += more.opens
+        self.others_opens += more.others_opens
+        self.files += more.files
+        self.directories += more.directories
+        self.overflowed |= more.overflowed
 
 
 class Source(Protocol):
@@ -50,6 +59,8 @@ class Source(Protocol):
 
     def read(self) -> Events:
         """Everything that was queued when the call began."""
+
+    def close(self) -> None: ...
 
 
 def drain(fd: int) -> bytes:

@@ -6,37 +6,15 @@ from typing import cast
 from watchdog.events import FileSystemEvent, FileSystemEventHandler
 from watchdog.observers.api import BaseObserver
 
-from fsserverd.errors import FsserverdError
 from fsserverd.scope import Scope
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.emitter import BatchEmitter, BatchEvent
-from fsserverd.watch.fanotify import Fanotify
-from fsserverd.watch.inotify import Inotify
 from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.source import Source
 
 STOP_TIMEOUT = 2.0
 TICK = 1.0
 """Seconds between checks of the roots. Each sends a batch, which shows that the pipeline is alive."""
-
-
-def open_source(name: str) -> tuple[Source, str | None]:
-    """The source, and why `auto` passed over fanotify if it did."""
-    reason = None
-    if name != "inotify":
-        try:
-            return Fanotify(), None
-        except OSError as error:
-            reason = f"fanotify is unavailable ({error.strerror}); it needs Linux 5.13 and no seccomp ban"
-            if name == "fanotify":
-                raise FsserverdError(f"{reason}; use --source inotify") from None
-    try:
-        return Inotify(), reason
-    except OSError as error:
-        raise FsserverdError(
-            f"inotify is unavailable ({error.strerror}); close some file watchers, "
-            "or run `sudo sysctl fs.inotify.max_user_instances=1024`"
-        ) from None
 
 
 class Watcher(FileSystemEventHandler):
@@ -59,7 +37,7 @@ class Watcher(FileSystemEventHandler):
             source=source,
             scope=scope,
             max_watches=max_watches,
-            own=own or OwnOpens(),
+            own=own or OwnOpens(source),
             urgency=urgency,
             tick=tick,
         )

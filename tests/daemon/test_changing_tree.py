@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from tests.harness import make_files, needs_root, read, run, skip_unless_ordinary, until
+from tests.harness import fanotify_works, make_files, needs_root, read, run, skip_unless_ordinary, until
 
 both_trees = pytest.mark.parametrize("lca", ["lcp", "inode"])
 
@@ -194,11 +194,15 @@ def test_a_disk_is_unmounted_and_remounted(either, point):
     daemon.sees(a)
 
 
-@needs_root
-def test_auto_falls_back_to_inotify_on_a_file_system_that_fanotify_refuses(box):
-    daemon = box.start()
-    box.mount(box.root / "ram", "-t", "ramfs", "-o", "mode=777", "none")
-    status = daemon.sees(make_files(box.root / "ram/a")[0])
-    assert (status["source"], status["warnings"]) == ("inotify", [])
-    assert "fanotify" in status["source_reason"]
-    assert daemon.events("source")
+@pytest.mark.parametrize("source", ["auto", "fanotify"])
+def test_a_source_whose_events_match_no_watch_is_found_out(box, source):
+    if not fanotify_works(box.root):
+        pytest.skip("fanotify is refused here")
+    half_an_id = "from fsserverd.linux import statfs as s; of = s.of\n"
+    half_an_id += "s.of = lambda fd: of(fd)._replace(id=of(fd).id[:4] + b'lost')"
+    daemon = box.start("--source", source, patch=half_an_id)
+    if source == "fanotify":
+        assert "its events do not arrive" in daemon.warns("fanotify refused a directory")
+    else:
+        status = daemon.sees(make_files(box.root / "a")[0])
+        assert (status["source"], "its events do not arrive" in status["source_reason"]) == ("inotify", True)

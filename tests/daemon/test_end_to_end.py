@@ -187,7 +187,7 @@ def test_its_own_imports_are_no_requests_when_it_is_installed_under_a_root(box, 
     hook = (
         "import sys; sys.addaudithook(lambda event, args: event == 'import' and print(args[0], flush=True))"
     )
-    watching = "from fsserverd.watch import watcher as w; real = w.open_source\n"
+    watching = "from fsserverd.watch import choice as w; real = w.open_source\n"
     watching += f"w.open_source = lambda name: exec({hook!r}, {{}}) or real(name)"
     daemon = box.start("--lca", lca, patch=watching, stdout=subprocess.PIPE)
     daemon.sees(file)

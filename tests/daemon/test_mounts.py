@@ -1,12 +1,26 @@
 """Overlays, bind mounts, and mounts that are far away or hung."""
 
 import json
+import os
+import re
 import shutil
 import signal
 
 import pytest
 
-from tests.harness import KIB, Listener, as_root, cli, make_files, needs_root, perform, read, spawn, until
+from tests.harness import (
+    KIB,
+    Listener,
+    as_root,
+    cli,
+    fanotify_works,
+    make_files,
+    needs_root,
+    perform,
+    read,
+    spawn,
+    until,
+)
 
 pytestmark = needs_root
 needs_bindfs = pytest.mark.skipif(not shutil.which("bindfs"), reason="it needs bindfs")
@@ -94,3 +108,29 @@ def test_a_directory_is_still_watched_once_its_bind_mount_has_gone(either, point
     assert either.unmount(point) == 0
     daemon.sees(file)
     daemon.sees(make_files(point)[0])
+
+
+def test_inotify_watches_only_what_fanotify_refuses(box):
+    local = [make_files(box.root / f"d{number}")[0] for number in range(5)]
+    daemon = box.start()
+    box.mount(box.root / "ram", "-t", "ramfs", "-o", "mode=777", "none")
+    status = daemon.sees(make_files(box.root / "ram/a", 3)[0])
+    assert (status["source"], status["warnings"], daemon.inotify_watches()) == ("fanotify", [], 2)
+    assert (
+        f"fanotify refused {box.root}/ram" in status["source_reason"] == daemon.events("source")[0]["message"]
+    )
+    before = daemon.settled()["requests"]
+    perform(daemon, [*local, box.root / "ram/a/f000.txt"], times=2)
+    assert daemon.settled()["requests"] == before + 12
+
+
+def test_fanotify_is_kept_on_overlayfs(box):
+    if tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) < (6, 10) or not fanotify_works(box.path):
+        pytest.skip("fanotify does not work on overlayfs here")
+    make_files(box.path / "lower/old")
+    box.overlay(box.root)
+    daemon = box.start()
+    daemon.sees(box.root / "old/f000.txt")
+    daemon.sees(make_files(box.root / "old/new")[0])  # which copies `old` up
+    status = daemon.sees(box.root / "old/f000.txt")
+    assert (status["source"], status["source_reason"], status["directories"]) == ("fanotify", None, 3)

@@ -11,11 +11,12 @@ from tests.harness import acting_as, make_files, needs_root, ordinary_uid, read,
 HOG = """
 import os, sys
 from fsserverd.linux import files
-from fsserverd.watch.watcher import open_source
+from fsserverd.watch.fanotify import Fanotify
+from fsserverd.watch.inotify import Inotify
 located = [files.locate(entry.path).fd for entry in os.scandir(sys.argv[2])]
 try:
     while True:
-        source, _ = open_source(sys.argv[1])
+        source = Fanotify() if sys.argv[1] == "fanotify" else Inotify()
         for fd in located:
             source.watch(fd)
 except OSError as error:

@@ -8,18 +8,19 @@ import pytest
 from fsserverd.linux import files, mounts
 from fsserverd.scope import Scope
 from fsserverd.watch import fanotify
+from fsserverd.watch.choice import open_source
+from fsserverd.watch.inotify import Inotify
 from fsserverd.watch.mirror import Directory, Mirror
 from fsserverd.watch.own import OwnOpens
-from fsserverd.watch.watcher import Watcher, open_source
+from fsserverd.watch.watcher import Watcher
 from tests.harness import make_files, read, run, until
 
 
 def test_our_own_open_is_told_from_another_processs_of_the_same_file(either):
     (file,) = make_files(either.root)
-    batches, own = queue.SimpleQueue(), OwnOpens()
-    watcher = Watcher(
-        open_source(either.source)[0], Scope([either.root], [], either.state), batches.put, own=own
-    )
+    source = open_source(either.source)
+    batches, own = queue.SimpleQueue(), OwnOpens(source)
+    watcher = Watcher(source, Scope([either.root], [], either.state), batches.put, own=own)
     try:
         batches.get(timeout=10)
         for _ in range(50):
@@ -39,7 +40,7 @@ def test_watches_on_directories_that_moved_out_are_given_back(either, monkeypatc
     monkeypatch.setattr(fanotify, "_STRAYS_TOLERATED", 10)
     for number in range(50):
         os.makedirs(either.root / f"leaving/{number}")
-    source, batches = open_source(either.source)[0], queue.SimpleQueue()
+    source, batches = fanotify.Fanotify() if either.source == "fanotify" else Inotify(), queue.SimpleQueue()
     watcher = Watcher(source, Scope([either.root], [], either.state), batches.put)
 
     def watches():
@@ -56,8 +57,8 @@ def test_watches_on_directories_that_moved_out_are_given_back(either, monkeypatc
 
 def test_a_removed_directory_is_freed_without_waiting_for_the_collector(either):
     os.makedirs(either.root / "a/b/c")
-    source = open_source(either.source)[0]
-    mirror = Mirror(source, Scope([either.root], [], either.state), max_watches=0, own=OwnOpens())
+    source = open_source(either.source)
+    mirror = Mirror(source, Scope([either.root], [], either.state), max_watches=0, own=OwnOpens(source))
 
     def directories():
         mirror.rescan()
@@ -75,7 +76,7 @@ def test_a_removed_directory_is_freed_without_waiting_for_the_collector(either):
         assert directories() == 0
     finally:
         gc.enable()
-        os.close(source.fd)
+        source.close()
 
 
 @pytest.mark.parametrize("openat2", [files.HAS_OPENAT2, False])

@@ -1,0 +1,127 @@
+"""Each directory goes to the first source that can watch it, and whose events really come from there."""
+
+import contextlib
+import errno
+import os
+import select
+from collections.abc import Callable
+
+from fsserverd.errors import FsserverdError
+from fsserverd.linux import files
+from fsserverd.watch.fanotify import Fanotify
+from fsserverd.watch.inotify import Inotify
+from fsserverd.watch.source import Events, Key, Source
+
+DEAF = errno.ENOMSG
+"""Stands for a watch that was granted, but brings no events that we can match to it."""
+REFUSALS = (errno.EOPNOTSUPP, errno.ENODEV, errno.EXDEV, errno.EPERM, errno.EINVAL, errno.ENOSYS, DEAF)
+
+_TRIALS: dict[str, Callable[[], Source]] = {"fanotify": lambda: Fanotify(hear_own=True), "inotify": Inotify}
+
+
+def why(code: int) -> str:
+    return "its events do not arrive" if code == DEAF else os.strerror(code)
+
+
+def open_source(name: str) -> "Choice":
+    reason = None
+    if name != "inotify":
+        try:
+            return Choice(Fanotify(), may_fall_back=name == "auto")
+        except OSError as error:
+            reason = f"fanotify is unavailable ({error.strerror}); it needs Linux 5.13 and no seccomp ban"
+            if name == "fanotify":
+                raise FsserverdError(f"{reason}; use --source inotify") from None
+    try:
+        return Choice(Inotify(), reason=reason)
+    except OSError as error:
+        raise FsserverdError(
+            f"inotify is unavailable ({error.strerror}); close some file watchers, "
+            "or run `sudo sysctl fs.inotify.max_user_instances=1024`"
+        ) from None
+
+
+class Choice:
+    """A `Source` made of the first choice, and of inotify for the directories that it refuses."""
+
+    def __init__(self, first: Source, *, may_fall_back: bool = False, reason: str | None = None) -> None:
+        self._first, self._may_fall_back = first, may_fall_back
+        self._first_works = False
+        self._fallback: Source | None = None
+        self._heard: dict[tuple[str, int], bool] = {}
+        self._poll = select.epoll()
+        self._poll.register(first.fd, select.EPOLLIN)
+        self.fd, self.name, self.limit_sysctl = self._poll.fileno(), first.name, first.limit_sysctl
+        self.reports_own_opens = first.reports_own_opens
+        self.reason = reason
+        """Why `auto` passed over fanotify, everywhere or somewhere."""
+
+    def watch(self, located: int) -> Key:
+        try:
+            key = self._watch_with(self._first, located)
+        except OSError as error:
+            if not (self._may_fall_back and error.errno in REFUSALS):
+                raise
+            return self._watch_with(self._fallback or self._fall_back(located, error.errno), located)
+        self._first_works, self.name = True, self._first.name
+        return key
+
+    def is_watching(self, located: int, key: Key) -> bool:
+        return self._owner(key).is_watching(located, key)
+
+    def unwatch(self, key: Key, located: int | None = None) -> None:
+        self._owner(key).unwatch(key, located)
+
+    def shed_strays(self, wanted: int) -> bool:
+        return self._first.shed_strays(wanted)
+
+    def read(self) -> Events:
+        events = self._first.read()
+        if self._fallback:
+            events.extend(self._fallback.read())
+        return events
+
+    def close(self) -> None:
+        self._poll.close()
+        for source in filter(None, (self._first, self._fallback)):
+            source.close()
+
+    def _owner(self, key: Key) -> Source:
+        return self._fallback if self._fallback and isinstance(key, int) else self._first
+
+    def _watch_with(self, source: Source, located: int) -> Key:
+        if (trial := (source.name, os.fstat(located).st_dev)) not in self._heard:
+            self._heard[trial] = _hears(source.name, located)
+        if not self._heard[trial]:
+            raise OSError(DEAF, why(DEAF))
+        try:
+            return source.watch(located)
+        except OSError as error:
+            if error.errno == errno.ENOSPC:
+                self.limit_sysctl = source.limit_sysctl
+            raise
+
+    def _fall_back(self, located: int, code: int) -> Source:
+        self._fallback = fallback = Inotify()
+        self._poll.register(fallback.fd, select.EPOLLIN)
+        where = "a directory"
+        with contextlib.suppress(OSError):  # its path is too long to ask for
+            where = os.readlink(files.by_descriptor(located))
+        self.reason = f"fanotify refused {where} ({why(code)}), so inotify watches what it refuses"
+        self.reports_own_opens = True
+        if not self._first_works:
+            self.name = fallback.name
+        return fallback
+
+
+def _hears(name: str, located: int) -> bool:
+    """Whether a source of this kind reports our opening a directory, under the key that it gave for it."""
+    try:
+        trial = _TRIALS[name]()
+    except OSError:  # the user has no instance to spare, which says nothing of the file system
+        return True
+    with contextlib.closing(trial):
+        key = trial.watch(located)
+        with files.entries(located):
+            events = trial.read()
+        return (key, "") in events.opens + events.others_opens
