@@ -21,10 +21,8 @@ from fsserverd.watch.choice import REFUSALS, open_source
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
 from fsserverd.watch.problems import hung, limit_cure, remote
+from fsserverd.watch.share import held_by_others, share_of
 from fsserverd.watch.source import Source
-
-CROWDED = 0.8
-"""Editors and build tools draw on the same limit, so a tree should leave them some of it."""
 
 
 class Finding(NamedTuple):
@@ -168,14 +166,14 @@ def _watches(scope: Scope, setting: str, own_limit: int) -> Iterator[Finding]:
         for root in scope.outer_roots
         for _ in files.walk(root, lambda path: scope.excludes(path, is_directory=True), unreadable.append)
     )
-    limit = sysctl.read(setting)
+    limit, is_shared = sysctl.read(setting), setting == Inotify.limit_sysctl and not own_limit
     detail = f"{counted(count, 'directory')}, and {setting} is {limit or 0:,}"
     if 0 < own_limit < count:
         cure = f"export FSSERVERD_MAX_WATCHES={2 * count}"
         yield Finding(
             "watches", "problem", f"{counted(count, 'directory')}, and max_watches is {own_limit:,}", cure
         )
-    elif limit is not None and count > CROWDED * limit:
+    elif limit is not None and count > (share_of(limit, held_by_others()) if is_shared else limit):
         yield Finding("watches", "problem", detail, limit_cure(setting, count))
     else:
         yield Finding("watches", "ok", detail)

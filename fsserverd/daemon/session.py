@@ -60,7 +60,7 @@ class Session:
         shared: Shared,
         reason: str,
     ) -> None:
-        self.source = source = open_source(settings.source)
+        self.source = source = open_source(settings.source, settings.max_watches)
         self._source_reason: str | None = None
         shared.reporter.hold(settings)
         self.settings, self.lca = settings, lca

@@ -10,6 +10,7 @@ from fsserverd.errors import FsserverdError
 from fsserverd.linux import files
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
+from fsserverd.watch.share import SharingInotify
 from fsserverd.watch.source import Events, Key, Source
 
 DEAF = errno.ENOMSG
@@ -23,17 +24,18 @@ def why(code: int) -> str:
     return "its events do not arrive" if code == DEAF else os.strerror(code)
 
 
-def open_source(name: str) -> "Choice":
-    reason = None
+def open_source(name: str, max_watches: int = 0) -> "Choice":
+    """A user who sets `max_watches` has chosen how much to leave for others."""
+    inotify, reason = Inotify if max_watches else SharingInotify, None
     if name != "inotify":
         try:
-            return Choice(Fanotify(), may_fall_back=name == "auto")
+            return Choice(Fanotify(), inotify if name == "auto" else None)
         except OSError as error:
             reason = f"fanotify is unavailable ({error.strerror}); it needs Linux 5.13 and no seccomp ban"
             if name == "fanotify":
                 raise FsserverdError(f"{reason}; use --source inotify") from None
     try:
-        return Choice(Inotify(), reason=reason)
+        return Choice(inotify(), reason=reason)
     except OSError as error:
         raise FsserverdError(
             f"inotify is unavailable ({error.strerror}); close some file watchers, "
@@ -44,8 +46,10 @@ def open_source(name: str) -> "Choice":
 class Choice:
     """A `Source` made of the first choice, and of inotify for the directories that it refuses."""
 
-    def __init__(self, first: Source, *, may_fall_back: bool = False, reason: str | None = None) -> None:
-        self._first, self._may_fall_back = first, may_fall_back
+    def __init__(
+        self, first: Source, second: Callable[[], Source] | None = None, reason: str | None = None
+    ) -> None:
+        self._first, self._second = first, second
         self._first_works = False
         self._fallback: Source | None = None
         self._heard: dict[tuple[str, int], bool] = {}
@@ -60,9 +64,11 @@ class Choice:
         try:
             key = self._watch_with(self._first, located)
         except OSError as error:
-            if not (self._may_fall_back and error.errno in REFUSALS):
+            if not (self._second and error.errno in REFUSALS):
                 raise
-            return self._watch_with(self._fallback or self._fall_back(located, error.errno), located)
+            return self._watch_with(
+                self._fallback or self._fall_back(self._second(), located, error.errno), located
+            )
         self._first_works, self.name = True, self._first.name
         return key
 
@@ -101,8 +107,8 @@ class Choice:
                 self.limit_sysctl = source.limit_sysctl
             raise
 
-    def _fall_back(self, located: int, code: int) -> Source:
-        self._fallback = fallback = Inotify()
+    def _fall_back(self, fallback: Source, located: int, code: int) -> Source:
+        self._fallback = fallback
         self._poll.register(fallback.fd, select.EPOLLIN)
         where = "a directory"
         with contextlib.suppress(OSError):  # its path is too long to ask for

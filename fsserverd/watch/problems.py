@@ -17,7 +17,7 @@ _KINDS = {
 
 
 def limit_cure(setting: str, wanted: int) -> str:
-    return f"sudo sysctl {setting}={2 * max(sysctl.read(setting) or 0, wanted)}"
+    return f"sudo sysctl {setting}={2 * max(sysctl.read(setting) or 0, 2 * wanted)}"
 
 
 def describe(

@@ -182,7 +182,7 @@ def test_doctor_gives_each_problem_its_cure(box):
         ]
     )
     assert done.returncode == 1
-    assert "cure: sudo sysctl fs.inotify.max_user_watches=2" in done.stdout
+    assert "cure: sudo sysctl fs.inotify.max_user_watches=4" in done.stdout
     assert f"cure: chmod u+rx '{box.root}/locked dir'" in done.stdout
     assert "memlock 1073741824" in done.stdout
     assert "such as 512M" in cli("doctor", "--budget", "lots", code=1).stdout

@@ -1,7 +1,9 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -99,6 +101,31 @@ def test_past_the_kernels_watch_limit_it_goes_on_and_recovers(either, when):
             hog.communicate()
         daemon.sees(second)
         daemon.recovers()
+        daemon.stop()
+
+
+@needs_root
+@pytest.mark.skipif(not shutil.which("inotifywait"), reason="it needs inotifywait")
+def test_half_of_the_inotify_watches_that_are_free_are_left_for_others(box):
+    """As an otherwise unused user, for whom the limit reads as 64."""
+    if not ordinary_uid():
+        pytest.skip("it needs an ordinary user")
+    box.path.chmod(0o777), box.root.chmod(0o777)
+    with acting_as(300_000 + os.getpid()):
+        directories = [make_files(box.root / f"d{number}", size=1)[0].parent for number in range(40)]
+        editor = box.reap(
+            spawn(["inotifywait", "-m", "-e", "delete", *directories[:24]], stderr=subprocess.PIPE)
+        )
+        assert b"established" in editor.stderr.readline() + editor.stderr.readline()
+        low = "from fsserverd.linux import sysctl; sysctl.read = lambda name: 64"
+        daemon = box.start("--source", "inotify", patch=low)
+        assert "max_user_watches" in daemon.warns("watch limit reached")
+        editor.kill(), editor.wait()
+        time.sleep(1.5)
+        assert (daemon.settled()["directories"], daemon.inotify_watches()) == (20, 20)
+        daemon.stop()
+        daemon = box.start("--source", "inotify", "--max-watches", "60", patch=low)
+        assert daemon.settled()["directories"] == 41
         daemon.stop()
 
 
