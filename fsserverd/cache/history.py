@@ -5,6 +5,7 @@ recognised in another checkout. Runs are forgotten only for room, and the least 
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
@@ -30,6 +31,19 @@ class Memory(NamedTuple):
 
     runs: tuple[Run, ...] = ()
     extents: tuple[tuple[str, Extent], ...] = ()
+
+    def directories(self) -> Iterator[str]:
+        """Those in which runs open files, then those that they list. Any run may come next, so each
+        gives one in turn, the heaviest first."""
+        runs = sorted(self.runs, key=lambda run: -run.standing)
+        for listed in (False, True):
+            turns = deque(_directories(run, listed) for run in runs if not run.is_one_walk)
+            while turns:
+                if directory := next(turns[0], None):
+                    yield directory
+                    turns.rotate(-1)
+                else:
+                    turns.popleft()
 
 
 class History:
@@ -129,6 +143,10 @@ class History:
             _remove(self._by_path, path, run)
         for name, path in _landmarks(run):
             _remove(self._landmarks, name, path)
+
+
+def _directories(run: Run, listed: bool) -> Iterator[str]:
+    yield from dict.fromkeys(paths.parent(path) for path in run.files if is_listing(path) == listed)
 
 
 def _room_for(run: Run) -> int:

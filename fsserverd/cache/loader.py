@@ -4,7 +4,6 @@ import contextlib
 import errno
 import itertools
 import os
-import resource
 import stat
 from collections.abc import Container, Iterator
 from typing import NamedTuple, Protocol
@@ -15,6 +14,7 @@ from fsserverd.cache.burst import GAP
 from fsserverd.cache.jobs import Fetched, Identity, Load, Loaded, Want
 from fsserverd.cache.runs import is_listing
 from fsserverd.linux import files, hangs
+from fsserverd.linux.disks import read_by_this_thread
 from fsserverd.linux.leases import Leases
 
 MAX_LISTING = 4096
@@ -31,11 +31,6 @@ class OpenFile(NamedTuple):
     fd: int
     ours: bool
     status: os.stat_result
-
-
-def read_so_far() -> int:
-    """The bytes that the calling thread has had a disk read, inodes and directories included."""
-    return 512 * resource.getrusage(resource.RUSAGE_THREAD).ru_inblock
 
 
 class Loader:
@@ -72,10 +67,10 @@ class Loader:
 
     def load(self, job: Load) -> Loaded:
         """Returns once the reads have arrived, so the number of threads bounds the reads in flight."""
-        before, fetched, last_cold = read_so_far(), list[Fetched](), None
+        before, fetched, last_cold = read_by_this_thread(), list[Fetched](), None
 
         def found_cold() -> bool:
-            return read_so_far() > before or any(file.missing for file in fetched)
+            return read_by_this_thread() > before or any(file.missing for file in fetched)
 
         with contextlib.ExitStack() as closing, contextlib.suppress(OSError):
             for want in job.wants:

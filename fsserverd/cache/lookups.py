@@ -9,17 +9,18 @@ from fsserverd.cache import pagecache
 from fsserverd.cache.extents import Extent
 from fsserverd.cache.guess import kind_of
 from fsserverd.cache.jobs import FindSiblings, Identity, Measure, Measured, Siblings, Survey, Surveyed
-from fsserverd.cache.loader import Loader, read_so_far
+from fsserverd.cache.loader import Loader
 from fsserverd.cache.ranges import PAGE, whole_pages
 from fsserverd.cache.runs import is_listing
 from fsserverd.linux import files
+from fsserverd.linux.disks import read_by_this_thread
 
 MAX_MEASURED = 16 << 30
 """Safety cap on the time that measuring one file takes."""
 
 
 def find_siblings(job: FindSiblings, loader: Loader) -> Siblings:
-    before, by_inode = read_so_far(), dict[int, tuple[str, int]]()
+    before, by_inode = read_by_this_thread(), dict[int, tuple[str, int]]()
     with contextlib.suppress(OSError), loader.entries(job.directory) as found:
         for entry in found:
             with contextlib.suppress(OSError):
@@ -28,7 +29,7 @@ def find_siblings(job: FindSiblings, loader: Loader) -> Siblings:
                     by_inode.setdefault(
                         status.st_ino, (paths.join(job.directory, entry.name), status.st_size)
                     )
-    return Siblings(job, dict(by_inode.values()), read_so_far() > before)
+    return Siblings(job, dict(by_inode.values()), read_by_this_thread() > before)
 
 
 def look_up(path: str) -> tuple[Identity, int] | None:

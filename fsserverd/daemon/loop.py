@@ -47,7 +47,7 @@ class Daemon:
         self._stopping, self._stopped = False, promise()
         self._housekept = 0.0
         threading.excepthook = self._thread_died
-        self._session: Session = Session(settings, lca, saved, self._shared, "start")
+        self._session: Session = Session(settings, lca, saved, self._shared)
 
     def run(self) -> None:
         inbox = self._shared.inbox
@@ -58,6 +58,7 @@ class Daemon:
             signal.signal(number, lambda *_: self._ask_to_stop())
         control = ControlServer(self._directory_fd, self._answer)
         try:
+            self._session.begin("start")
             while not self._stopping:
                 work = inbox.take(HOUSEKEEPING)
                 if isinstance(work, Batch):
@@ -112,15 +113,15 @@ class Daemon:
         session.handle(batch)
         if batch.problems is not None:
             self._alerts.set("watch", batch.problems)
-            if session.placer is None:
-                session.begin()
+            if not (session.ready or batch.scan):
+                session.finish_starting()
                 self._housekeep()
                 self._notifier.send("READY=1", f"STATUS=Watching {session.directories} directories")
         self._count_losses(batch)
         for barrier in batch.barriers:
             barrier()
         if not status.stall(session):
-            self._notifier.alive()
+            self._notifier.alive(starting=not session.ready)
 
     def _count_losses(self, batch: Batch) -> None:
         shared = self._shared
@@ -128,7 +129,7 @@ class Daemon:
             shared.overflows += 1
             self._reporter.note("overflow", overflows=shared.overflows)
             self._alerts.one("overflow", status.overflow_warning(self._session.source.name))
-        elif not batch.scanning:
+        elif not batch.scan:
             self._alerts.one("overflow", None)
         if batch.dropped:
             shared.dropped += batch.dropped
@@ -148,7 +149,7 @@ class Daemon:
             self._alerts.one("reload", None)
             if settings != self._session.settings:
                 self._restart(settings, lca)
-        if self._session.placer:
+        if self._session.ready:
             self._notifier.send("READY=1")
 
     def _restart(self, settings: Settings, lca: Lca) -> None:
@@ -156,14 +157,12 @@ class Daemon:
         for batch in old.end():
             old.handle(batch)
             self._count_losses(batch)
-        reason = "reload" if old.placer else old.reason
-        self._session = Session(settings, lca, old.saved(), self._shared, reason)
+        self._session = Session(settings, lca, old.saved(), self._shared)
+        self._session.begin("reload")
         self._pausing.send_barriers()
 
     def _housekeep(self) -> None:
         self._housekept, session = time.monotonic(), self._session
-        if session.placer is None:
-            return
         self._save()
         self._alerts.set("store", self._store.problems)
         self._alerts.set("cache", session.cache.problems if session.cache else {})

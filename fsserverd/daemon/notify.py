@@ -23,8 +23,10 @@ class Notifier:
     def reloading(self) -> None:
         self.send("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
 
-    def alive(self) -> None:
-        """Call this only on evidence that events are being served."""
+    def alive(self, *, starting: bool) -> None:
+        """Call this only on evidence that events are being served. A scan that stands aside may take long."""
         if self.interval is not None and time.monotonic() - self._pinged >= self.interval:
             self._pinged = time.monotonic()
-            self.send("WATCHDOG=1")
+            self.send(
+                "WATCHDOG=1", *([f"EXTEND_TIMEOUT_USEC={int(self.interval * 4e6)}"] if starting else [])
+            )

@@ -19,8 +19,13 @@ from fsserverd.watch.batch import Added, Batch, Renamed
 PUBLISH_EVERY = 0.05
 
 
-def carry_over(saved: Mapping[str, Any] | None, settings: Settings, scope: Scope) -> dict[str, Any]:
-    """Keep what still applies of a saved placement: the totals, and the first k servers' positions."""
+def carry_over(
+    saved: Mapping[str, Any] | None, settings: Settings, scope: Scope, *, trust: bool = False
+) -> dict[str, Any]:
+    """Keep what still applies of a saved placement: the totals, and the first k servers' positions.
+
+    With `trust`, the disk is not asked whether they still exist.
+    """
 
     def is_node(path: str) -> bool:
         found = files.status(path)
@@ -32,7 +37,7 @@ def carry_over(saved: Mapping[str, Any] | None, settings: Settings, scope: Scope
                 break
             if any(paths.within(root, node) for root in scope.roots):
                 return node
-            if scope.allows(node, is_directory=True) and is_node(node):
+            if scope.allows(node, is_directory=True) and (trust or is_node(node)):
                 return node
         return scope.top
 
@@ -52,6 +57,10 @@ class View(NamedTuple):
     cost: int
     recent: tuple[dict[str, Any], ...] = ()
 
+    @classmethod
+    def of(cls, placement: Mapping[str, Any]) -> "View":
+        return cls(placement["servers"], placement["total_requests"], placement["total_cost"])
+
 
 class Placer:
     def __init__(self, recorder: Recorder, lca: Lca, by_file: bool, publish: Callable[[], None]) -> None:
@@ -63,10 +72,11 @@ class Placer:
         engine = self.recorder.engine
         return View(engine.servers, engine.requests, engine.cost, tuple(self._recent))
 
-    def reshape(self, batch: Batch) -> None:
+    def reshape(self, batch: Batch, *, adding: bool) -> None:
         for change in batch.changes:
             if isinstance(change, Added):
-                self._lca.add(*change)
+                if adding:
+                    self._lca.add(*change)
             elif isinstance(change, Renamed):
                 self.recorder.rename(*change)
             else:

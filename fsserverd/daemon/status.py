@@ -55,7 +55,7 @@ def account(session: Session, shared: Shared) -> dict[str, Any]:
 
 
 def report(session: Session, shared: Shared) -> dict[str, Any]:
-    running, view = session.placer is not None, session.view
+    running, view = session.ready, session.view
     slots = session.cache.planner.slots if session.cache else None
     return {
         "state": "starting" if not running else "paused" if shared.paused else "running",
@@ -67,6 +67,7 @@ def report(session: Session, shared: Shared) -> dict[str, Any]:
         "exclude": session.settings.exclude,
         "source_reason": session.source.reason,
         "directories": session.directories,
+        "scan": scan._asdict() if (scan := session.scan) else None,
         "requests": view.requests,
         "cost": view.cost,
         "overflows": shared.overflows,

@@ -4,6 +4,7 @@ import contextlib
 import mmap
 import os
 import re
+import resource
 import select
 from collections.abc import Iterable, Sequence
 
@@ -14,6 +15,11 @@ _IN_MEMORY = ("tmpfs", "ramfs")
 _SECTOR = 512
 _PAGED_IN = re.compile(rb"^pgpgin (\d+)", re.MULTILINE)
 _DEVICE, _MACHINE = "/sys/dev/block/{}/stat", "/proc/vmstat"
+
+
+def read_by_this_thread() -> int:
+    """The bytes that it has had any disk read, inodes and directories included."""
+    return _SECTOR * resource.getrusage(resource.RUSAGE_THREAD).ru_inblock
 
 
 class _Counter:

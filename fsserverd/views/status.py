@@ -34,6 +34,9 @@ def facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("watching", f"{', '.join(status['roots'])} ({counted(status['directories'], 'directory')})"),
         ("requests", f"{status['requests']:,} at a cost of {status['cost']:,}; {lost}"),
     ]
+    if scan := status.get("scan"):
+        aside = "; standing aside while the disk is busy" if scan["standing_aside"] else ""
+        rows.append(("scanning", f"{scan['looked_at']:,} looked at, {scan['waiting']:,} waiting{aside}"))
     if status["mode"] != "observe":
         pinned = f", {format_size(cache['pinned_bytes'])} pinned" if status["mode"] == "pin" else ""
         hits = (

@@ -19,6 +19,14 @@ class Removed(NamedTuple):
     path: str
 
 
+class Progress(NamedTuple):
+    """Of a scan, in directories. Each that is listed may add more to those waiting."""
+
+    looked_at: int
+    waiting: int
+    standing_aside: bool = False
+
+
 Change = Added | Renamed | Removed
 Access = tuple[str, str]
 """A directory, and the name of the file that was opened in it."""
@@ -43,7 +51,7 @@ class Batch:
     incomplete: bool = False
     """Whether `touched` may be missing files."""
     directories: int = 0
-    scanning: bool = False
+    scan: Progress | None = None
     problems: dict[str, str] | None = None
     """The watcher's warnings, or None if they have not been looked at again."""
     barriers: list[Callable[[], None]] = field(default_factory=list)

@@ -1,5 +1,6 @@
 """A watchdog emitter that reads the kernel's queue in batches, and queues one event for each."""
 
+import math
 import os
 import select
 import time
@@ -14,9 +15,11 @@ from fsserverd import paths
 from fsserverd.linux import mounts
 from fsserverd.scope import Scope
 from fsserverd.watch import problems
-from fsserverd.watch.batch import Batch
+from fsserverd.watch.batch import Batch, Change
 from fsserverd.watch.mirror import Mirror
 from fsserverd.watch.own import OwnOpens
+from fsserverd.watch.pace import Pace
+from fsserverd.watch.scan import Work
 from fsserverd.watch.source import Entry, Source
 
 MAX_QUEUED = 16
@@ -48,6 +51,7 @@ class BatchEmitter(EventEmitter):
         scope: Scope,
         max_watches: int,
         own: OwnOpens,
+        work: Work,
         urgency: Callable[[], int],
         tick: float,
         **options: Any,
@@ -55,7 +59,8 @@ class BatchEmitter(EventEmitter):
         super().__init__(event_queue, watch, **options)
         self._queue, self._source, self._scope, self._own = event_queue, source, scope, own
         self._urgency, self._tick_seconds = urgency, tick
-        self._mirror = Mirror(source, scope, max_watches, own)
+        self._mirror = Mirror(source, scope, max_watches, own, work)
+        self._pace: Pace | None = None
         self._barriers: deque[Callable[[], None]] = deque()
         self._wake = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
         self._mountinfo = os.open(mounts.MOUNTINFO, os.O_RDONLY)
@@ -77,6 +82,8 @@ class BatchEmitter(EventEmitter):
 
     def close(self) -> None:
         self._source.close()
+        if self._pace:
+            self._pace.close()
         for fd in (self._wake, self._mountinfo):
             os.close(fd)
 
@@ -89,21 +96,22 @@ class BatchEmitter(EventEmitter):
         ticked = batch.at >= self._next_tick
         if ticked:
             self._tick()
-        batch.scanning, batch.directories = self._mirror.scanning, len(self._mirror.by_key)
-        if (ticked or self._problems_stale) and not batch.scanning:
-            self._problems_stale = False
+        batch.directories, standing_aside = len(self._mirror.by_key), self._work_is_due() > time.monotonic()
+        if progress := self._mirror.progress:
+            batch.scan = progress._replace(standing_aside=standing_aside)
+        if ticked or (self._problems_stale and not batch.scan):
+            self._problems_stale = bool(batch.scan)
             batch.problems = problems.describe(
                 self._mirror.blind_spots(), self._source, self._scope, batch.directories
             )
-        if batch.has_news or batch.barriers or ticked or batch.problems is not None:
+        if batch.has_news or batch.barriers or batch.problems is not None:
             self.queue_event(BatchEvent(self.watch.path, batch))
-        if not batch.scanning and (woken or self._mirror.busy):
+        if (standing_aside or not batch.scan) and (woken or self._mirror.has_doubts):
             time.sleep(PAUSES[1 if batch.barriers else self._urgency()])
 
     def _wait(self) -> bool:
         """False if it was only the clock that woke us."""
-        seconds = 0 if self._mirror.busy else max(0.0, self._next_tick - time.monotonic())
-        ready = self._poll.poll(seconds * 1000)
+        ready = self._poll.poll(max(0.0, min(self._next_tick, self._work_is_due()) - time.monotonic()) * 1000)
         for fd, _ in ready:
             if fd == self._wake:
                 os.eventfd_read(fd)
@@ -124,7 +132,7 @@ class BatchEmitter(EventEmitter):
             mirror.rescan()
         for key, name in events.directories:
             mirror.suspect(key, name)
-        batch.changes = mirror.advance()
+        batch.changes = self._advance(heard_opens=bool(events.others_opens))
         batch.opens = self._resolve(events.opens)
         batch.touched = [paths.join(*access) for access in dict.fromkeys(self._resolve(events.files))]
         self._own.strike_from(batch)
@@ -132,6 +140,28 @@ class BatchEmitter(EventEmitter):
         if listed := [directory for directory, name in batch.opens if not name]:
             batch.listed, batch.opens = listed, [access for access in batch.opens if access[1]]
         return batch
+
+    def _advance(self, *, heard_opens: bool) -> list[Change]:
+        if not self._mirror.progress:
+            if self._pace:
+                self._pace.close()
+                self._pace = None
+            return self._mirror.advance()
+        pace = self._pace = self._pace or Pace(self._scope.outer_roots)
+        pace.others_are_busy |= heard_opens
+        may_scan = (began := time.monotonic()) >= pace.resume_at
+        changes = self._mirror.advance(may_scan=may_scan)
+        if may_scan:
+            pace.worked(began)
+        return changes
+
+    def _work_is_due(self) -> float:
+        """When the mirror next has something to do."""
+        if self._mirror.has_urgent_work or self._mirror.has_doubts:
+            return 0.0
+        if self._mirror.progress:
+            return self._pace.resume_at if self._pace else 0.0
+        return math.inf
 
     def _resolve(self, entries: list[Entry]) -> list[tuple[str, str]]:
         by_key = self._mirror.by_key
@@ -144,4 +174,3 @@ class BatchEmitter(EventEmitter):
         for root in self._scope.outer_roots:
             self._mirror.verify(root)
         self._mirror.retry()
-        self._problems_stale = True

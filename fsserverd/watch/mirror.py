@@ -8,85 +8,90 @@ Events merge, arrive late and get lost, so none is believed. The rules:
 3. A directory is known by its watch key, which belongs to its inode. A known key under a new name
    is a rename.
 4. A directory that is not where it was may be half-way through a rename. It is removed only if it
-   is still missing after the next read of the kernel's queue, with nothing else left to look at.
+   is still missing after the next read of the kernel's queue, with nothing as urgent left to look at.
 5. An entry that cannot be watched is a blind spot: it is reported, and tried again and again.
 6. A second way to a watched directory, such as a bind mount, is tried again too: the first may go.
 
-Starting, recovering from an overflow and following a mount are all rule 2, applied to a root. The
-work is done in slices, so that the kernel's queue is emptied in between and cannot overflow from
-the scan itself.
+Starting, recovering from an overflow and following a mount are all rule 2, applied to a root. That
+is a *scan*. It comes last, after events and after watching the directories where the work is known
+to be. The work is done in slices, so that the kernel's queue is read in between.
 """
 
+import enum
 import errno
 import itertools
+import time
 from collections import OrderedDict
 from collections.abc import Iterator
 
 from fsserverd import paths
 from fsserverd.linux import files
 from fsserverd.scope import Scope
-from fsserverd.watch.batch import Added, Change, Removed, Renamed
+from fsserverd.watch.batch import Added, Change, Progress, Removed, Renamed
+from fsserverd.watch.directory import Directory, Entry
 from fsserverd.watch.disk import Disk
 from fsserverd.watch.own import OwnOpens
+from fsserverd.watch.scan import Scan, Work
 from fsserverd.watch.source import Key, Source
 
-SLICE = 512
+SLICE = 0.005
+"""Seconds, which is how long an open can wait to be read."""
 RETRIES_PER_TICK = 8
 _NOT_THERE = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP)
 _NO_WATCH_LEFT = (errno.ENOSPC, errno.EDQUOT)
 
 
-class Directory:
-    __slots__ = ("children", "identity", "key", "name", "parent", "path")
+class _Listing(enum.Enum):
+    """When a directory that is looked at is listed."""
 
-    def __init__(self, key: Key, identity: tuple[int, int]) -> None:
-        self.key, self.identity = key, identity
-        self.parent, self.name, self.path = self, "", ""
-        self.children: dict[str, Directory] = {}
-
-    def subtree(self) -> list["Directory"]:
-        found = [self]
-        for directory in found:
-            found.extend(directory.children.values())
-        return found
-
-
-Entry = tuple[Directory, str]
+    NOW = enum.auto()
+    LATER = enum.auto()
+    BY_THE_SCAN = enum.auto()
 
 
 class Mirror:
-    def __init__(self, source: Source, scope: Scope, max_watches: int, own: OwnOpens) -> None:
-        self._source = source
+    def __init__(self, source: Source, scope: Scope, max_watches: int, own: OwnOpens, work: Work) -> None:
+        self._source, self._work = source, work
         self.by_key: dict[Key, Directory] = {}
         self._disk = Disk(source, scope, own, self.by_key, max_watches)
         # Roots are the children of a stand-in, each under its whole path as a name.
         self._top = Directory(None, (0, 0))
         self._roots = [(self._top, root[1:]) for root in scope.outer_roots]
-        self._waiting: OrderedDict[Entry, None] = OrderedDict()
-        self._doubtful: dict[Entry, None] = {}
+        self._waiting: OrderedDict[Entry, _Listing] = OrderedDict()
+        self._known: Iterator[str] | None = None
+        self._scan: Scan[Entry] = Scan()
+        self._doubtful: dict[Entry, _Listing] = {}
         self._blind: OrderedDict[Entry, int] = OrderedDict()
         self._second_ways: dict[Entry, None] = {}
         self._changes: list[Change] = []
         self.rescan()
 
     @property
-    def scanning(self) -> bool:
-        return bool(self._waiting)
+    def progress(self) -> Progress | None:
+        """None once everything has been looked at."""
+        waiting = len(self._waiting) + bool(self._known) + len(self._scan)
+        return Progress(self._scan.looked, waiting) if waiting else None
 
     @property
-    def busy(self) -> bool:
-        return bool(self._waiting or self._doubtful)
+    def has_urgent_work(self) -> bool:
+        return bool(self._waiting or self._known)
+
+    @property
+    def has_doubts(self) -> bool:
+        """Whether any can be settled now."""
+        return any(map(self._can_settle, self._doubtful.values()))
 
     def blind_spots(self) -> Iterator[tuple[str, int]]:
         """Each path that should be watched and is not, with the errno. EDQUOT is our own limit."""
         return ((paths.join(parent.path, name), code) for (parent, name), code in self._blind.items())
 
     def rescan(self) -> None:
-        self._waiting.update(dict.fromkeys(self._roots))
+        for root in self._roots:
+            self._scan_from(root)
 
     def suspect(self, key: Key, name: str) -> None:
         if directory := self.by_key.get(key):
-            self._waiting[directory, name] = None
+            self._waiting[directory, name] = _Listing.NOW
 
     def verify(self, path: str) -> None:
         """Check a root or a mount point, where a directory can be swapped with no event."""
@@ -94,67 +99,99 @@ class Mirror:
             return
         known = entry[0].children.get(entry[1])
         if not (known and self._disk.is_watching(path, known.key)):
-            self._waiting[entry] = None
+            self._scan_from(entry)
 
     def retry(self) -> None:
-        """Try a few, in rotation. Once one works the rest probably will, so all are tried."""
-        self._waiting.update(self._second_ways)
+        """Try a few blind spots, in rotation. Once one works the rest probably will, so all are tried."""
+        for entry in self._second_ways:
+            self._waiting.setdefault(entry, _Listing.LATER)
         for entry in list(itertools.islice(self._blind, RETRIES_PER_TICK)):
-            self._look(entry, final=False)
+            self._look(entry, _Listing.BY_THE_SCAN)
             if entry not in self._blind:
-                self._waiting.update(dict.fromkeys(self._blind))
+                for blind in self._blind:
+                    self._scan.add([blind], at=blind[0].path)
                 return
 
-    def advance(self) -> list[Change]:
+    def advance(self, *, may_scan: bool = True) -> list[Change]:
         """Do one slice of work. Call it once after each read of the kernel's queue."""
-        doubted_before = list(self._doubtful)
-        for _ in range(SLICE):
-            if not self._waiting:
-                break
-            self._look(self._waiting.popitem(last=False)[0], final=False)
-        else:
-            doubted_before = []
+        doubted_before, until = list(self._doubtful), time.monotonic() + SLICE
+        while self._step(may_scan) and time.monotonic() < until:
+            pass
         # Twice, because a directory's new name may have been vacated only by a rename just followed.
         for final in (False, True):
             for entry in doubted_before:
-                if entry in self._doubtful and not self._waiting:
-                    self._look(entry, final=final)
+                if (listing := self._doubtful.get(entry)) and self._can_settle(listing):
+                    self._look(entry, listing, final=final)
         changes, self._changes = self._changes, []
         return changes
 
-    def _look(self, entry: Entry, *, final: bool) -> None:
-        parent, name = entry
-        self._doubtful.pop(entry, None)
-        self._blind.pop(entry, None)
-        self._second_ways.pop(entry, None)
+    def _can_settle(self, listing: _Listing) -> bool:
+        return not (self._waiting or (listing is _Listing.BY_THE_SCAN and self._scan))
+
+    def _step(self, may_scan: bool) -> bool:
+        if self._waiting:
+            self._look(*self._waiting.popitem(last=False))
+        elif self._known:
+            if (path := next(self._known, None)) is None:
+                self._known = None
+            elif (entry := self._entry_at(path)) and entry[1] not in entry[0].children:
+                self._look(entry, _Listing.LATER)
+        elif may_scan and self._scan:
+            self._look(self._scan.pop(), _Listing.BY_THE_SCAN)
+        else:
+            return False
+        return True
+
+    def _scan_from(self, entry: Entry) -> None:
+        self._scan.begin(self._work.servers())
+        for directory in known.subtree() if (known := entry[0].children.get(entry[1])) else ():
+            directory.listed = False
+        self._waiting.setdefault(entry, _Listing.LATER)
+
+    def _look(self, entry: Entry, listing: _Listing, *, final: bool = False) -> None:
+        parent = entry[0]
+        for noted in (self._doubtful, self._blind, self._second_ways):
+            noted.pop(entry, None)
         if parent is not self._top and self.by_key.get(parent.key) is not parent:
             return
-        path = paths.join(parent.path, name)
         try:
-            self._adopt(entry, path, final)
+            if directory := self._adopt(entry, listing, final):
+                self._list(directory, listing)
         except OSError as error:
             if error.errno not in _NOT_THERE or parent is self._top:
                 self._blind[entry] = error.errno or errno.EIO
             if error.errno in _NOT_THERE + _NO_WATCH_LEFT:  # only a new directory needs a new watch
-                self._vacate(entry, final)
+                self._vacate(entry, listing, final)
 
-    def _adopt(self, entry: Entry, path: str, final: bool) -> None:
+    def _adopt(self, entry: Entry, listing: _Listing, final: bool) -> Directory | None:
         parent, name = entry
-        key, identity = self._disk.watch(path)
+        key, identity = self._disk.watch(paths.join(parent.path, name))
         directory, occupant = self.by_key.get(key), parent.children.get(name)
         if occupant and occupant is not directory:
-            if self._vacate(entry, final):
-                self._waiting[entry] = None
-            return
+            if self._vacate(entry, listing, final):
+                self._waiting[entry] = listing
+            return None
         if directory is None:
             directory = self.by_key[key] = Directory(key, identity)
             self._attach(directory, entry)
             self._changes.append(Added(directory.path, directory.identity))
+            if parent is self._top:
+                self._known = self._work.in_order()
         elif directory is not occupant and not self._follow(directory, entry):
             self._second_ways[entry] = None
-            return
-        for child in itertools.chain(self._disk.subdirectories(path), directory.children):
-            self._waiting[directory, child] = None
+            return None
+        return directory
+
+    def _list(self, directory: Directory, listing: _Listing) -> None:
+        if listing is _Listing.LATER:
+            self._scan.add([(directory.parent, directory.name)], at=directory.path)
+        elif listing is _Listing.NOW or not directory.listed:
+            names = itertools.chain(self._disk.subdirectories(directory.path), directory.children)
+            directory.listed, entries = True, [(directory, name) for name in names]
+            if listing is _Listing.NOW:
+                self._waiting.update(dict.fromkeys(entries, listing))
+            else:
+                self._scan.add(entries, at=directory.path)
 
     def _follow(self, directory: Directory, entry: Entry) -> bool:
         """Record a rename, unless this is a second way to one directory, such as a bind mount."""
@@ -171,15 +208,15 @@ class Mirror:
         directory.parent, directory.name = entry
         directory.parent.children[directory.name] = directory
         for each in directory.subtree():
-            each.path = paths.join(each.parent.path, each.name)
+            each.path, each.listed = paths.join(each.parent.path, each.name), False
 
-    def _vacate(self, entry: Entry, final: bool) -> bool:
+    def _vacate(self, entry: Entry, listing: _Listing, final: bool) -> bool:
         """Rule 4. True if a directory was removed."""
         parent, name = entry
         if name not in parent.children:
             return False
         if not final:
-            self._doubtful[entry] = None
+            self._doubtful[entry] = listing
             return False
         directory = parent.children.pop(name)
         # A root's node stays in the tree, so that its servers wait there for it to come back.

@@ -10,6 +10,7 @@ from fsserverd.scope import Scope
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.emitter import BatchEmitter, BatchEvent
 from fsserverd.watch.own import OwnOpens
+from fsserverd.watch.scan import Work
 from fsserverd.watch.source import Source
 
 STOP_TIMEOUT = 2.0
@@ -28,6 +29,7 @@ class Watcher(FileSystemEventHandler):
         *,
         max_watches: int = 0,
         own: OwnOpens | None = None,
+        work: Work | None = None,
         urgency: Callable[[], int] = lambda: 0,
         tick: float = TICK,
     ) -> None:
@@ -38,6 +40,7 @@ class Watcher(FileSystemEventHandler):
             scope=scope,
             max_watches=max_watches,
             own=own or OwnOpens(source),
+            work=work or Work(),
             urgency=urgency,
             tick=tick,
         )

@@ -9,9 +9,11 @@ from fsserverd.linux import files, mounts
 from fsserverd.scope import Scope
 from fsserverd.watch import fanotify
 from fsserverd.watch.choice import open_source
+from fsserverd.watch.directory import Directory
 from fsserverd.watch.inotify import Inotify
-from fsserverd.watch.mirror import Directory, Mirror
+from fsserverd.watch.mirror import Mirror
 from fsserverd.watch.own import OwnOpens
+from fsserverd.watch.scan import Work
 from fsserverd.watch.watcher import Watcher
 from tests.harness import make_files, read, run, until
 
@@ -22,7 +24,7 @@ def test_our_own_open_is_told_from_another_processs_of_the_same_file(either):
     batches, own = queue.SimpleQueue(), OwnOpens(source)
     watcher = Watcher(source, Scope([either.root], [], either.state), batches.put, own=own)
     try:
-        batches.get(timeout=10)
+        until(lambda: not batches.get(timeout=10).scan)
         for _ in range(50):
             own.announce(str(file))
             read(file)
@@ -58,11 +60,13 @@ def test_watches_on_directories_that_moved_out_are_given_back(either, monkeypatc
 def test_a_removed_directory_is_freed_without_waiting_for_the_collector(either):
     os.makedirs(either.root / "a/b/c")
     source = open_source(either.source)
-    mirror = Mirror(source, Scope([either.root], [], either.state), max_watches=0, own=OwnOpens(source))
+    mirror = Mirror(
+        source, Scope([either.root], [], either.state), max_watches=0, own=OwnOpens(source), work=Work()
+    )
 
     def directories():
         mirror.rescan()
-        while mirror.busy:
+        while mirror.progress or mirror.has_doubts:
             mirror.advance()
         return sum(
             type(each) is Directory and each.path.startswith(f"{either.root}/") for each in gc.get_objects()

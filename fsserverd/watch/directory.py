@@ -1,0 +1,21 @@
+"""A node of the mirror."""
+
+from fsserverd.watch.source import Key
+
+
+class Directory:
+    __slots__ = ("children", "identity", "key", "listed", "name", "parent", "path")
+
+    def __init__(self, key: Key, identity: tuple[int, int]) -> None:
+        self.key, self.identity, self.listed = key, identity, False
+        self.parent, self.name, self.path = self, "", ""
+        self.children: dict[str, Directory] = {}
+
+    def subtree(self) -> list["Directory"]:
+        found = [self]
+        for directory in found:
+            found.extend(directory.children.values())
+        return found
+
+
+Entry = tuple[Directory, str]

@@ -1,0 +1,31 @@
+"""A scan that has to read the disk stands aside for everybody else, the daemon's own loads included."""
+
+import time
+from collections.abc import Sequence
+
+from fsserverd.linux.disks import Disks, read_by_this_thread
+
+STAND_ASIDE = 20
+"""It then rests so many times as long as it worked. It never stops, since some disks are never quiet."""
+
+
+class Pace:
+    """For the scanning thread."""
+
+    def __init__(self, roots: Sequence[str]) -> None:
+        self._disks, self._own = Disks(roots), read_by_this_thread()
+        self._others = 0
+        """The most that others are known to have read. Our reads count before the disk's counter has them."""
+        self._base = self._own
+        self.others_are_busy = False
+        self.resume_at = 0.0
+
+    def worked(self, began: float) -> None:
+        own, now = read_by_this_thread(), time.monotonic()
+        others = self._disks.bytes_read() - (own - self._base)
+        if own > self._own and (others > self._others or self.others_are_busy):
+            self.resume_at = now + STAND_ASIDE * (now - began)
+        self._own, self._others, self.others_are_busy = own, max(others, self._others), False
+
+    def close(self) -> None:
+        self._disks.close()

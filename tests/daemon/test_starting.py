@@ -1,0 +1,102 @@
+"""What is served before the scan is over, and how the scan gives way."""
+
+import os
+import signal
+import subprocess
+
+import pytest
+
+from fsserverd.watch.scan import Scan
+from tests.harness import as_root, make_files, perform, read, run, spawn, until
+
+
+def holding_the_scan(box):
+    """A patch under which there is no scan while the file `hold` exists."""
+    (box.path / "hold").touch()
+    return f"""
+import os
+from fsserverd.watch.mirror import Mirror
+advance = Mirror.advance
+Mirror.advance = lambda self, may_scan=True: advance(self, may_scan=not os.path.exists("{box.path}/hold"))
+"""
+
+
+@pytest.mark.parametrize("lca", ["lcp", "inode"])
+def test_what_history_knows_is_loaded_and_served_before_the_scan(either, lca):
+    known = [file for name in ("p/a/deep", "p/b") for file in make_files(either.root / name, 6)]
+    (unknown,) = make_files(either.root / "q/r")
+    daemon = either.start("--lca", lca)
+    perform(daemon, known, times=2)
+    before = daemon.settled()["requests"]
+    daemon.stop()
+    pages = either.evicted(known)
+    daemon = either.launch("--lca", lca, patch=holding_the_scan(either))
+    until(lambda: pages.loaded() == set(known))
+    daemon.until(lambda status: status["directories"] == 5)
+    read(known[0], known[-1], unknown)
+    status = daemon.settled()
+    assert (status["state"], status["requests"], status["scan"]["waiting"]) == ("starting", before + 2, 5)
+    assert "0 looked at, 5 waiting" in daemon.cli("status").stdout
+    (either.root / "p/b").rename(either.root / "p/c")
+    daemon.reaches(either.root / "p/c")
+    (either.path / "hold").unlink()
+    assert daemon.ready()["scan"] is None
+    daemon.sees(unknown)
+    assert daemon.audit()["ok"]
+
+
+def test_scarce_watches_go_where_history_says_the_work_is(box):
+    for number in range(20):
+        (box.root / f"idle{number}").mkdir()
+    (file,), (elsewhere,) = make_files(box.root / "p/far/down"), make_files(box.root / "q")
+    daemon = box.start("-k", "1")
+    perform(daemon, [file]), perform(daemon, [elsewhere])
+    daemon.stop()
+    box.start("-k", "1", "--max-watches", "5").sees(file)
+
+
+def test_a_directory_that_is_remade_during_a_scan_is_watched_at_once(box):
+    (file,) = make_files(box.root / "build")
+    daemon = box.start()
+    perform(daemon, [file])
+    daemon.stop()
+    daemon = box.launch(patch=holding_the_scan(box))
+    daemon.until(lambda status: status["directories"] == 2)
+    daemon.process.send_signal(signal.SIGSTOP)
+    file.parent.rename(box.path / "old")
+    (new,) = make_files(box.root / "build/new")
+    daemon.process.send_signal(signal.SIGCONT)
+    assert daemon.sees(new)["state"] == "starting"
+
+
+def test_the_scan_goes_nearest_the_servers_first():
+    scan = Scan()
+    scan.begin(["/r/p/src"])
+    for at in ("/r/q", "/r/p/venv/lib", "/r", "/r/p/src/a"):
+        scan.add([at], at=at)
+    assert [scan.pop() for _ in range(len(scan))] == ["/r/p/src/a", "/r/p/venv/lib", "/r/q", "/r"]
+
+
+@pytest.mark.parametrize("busy", [False, True])
+def test_a_cold_scan_stands_aside_only_while_others_read_the_disk(quiet, busy):
+    for number in range(1500):
+        os.makedirs(quiet.root / f"{number // 40}/{number}")
+    (large,) = make_files(quiet.root, size=1 << 20)
+    assert quiet.unmount(quiet.root) == 0
+    with as_root():
+        assert run(["mount", "-o", "loop,noatime", quiet.path / "image", quiet.root]).returncode == 0
+    if busy:
+        reading = f'exec 3<"{large}"; while :; do dd if=/dev/fd/3 of=/dev/null iflag=direct bs=4k; done'
+        quiet.reap(spawn(["sh", "-c", reading], stderr=subprocess.DEVNULL))
+    patch = f"""
+from fsserverd.watch.pace import Pace
+worked = Pace.worked
+def counted(pace, began):
+    worked(pace, began)
+    with open("{quiet.path}/slices", "a") as slices:
+        slices.write("r" if pace.resume_at > began else "w")
+Pace.worked = counted
+"""
+    assert quiet.start("--mode", "observe", patch=patch).settled()["directories"] == 1 + 38 + 1500
+    slices = (quiet.path / "slices").read_text()
+    assert (slices.count("r") > 1) == busy, slices
