@@ -171,16 +171,16 @@ class Daemon:
         if session.scope.has_moved():
             self._restart(session.settings, session.lca)
 
-    def _save(self) -> None:
+    def _save(self, *, last: bool = False) -> None:
         self._store.save(self._session.saved())
-        self._reporter.account(status.account(self._session, self._shared))
+        self._reporter.account(status.account(self._session, self._shared), last=last)
 
     def _shut_down(self, control: ControlServer) -> None:
         self._notifier.send("STOPPING=1")
         unserved = self._session.end()
         if not self._shared.paused:
             self._shared.dropped += sum(len(batch.opens) + batch.dropped for batch in unserved)
-        self._save()
+        self._save(last=True)
         self._store.close()
         self._reporter.close()
         self._stopped.set_result({})

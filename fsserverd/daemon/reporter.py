@@ -1,5 +1,6 @@
 """Everything that the daemon says: its log, its console and its warnings."""
 
+import time
 import traceback
 from typing import Any
 
@@ -8,6 +9,9 @@ from fsserverd.daemon.console import Console
 from fsserverd.daemon.logfile import LogFile
 from fsserverd.events import EventLog, Recorder
 from fsserverd.settings import Settings
+
+SELDOM = 60.0
+_COUNTS_OF_OPENS = {"accesses", "hits", "hit_share", "hits_by_budget", "held_bytes"}
 
 
 class Reporter:
@@ -19,6 +23,7 @@ class Reporter:
         self._recorder: Recorder | None = None
         self._held: list[tuple[str, dict[str, Any]]] = []
         self._accounted: dict[str, Any] = {}
+        self._accounted_at = 0.0
 
     def hold(self, settings: Settings) -> None:
         """A session is starting. Its log opens with a placement, so notes wait until there is one."""
@@ -38,9 +43,13 @@ class Reporter:
         else:
             self._held.append((event, fields))
 
-    def account(self, figures: dict[str, Any]) -> None:
-        if figures != self._accounted:
-            self._accounted = figures
+    def account(self, figures: dict[str, Any], *, last: bool) -> None:
+        """Every open changes the counts of opens, so by themselves those are seldom worth a line."""
+        changed = {name for name, value in figures.items() if value != self._accounted.get(name, ())}
+        if changed - _COUNTS_OF_OPENS or (
+            changed and (last or time.monotonic() > self._accounted_at + SELDOM)
+        ):
+            self._accounted, self._accounted_at = figures, time.monotonic()
             self.note("account", **figures)
 
     def fatal(self, message: str, error: BaseException) -> None:

@@ -22,7 +22,7 @@ from fsserverd.daemon.inbox import Inbox
 from fsserverd.daemon.notify import Notifier
 from fsserverd.daemon.placing import Placer, View, carry_over
 from fsserverd.daemon.reporter import Reporter
-from fsserverd.daemon.store import Saved
+from fsserverd.daemon.rows import Saved
 from fsserverd.events import Recorder
 from fsserverd.kserver.engine import restore, snapshot
 from fsserverd.lca import Lca

@@ -1,24 +1,19 @@
 """Saved state in SQLite. `docs/state.md` describes the format.
 
-A save is one transaction in a write-ahead log, so `kill -9` leaves either the old state or the new.
+A save is one record in a journal, and now and then one transaction takes the journal into the database.
+So `kill -9` leaves either the old state or the new.
 """
 
 import contextlib
-import json
-import math
 import os
 import sqlite3
-import sys
 import time
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from pydantic import BaseModel, Field, NonNegativeInt, TypeAdapter
-
-from fsserverd.cache.extents import Extent
-from fsserverd.cache.history import Memory
 from fsserverd.cache.jobs import Identity
-from fsserverd.cache.runs import Run
+from fsserverd.daemon import rows
+from fsserverd.daemon.journal import Journal
+from fsserverd.daemon.rows import Saved
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files
 
@@ -35,26 +30,17 @@ CREATE TABLE extents (path TEXT PRIMARY KEY, json TEXT NOT NULL);
     1: "ALTER TABLE runs ADD COLUMN sizes TEXT NOT NULL DEFAULT '[]';",
 }
 """What makes each format into the next. A new file has format 0."""
-_SIZES = TypeAdapter(tuple[NonNegativeInt, ...])
-_EXTENT = TypeAdapter(Extent)
-
-
-class _Totals(BaseModel):
-    policy: str
-    total_requests: NonNegativeInt
-    total_cost: NonNegativeInt
-    recency: list[int] = Field(default_factory=list)
-
-
-class Saved(NamedTuple):
-    placement: dict[str, Any] | None = None
-    memory: Memory = Memory()
+JOURNAL_NAME = "state.changes.gz"
+MAX_JOURNAL, MAX_AGE = 1 << 18, 600.0
+"""The bytes and the seconds after which the database takes the journal in."""
+_FAILURES = (sqlite3.Error, OSError, ValueError, TypeError, KeyError, AttributeError)
 
 
 class Store:
     def __init__(self, directory: Path) -> None:
         self._path = directory / FILE_NAME
         self._db: sqlite3.Connection | None = None
+        self._journal, self._taken_in_at = Journal(directory / JOURNAL_NAME), 0.0
         self._on_disk = Saved()
         self._aside: Path | None = None
         self.problems: dict[str, str] = {}
@@ -65,7 +51,7 @@ class Store:
         self._refuse_newer()
         try:
             self._open()
-        except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
+        except _FAILURES as error:
             self._failed(error)
         return self._on_disk
 
@@ -77,15 +63,30 @@ class Store:
             return
         try:
             if not self._path.exists():
-                self.close()
-            with self._db or self._open() as db:
-                _write(db, self._on_disk, state)
+                self._disconnect()
+            db = self._db or self._open()
+            size = self._journal.append(rows.changes(self._on_disk, state))
             self._on_disk = state
+            if size > MAX_JOURNAL or time.monotonic() > self._taken_in_at + MAX_AGE:
+                self._take_in(db)
             self.problems.pop("save", None)
-        except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
+        except _FAILURES as error:
             self._failed(error)
 
     def close(self) -> None:
+        with contextlib.suppress(*_FAILURES):  # the journal then stays for the next start
+            if self._db:
+                self._take_in(self._db)
+        self._disconnect()
+
+    def _take_in(self, db: sqlite3.Connection) -> None:
+        with db:
+            for change in self._journal.read():
+                rows.apply(db, change)
+        self._journal.clear()
+        self._taken_in_at = time.monotonic()
+
+    def _disconnect(self) -> None:
         if self._db:
             self._db.close()
             self._db = None
@@ -111,6 +112,8 @@ class Store:
 
     def _open(self) -> sqlite3.Connection:
         self._on_disk = Saved()
+        if not self._path.exists():
+            self._journal.clear()
         self._db = db = sqlite3.connect(self._path, timeout=0.2)
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = NORMAL")
@@ -119,19 +122,26 @@ class Store:
             db.executescript(f"BEGIN; {_FROM_FORMAT[version]} PRAGMA user_version = {version + 1}; COMMIT;")
         if db.execute("PRAGMA quick_check").fetchone() != ("ok",):
             raise ValueError("it fails its integrity check")
-        self._on_disk = _read(db)
+        self._take_in(db)
+        self._on_disk = rows.read(db)
         found = (files.status(os.path.realpath(f"{self._path}{suffix}")) for suffix in ("", "-shm"))
         self.locked.update((status.st_dev, status.st_ino) for status in found if status)
         return db
 
     def _failed(self, error: Exception) -> None:
-        self.close()
+        self._disconnect()
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
-        if code in (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+        if not isinstance(error, OSError) and code in (
+            sqlite3.SQLITE_ERROR,
+            sqlite3.SQLITE_CORRUPT,
+            sqlite3.SQLITE_NOTADB,
+        ):
             aside = self._aside = Path(f"{self._path}.corrupt-{time.time_ns()}")
             for suffix in ("", "-wal", "-shm"):
                 with contextlib.suppress(OSError):
                     Path(f"{self._path}{suffix}").rename(f"{aside}{suffix}")
+            with contextlib.suppress(OSError):
+                self._journal.path.rename(f"{aside}-changes.gz")
             self.problems["corrupt"] = (
                 f"saved state was corrupt: it is set aside as {aside}, and history starts afresh; "
                 "delete that file, and check the disk"
@@ -140,56 +150,3 @@ class Store:
             self.problems["save"] = (
                 f"cannot save state: {self._path}: {error}; free some disk space, or use another --state-dir"
             )
-
-
-def _paths(value: Any) -> list[str]:
-    if not isinstance(value, list) or not all(
-        isinstance(p, str) and p[:1] == "/" and "\0" not in p for p in value
-    ):
-        raise ValueError("not a list of paths")
-    return value
-
-
-def _run(number: int, weight: float, seen: float, files: str, sizes: str) -> Run:
-    found = tuple(map(sys.intern, dict.fromkeys(_paths(json.loads(files)))))
-    run = Run(number, found, float(weight), float(seen), _SIZES.validate_json(sizes))
-    if not (0 < run.weight < math.inf and math.isfinite(run.seen) and len(run.sizes) in (0, len(found))):
-        raise ValueError("not a run")
-    return run
-
-
-def _read(db: sqlite3.Connection) -> Saved:
-    placement = None
-    for (text,) in db.execute("SELECT json FROM placement"):
-        placement = json.loads(text)
-        _Totals.model_validate(placement, strict=True)
-        _paths(placement["servers"] + placement.get("virtual", []))
-    runs = tuple(_run(*row) for row in db.execute("SELECT id, weight, seen, files, sizes FROM runs"))
-    extents = tuple(
-        (_paths([json.loads(path)])[0], _EXTENT.validate_json(text))
-        for path, text in db.execute("SELECT path, json FROM extents ORDER BY rowid")
-    )
-    return Saved(placement, Memory(runs, extents))
-
-
-def _write(db: sqlite3.Connection, before: Saved, state: Saved) -> None:
-    db.execute("REPLACE INTO placement VALUES (0, ?)", (json.dumps(state.placement),))
-    if state.memory is before.memory:
-        return
-    old_runs, runs = set(before.memory.runs), set(state.memory.runs)
-    db.executemany("DELETE FROM runs WHERE id = ?", [(run.id,) for run in old_runs - runs])
-    db.executemany(
-        "REPLACE INTO runs VALUES (?, ?, ?, ?, ?)",
-        [
-            (run.id, run.weight, run.seen, json.dumps(run.files), json.dumps(run.sizes))
-            for run in runs - old_runs
-        ],
-    )
-    old, new = dict(before.memory.extents), dict(state.memory.extents)
-    db.executemany(
-        "DELETE FROM extents WHERE path = ?", [(json.dumps(path),) for path in old.keys() - new.keys()]
-    )
-    db.executemany(
-        "REPLACE INTO extents VALUES (?, ?)",
-        [(json.dumps(path), json.dumps(extent)) for path, extent in new.items() if old.get(path) != extent],
-    )

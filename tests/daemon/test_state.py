@@ -1,3 +1,4 @@
+import bisect
 import contextlib
 import json
 import os
@@ -9,6 +10,10 @@ import time
 
 import pytest
 
+from fsserverd.cache.history import Memory
+from fsserverd.cache.runs import Run
+from fsserverd.daemon.journal import Journal
+from fsserverd.daemon.rows import Saved
 from fsserverd.daemon.store import Store
 from tests.harness import cli_json, make_files, needs_root, perform, read, refusal, until
 from tests.known import DATA
@@ -26,6 +31,8 @@ def worked(box, *arguments):
 
 
 def saved_requests(box):
+    for change in reversed(list(Journal(box.state / "state.changes.gz").read())):
+        return change["placement"]["total_requests"]
     with contextlib.closing(sqlite3.connect(box.state / "state.db")) as db:
         return json.loads(db.execute("SELECT json FROM placement").fetchone()[0])["total_requests"]
 
@@ -45,9 +52,12 @@ def test_kill_9_at_any_moment_loses_only_the_last_seconds(box):
     rng = random.Random(0)
     daemon, before = worked(box)
     until(lambda: saved_requests(box) == 3)
+    small_journal = "from fsserverd.daemon import store; store.MAX_JOURNAL = 1000"
     for _ in range(5):
         daemon.process.kill(), daemon.process.wait()
-        daemon = box.start(patch="from fsserverd.daemon import loop; loop.HOUSEKEEPING = 0.001")
+        daemon = box.start(
+            patch="from fsserverd.daemon import loop; loop.HOUSEKEEPING = 0.001\n" + small_journal
+        )
         status = daemon.settled()
         assert status["warnings"] == []
         assert status["requests"] >= before[0]
@@ -55,6 +65,31 @@ def test_kill_9_at_any_moment_loses_only_the_last_seconds(box):
         while time.monotonic() < deadline:
             read(box.root / rng.choice(["a/x", "b/y", "c/z"]) / "f000.txt")
     assert daemon.audit()["ok"]
+
+
+def test_a_journal_that_is_cut_anywhere_gives_one_of_the_states_that_were_saved(tmp_path):
+    def plain(saved):
+        return saved.placement, {(run.id, run.files, run.sizes) for run in saved.memory.runs}
+
+    rng, runs, states, ends = random.Random(0), {}, [Saved()], [0]
+    (live := tmp_path / "live").mkdir()
+    (store := Store(live)).load()
+    for number in range(12):
+        runs.pop(rng.randrange(4), None)
+        key = rng.randrange(4)
+        runs[key] = Run(key, (f"/bad\udcff/{number}",), 1, 0, (number,))
+        placement = {"policy": "dc", "servers": ["/"], "total_requests": number, "total_cost": 0}
+        states.append(Saved(placement, Memory(tuple(runs.values()))))
+        store.save(states[-1])
+        ends.append((live / "state.changes.gz").stat().st_size)
+    for cut in [*ends, *rng.sample(range(ends[-1]), 20)]:
+        shutil.copytree(live, crashed := tmp_path / "crashed")
+        os.truncate(crashed / "state.changes.gz", cut)
+        assert plain((after := Store(crashed)).load()) == plain(states[bisect.bisect(ends, cut) - 1])
+        assert after.problems == {}
+        after.close(), shutil.rmtree(crashed)
+    store.close()
+    assert [file.name for file in live.iterdir()] == ["state.db"]
 
 
 def test_churn_does_not_push_out_history_and_what_is_forgotten_is_freed(box):
@@ -227,7 +262,10 @@ def test_explaining_the_saved_state_keeps_its_locks(box, through):
     if through == "a hard link":
         os.link(box.state / "state.db", box.root / "link")
     daemon.cli("explain", box.root if through == "a hard link" else box.path)
-    saved_requests(box)  # a reader that finds no locks deletes the write-ahead log as it leaves
+    with contextlib.closing(sqlite3.connect(box.state / "state.db")) as db:
+        db.execute(
+            "SELECT * FROM runs"
+        ).fetchall()  # a reader that finds no locks deletes the write-ahead log
     assert (box.state / "state.db-wal").exists()
     daemon.stop()
     assert saved_requests(box) == 3

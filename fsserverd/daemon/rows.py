@@ -1,0 +1,89 @@
+"""Saved state as the rows of `state.db`. `docs/state.md` describes them."""
+
+import json
+import math
+import sqlite3
+import sys
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, Field, NonNegativeInt, TypeAdapter
+
+from fsserverd.cache.extents import Extent
+from fsserverd.cache.history import Memory
+from fsserverd.cache.runs import Run
+
+_SIZES = TypeAdapter(tuple[NonNegativeInt, ...])
+_EXTENT = TypeAdapter(Extent)
+
+
+class _Totals(BaseModel):
+    policy: str
+    total_requests: NonNegativeInt
+    total_cost: NonNegativeInt
+    recency: list[int] = Field(default_factory=list)
+
+
+class Saved(NamedTuple):
+    placement: dict[str, Any] | None = None
+    memory: Memory = Memory()
+
+
+def _paths(value: Any) -> list[str]:
+    if not isinstance(value, list) or not all(
+        isinstance(p, str) and p[:1] == "/" and "\0" not in p for p in value
+    ):
+        raise ValueError("not a list of paths")
+    return value
+
+
+def _run(number: int, weight: float, seen: float, files: str, sizes: str) -> Run:
+    found = tuple(map(sys.intern, dict.fromkeys(_paths(json.loads(files)))))
+    run = Run(number, found, float(weight), float(seen), _SIZES.validate_json(sizes))
+    if not (0 < run.weight < math.inf and math.isfinite(run.seen) and len(run.sizes) in (0, len(found))):
+        raise ValueError("not a run")
+    return run
+
+
+def read(db: sqlite3.Connection) -> Saved:
+    placement = None
+    for (text,) in db.execute("SELECT json FROM placement"):
+        placement = json.loads(text)
+        _Totals.model_validate(placement, strict=True)
+        _paths(placement["servers"] + placement.get("virtual", []))
+    runs = tuple(_run(*row) for row in db.execute("SELECT id, weight, seen, files, sizes FROM runs"))
+    extents = tuple(
+        (_paths([json.loads(path)])[0], _EXTENT.validate_json(text))
+        for path, text in db.execute("SELECT path, json FROM extents ORDER BY rowid")
+    )
+    return Saved(placement, Memory(runs, extents))
+
+
+def changes(before: Saved, state: Saved) -> dict[str, Any]:
+    """The rows to write and the keys to delete, as JSON."""
+    change: dict[str, Any] = {"placement": state.placement}
+    if state.memory is not before.memory:
+        old_runs, runs = set(before.memory.runs), set(state.memory.runs)
+        old, new = dict(before.memory.extents), dict(state.memory.extents)
+        change |= {
+            "runs_gone": [run.id for run in old_runs - runs],
+            "runs": [(run.id, run.weight, run.seen, run.files, run.sizes) for run in runs - old_runs],
+            "extents_gone": list(old.keys() - new.keys()),
+            "extents": [(path, extent) for path, extent in new.items() if old.get(path) != extent],
+        }
+    return {name: value for name, value in change.items() if value}
+
+
+def apply(db: sqlite3.Connection, change: dict[str, Any]) -> None:
+    """Applying a series of changes again leaves the same rows."""
+    if "placement" in change:
+        db.execute("REPLACE INTO placement VALUES (0, ?)", (json.dumps(change["placement"]),))
+    for number in change.get("runs_gone", ()):
+        db.execute("DELETE FROM runs WHERE id = ?", (number,))
+    for *figures, files, sizes in change.get("runs", ()):
+        db.execute(
+            "REPLACE INTO runs VALUES (?, ?, ?, ?, ?)", (*figures, json.dumps(files), json.dumps(sizes))
+        )
+    for path in change.get("extents_gone", ()):
+        db.execute("DELETE FROM extents WHERE path = ?", (json.dumps(path),))
+    for path, extent in change.get("extents", ()):
+        db.execute("REPLACE INTO extents VALUES (?, ?)", (json.dumps(path), json.dumps(extent)))
