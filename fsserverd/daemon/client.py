@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from fsserverd import __version__
+from fsserverd.daemon.installed import UPGRADED
 from fsserverd.daemon.statedir import socket_address
 from fsserverd.errors import FsserverdError, NoDaemonError
 
@@ -60,7 +62,10 @@ def _exchange(connection: socket.socket, message: dict[str, Any]) -> dict[str, A
 
 def ask(state_dir: Path, command: str, **arguments: Any) -> dict[str, Any]:
     with _connected(state_dir, QUICK if command == "status" else PATIENT) as connection:
-        return _exchange(connection, {"command": command, **arguments})
+        reply = _exchange(connection, {"command": command, **arguments})
+    if command == "status" and reply["version"] != __version__ and UPGRADED not in reply["warnings"]:
+        reply["warnings"].append(UPGRADED)
+    return reply
 
 
 def stop(state_dir: Path) -> None:

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from fsserverd.daemon import inquiries, statedir, status
+from fsserverd.daemon import inquiries, installed, statedir, status
 from fsserverd.daemon.control import ControlServer, Reply
 from fsserverd.daemon.pausing import Pausing
 from fsserverd.daemon.reporter import Reporter
@@ -33,7 +33,7 @@ HOUSEKEEPING = 2.0
 
 class Daemon:
     def __init__(self, load_settings: Callable[[], Settings]) -> None:
-        self._load_settings = load_settings
+        self._load_settings, self._installed = load_settings, installed.stamp()
         settings = load_settings()
         lca = Lca(settings, self._is_urgent)
         self._directory_fd = statedir.claim(settings.state_dir)
@@ -145,6 +145,8 @@ class Daemon:
             open_source(settings.source).close()
         except FsserverdError as error:
             self._alerts.one("reload", f"settings not reloaded: {error}")
+        except Exception as error:  # an import can raise anything, once the installation has changed
+            self._alerts.one("reload", f"settings not reloaded: {error!r}; restart the daemon to take them")
         else:
             self._alerts.one("reload", None)
             if settings != self._session.settings:
@@ -167,6 +169,7 @@ class Daemon:
         self._alerts.set("store", self._store.problems)
         self._alerts.set("cache", session.cache.problems if session.cache else {})
         self._alerts.one("audit", session.lca.problem())
+        self._alerts.one("upgrade", installed.UPGRADED if installed.stamp() != self._installed else None)
         self._reporter.housekeep()
         if session.scope.has_moved():
             self._restart(session.settings, session.lca)

@@ -1,10 +1,14 @@
 import contextlib
 import json
 import os
+import shutil
+import signal
 import socket
+from pathlib import Path
 
 import pytest
 
+import fsserverd
 from fsserverd.daemon import client
 from fsserverd.errors import FsserverdError
 from tests.harness import NOBODY, acting_as, make_files, needs_root, refusal, skip_unless_ordinary, until
@@ -78,3 +82,23 @@ def test_the_state_directory_may_be_longer_than_a_sockets_path(box):
     daemon = box.start(state=parent / ("longer" * 20))
     assert daemon.settled()["warnings"] == []
     daemon.cli("stop")
+
+
+def test_after_an_upgrade_it_says_so_and_survives_a_reload_that_cannot_import(box):
+    installed = box.path / "site/fsserverd"
+    shutil.copytree(Path(fsserverd.__file__).parent, installed)
+    (config := box.path / "config.toml").touch()
+    daemon = box.start("--config", config, patch=f"import sys; sys.path.insert(0, '{installed.parent}')")
+    shutil.rmtree(installed / "trees")
+    (installed / "__init__.py").write_text("")
+    assert "restart it" in daemon.warns("has been upgraded")
+    config.write_text('lca = "inode"')
+    daemon.process.send_signal(signal.SIGHUP)
+    assert "ImportError" in daemon.warns("settings not reloaded")
+    assert daemon.sees(make_files(box.root / "a")[0])["lca"] == "lcp"
+
+
+def test_a_daemon_of_another_version_is_named_by_the_command(box):
+    daemon = box.start(patch="import fsserverd; fsserverd.__version__ = '0.1.0'")
+    assert "has been upgraded" in daemon.cli("status").stdout
+    assert "has been upgraded" in daemon.cli("doctor", code=1).stdout

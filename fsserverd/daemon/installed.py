@@ -1,0 +1,19 @@
+"""Noticing that the program on disk is no longer the one that is running."""
+
+import os
+
+import fsserverd
+
+UPGRADED = (
+    "fsserverd has been upgraded: the daemon that is running is another version; "
+    "restart it, as with `systemctl --user restart fsserverd`"
+)
+
+
+def stamp() -> tuple[int, int] | None:
+    """Any installer writes the package's files afresh."""
+    try:
+        status = os.stat(fsserverd.__file__)
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
