@@ -4,12 +4,13 @@ import contextlib
 import os
 import resource
 import shlex
+import stat
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from fsserverd import settings
+from fsserverd import paths, settings
 from fsserverd.cache.pins import memlock_cure
 from fsserverd.daemon import client
 from fsserverd.errors import FsserverdError, NoDaemonError
@@ -23,6 +24,8 @@ from fsserverd.watch.inotify import Inotify
 from fsserverd.watch.problems import hung, limit_cure, remote
 from fsserverd.watch.share import held_by_others, share_of
 from fsserverd.watch.source import Source
+
+LINKS_NAMED = 10
 
 
 class Finding(NamedTuple):
@@ -160,12 +163,13 @@ def _watch(source: Source, point: str) -> None:
 
 
 def _watches(scope: Scope, setting: str, own_limit: int) -> Iterator[Finding]:
-    unreadable: list[str] = []
-    count = sum(
-        1
-        for root in scope.outer_roots
-        for _ in files.walk(root, lambda path: scope.excludes(path, is_directory=True), unreadable.append)
-    )
+    count, unreadable, links = 0, list[str](), list[str]()
+    for root in scope.outer_roots:
+        for directory, names in files.walk(
+            root, lambda path: scope.excludes(path, is_directory=True), unreadable.append
+        ):
+            count += 1
+            links += [paths.join(directory, name) for name in names.links]
     limit, is_shared = sysctl.read(setting), setting == Inotify.limit_sysctl and not own_limit
     detail = f"{counted(count, 'directory')}, and {setting} is {limit or 0:,}"
     if 0 < own_limit < count:
@@ -180,3 +184,25 @@ def _watches(scope: Scope, setting: str, own_limit: int) -> Iterator[Finding]:
     if unreadable:
         cure = f"chmod u+rx {shlex.join(unreadable[:3])}"
         yield Finding("watches", "problem", f"{counted(len(unreadable), 'directory')} cannot be read", cure)
+    yield from _links(links, scope)
+
+
+def _links(links: list[str], scope: Scope) -> Iterator[Finding]:
+    """Opens are seen where a directory really is, so those through a link that leaves the roots are not."""
+    targets = {link: _outside_target(link, scope) for link in sorted(links, key=len) if scope.allows(link)}
+    outside = [(link, target) for link, target in targets.items() if target]
+    for link, target in outside[:LINKS_NAMED]:
+        cure = f"fsserverd run {shlex.join([*scope.roots, target])}"
+        yield Finding(
+            "links", "note", f"{link} leads outside the roots, so nothing in it is seen; add {target}", cure
+        )
+    if len(outside) > LINKS_NAMED:
+        yield Finding("links", "note", f"{len(outside) - LINKS_NAMED:,} more lead outside the roots")
+
+
+def _outside_target(link: str, scope: Scope) -> str | None:
+    with contextlib.suppress(OSError):
+        target = hangs.real_path(os.path.join(paths.parent(link), os.readlink(link)))
+        if not any(paths.within(target, root) for root in scope.roots) and (found := files.status(target)):
+            return target if stat.S_ISDIR(found.st_mode) else None
+    return None

@@ -161,6 +161,24 @@ def test_doctor_passes_a_healthy_daemon(box):
     assert checks[4]["detail"].startswith("2 directories")
 
 
+def test_doctor_names_a_link_that_leaves_the_roots_and_the_root_to_add(box):
+    (file,) = make_files(box.path / "store/modules")
+    (box.root / "app").mkdir()
+    for name, target in {
+        "node_modules": "../../store/modules",
+        "file": file,
+        "inside": "..",
+        "dead": "/no",
+    }.items():
+        (box.root / "app" / name).symlink_to(target)
+    checks = json.loads(cli("doctor", box.root, "--json").stdout)["checks"]
+    (found,) = [check for check in checks if check["check"] == "links"]
+    assert found["detail"].startswith(f"{box.root}/app/node_modules leads outside")
+    assert found["cure"] == f"fsserverd run {box.root} {file.parent}"
+    box.start(roots=[box.root, file.parent]).sees(file)
+    assert "links" not in cli("doctor", "--state-dir", box.state).stdout
+
+
 def test_doctor_gives_each_problem_its_cure(box):
     skip_unless_ordinary()
     (box.root / "locked dir").mkdir(0)
