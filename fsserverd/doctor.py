@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import resource
 import shlex
 import stat
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from fsserverd import paths, settings
-from fsserverd.cache.pins import memlock_cure
+from fsserverd.cache.pins import memlock_cure, memlock_limit
 from fsserverd.daemon import client
 from fsserverd.errors import FsserverdError, NoDaemonError
 from fsserverd.linux import files, hangs, mounts, sysctl
@@ -59,7 +58,7 @@ def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
     except FsserverdError as error:
         yield _from_message("settings", "problem", error)
     else:
-        yield from _machine(loaded.settings)
+        yield from _machine(loaded.settings, (status or {}).get("memlock_limit", memlock_limit()))
     yield from findings
 
 
@@ -92,14 +91,14 @@ def _daemon(state_dir: Path) -> tuple[dict[str, Any] | None, list[Finding]]:
     ]
 
 
-def _machine(chosen: settings.Settings) -> Iterator[Finding]:
+def _machine(chosen: settings.Settings, may_lock: int | None) -> Iterator[Finding]:
     if chosen.lca == "quantum" and not find_spec("qiskit_aer"):
         yield Finding(
             "settings", "problem", "lca is quantum, and the extra is missing", "pip install qiskit qiskit-aer"
         )
     else:
         yield Finding("settings", "ok", "valid")
-    yield _memlock(chosen)
+    yield _memlock(chosen, may_lock)
     if not chosen.roots:
         yield Finding("roots", "note", "none are set, so no tree was checked", "fsserverd doctor ROOT")
         return
@@ -112,9 +111,8 @@ def _machine(chosen: settings.Settings) -> Iterator[Finding]:
     yield from (_from_message("file system", "problem", hung(point)) for point in hangs.hung())
 
 
-def _memlock(chosen: settings.Settings) -> Finding:
-    limit = resource.getrlimit(resource.RLIMIT_MEMLOCK)[1]
-    if limit == resource.RLIM_INFINITY or limit >= chosen.budget or os.geteuid() == 0:
+def _memlock(chosen: settings.Settings, limit: int | None) -> Finding:
+    if limit is None or limit >= chosen.budget:
         return Finding("memlock", "ok", "the whole budget can be pinned")
     detail = f"{format_size(limit)} of the {format_size(chosen.budget)} budget can be pinned"
     if chosen.mode != "pin":

@@ -22,6 +22,12 @@ def memlock_cure(budget: int) -> str:
     return f'echo "{line}" | sudo tee /etc/security/limits.d/fsserverd.conf'
 
 
+def memlock_limit() -> int | None:
+    """The bytes that this process may lock. None if there is no limit."""
+    limit = resource.getrlimit(resource.RLIMIT_MEMLOCK)[1]
+    return None if limit == resource.RLIM_INFINITY or os.geteuid() == 0 else limit
+
+
 def _mapping_limit() -> int:
     return sysctl.read("vm.max_map_count") or 65530
 

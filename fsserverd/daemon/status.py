@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from fsserverd import __version__
+from fsserverd.cache.pins import memlock_limit
 from fsserverd.daemon.session import Session, Shared
 
 STALLED = 10.0
@@ -65,6 +66,7 @@ def report(session: Session, shared: Shared) -> dict[str, Any]:
         "policy": session.settings.policy,
         **session.described(),
         "exclude": session.settings.exclude,
+        "memlock_limit": memlock_limit(),
         "source_reason": session.source.reason,
         "directories": session.directories,
         "scan": scan._asdict() if (scan := session.scan) else None,

@@ -179,6 +179,12 @@ def test_doctor_names_a_link_that_leaves_the_roots_and_the_root_to_add(box):
     assert "links" not in cli("doctor", "--state-dir", box.state).stdout
 
 
+def test_doctor_judges_the_daemons_memlock_limit_and_not_its_own(box):
+    skip_unless_ordinary()
+    daemon = box.start("--mode", "pin", "--budget", "64K", tracer=["prlimit", "--memlock=32768"])
+    assert "32 KiB of the 64 KiB budget can be pinned" in daemon.cli("doctor", code=1).stdout
+
+
 def test_doctor_gives_each_problem_its_cure(box):
     skip_unless_ordinary()
     (box.root / "locked dir").mkdir(0)
