@@ -54,7 +54,7 @@ def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
             }
             loaded = settings.load(config, **flags | running)
         if loaded.settings.roots:
-            settings.require_roots(loaded)
+            settings.require_roots(loaded, may_be_missing=bool(status) and not flags.get("roots"))
     except FsserverdError as error:
         yield _from_message("settings", "problem", error)
     else:

@@ -135,7 +135,7 @@ def load(config: str | None, **flags: Any) -> Loaded:
     return loaded
 
 
-def require_roots(loaded: Loaded) -> None:
+def require_roots(loaded: Loaded, *, may_be_missing: bool = False) -> None:
     """What `run` needs beyond valid values: roots that exist, outside the state directory."""
     settings = loaded.settings
     if not settings.roots:
@@ -143,9 +143,8 @@ def require_roots(loaded: Loaded) -> None:
     hangs.follow(mounts.read())
     for root in settings.roots:
         found = files.status(real := hangs.real_path(str(root)))
-        if not (
-            stat.S_ISDIR(found.st_mode) if found else any(paths.within(real, point) for point in hangs.hung())
-        ):
+        may_come = may_be_missing or any(paths.within(real, point) for point in hangs.hung())
+        if not (stat.S_ISDIR(found.st_mode) if found else may_come):
             problem = "is not a directory" if found else "does not exist or cannot be reached"
             raise loaded.complaint("roots", str(root), f"{problem}; name a directory that exists")
         if paths.within(real, os.path.realpath(settings.state_dir)):

@@ -48,7 +48,8 @@ def command(
             loaded = settings.load(**flags)
         finally:
             os.chdir("/")
-        settings.require_roots(loaded)
+        # A service manager starts us at boot, maybe before a disk, and nobody is there to read an error.
+        settings.require_roots(loaded, may_be_missing="NOTIFY_SOCKET" in os.environ)
         return loaded.settings
 
     Daemon(load).run()

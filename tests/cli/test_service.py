@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from fsserverd.daemon import unit
-from tests.harness import COMMAND, cli, make_files, read, run, until
+from tests.harness import COMMAND, cli, make_files, perform, read, refusal, run, until
 
 UNITS = sorted((Path(__file__).parents[2] / "systemd").iterdir())
 needs_systemd = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="it needs systemd-analyze")
@@ -129,6 +129,26 @@ def test_readiness_reload_and_stop_are_announced(box):
     assert manager.hears("READY=1")
     daemon.process.terminate()
     assert manager.hears("STOPPING=1")
+
+
+def test_under_a_manager_a_root_that_is_missing_at_start_keeps_its_history(box):
+    files, (other,) = make_files(box.root / "a/b", 12), make_files(box.path / "other")
+    daemon = box.start()
+    perform(daemon, files, times=2)
+    daemon.stop()
+    box.root.rename(box.path / "away")
+    assert "does not exist" in refusal("run", box.root, "--state-dir", box.state)
+    for comes_back in (False, True):
+        daemon = box.start(roots=[box.root, other.parent], env=Manager(box).environment)
+        assert str(box.root) in daemon.warns("root is missing")
+        perform(daemon, [other])
+        if not comes_back:
+            daemon.stop()
+            (box.path / "notify").unlink()
+    (box.path / "away").rename(box.root)
+    daemon.sees(files[0])
+    daemon.recovers()
+    assert daemon.ask("explain", path=str(files[-1]))["history"]["weight"] > 1.5
 
 
 def test_pings_stop_and_status_warns_when_events_are_not_being_served(box):
