@@ -22,8 +22,8 @@ TimeoutStartSec=10min
 WatchdogSec=60
 Restart=on-failure
 RestartSec=5
-# Bad settings do not get better by themselves.
-RestartPreventExitStatus=2
+# Bad settings, and a program that cannot be found or run, do not get better by themselves.
+RestartPreventExitStatus=2 126 127 203
 
 # Not the idle I/O class: a program that needs a page being prefetched waits on that read.
 Nice=5
@@ -32,13 +32,13 @@ IOSchedulingClass=best-effort
 IOSchedulingPriority=7
 
 # Only what a user's manager can apply without a user namespace, which would hide who owns files.
+# Not RestrictSUIDSGID, which turns off openat2.
 UMask=0077
 NoNewPrivileges=yes
 LockPersonality=yes
 RestrictAddressFamilies=AF_UNIX
 RestrictNamespaces=yes
 RestrictRealtime=yes
-RestrictSUIDSGID=yes
 SystemCallArchitectures=native
 SystemCallErrorNumber=EPERM
 SystemCallFilter=@system-service fanotify_init fanotify_mark mincore
