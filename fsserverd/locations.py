@@ -14,6 +14,8 @@ from fsserverd.text import encoding_of
 
 ENV_PREFIX = "FSSERVERD_"
 LOG_NAME = "events.jsonl"
+SOCKET_NAME = "control.sock"
+SYSTEM_STATE = Path("/var/lib/fsserverd")
 MAX_CONFIG_BYTES = 1 << 20
 
 
@@ -27,6 +29,22 @@ def default_state_dir() -> Path:
     import platformdirs
 
     return platformdirs.user_state_path("fsserverd")
+
+
+def _with_a_daemon(default: Path) -> Path:
+    """The default, unless the system unit has a daemon for this user that was started later."""
+    import pwd
+
+    def started(directory: Path) -> float:
+        try:
+            return (directory / SOCKET_NAME).stat().st_mtime
+        except OSError:
+            return 0
+
+    try:
+        return max(default, SYSTEM_STATE / pwd.getpwuid(os.geteuid()).pw_name, key=started)
+    except KeyError:
+        return default
 
 
 def absolute(path: str | Path, base: Path | None = None) -> Path:
@@ -73,7 +91,7 @@ def find_state_dir(flag: str | None, config: str | None) -> Path:
         return absolute(given)
     file, values = read_config(config)
     if "state_dir" not in values:
-        return default_state_dir()
+        return _with_a_daemon(default_state_dir())
     if not isinstance(given := values["state_dir"], str) or not given or "\0" in given:
         raise UsageError(f"setting state_dir (from {file}) is not a path; write one in quotes")
     return absolute(given, file.parent)

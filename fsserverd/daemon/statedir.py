@@ -5,8 +5,7 @@ import os
 from pathlib import Path
 
 from fsserverd.errors import FsserverdError, UsageError
-
-SOCKET_NAME = "control.sock"
+from fsserverd.locations import SOCKET_NAME
 
 
 def socket_address(directory_fd: int) -> str:

@@ -1,8 +1,10 @@
 import os
+import pwd
 import re
 import shutil
 import signal
 import socket
+import sys
 import time
 from pathlib import Path
 
@@ -149,6 +151,18 @@ def test_under_a_manager_a_root_that_is_missing_at_start_keeps_its_history(box):
     daemon.sees(files[0])
     daemon.recovers()
     assert daemon.ask("explain", path=str(files[-1]))["history"]["weight"] > 1.5
+
+
+def test_plain_status_finds_the_system_units_daemon(box):
+    state = box.path / "system" / pwd.getpwuid(os.geteuid()).pw_name
+    state.parent.mkdir()
+    daemon = box.start(state=state)
+    moved = (
+        f"from fsserverd import cli, locations as l; l.SYSTEM_STATE = l.Path('{state.parent}'); cli.main()"
+    )
+    assert f"pid {daemon.process.pid}" in run([sys.executable, "-c", moved, "status"]).stdout
+    daemon.stop()
+    assert ".local/state/fsserverd" in run([sys.executable, "-c", moved, "status"]).stderr
 
 
 def test_pings_stop_and_status_warns_when_events_are_not_being_served(box):
