@@ -6,6 +6,7 @@ import os
 import sys
 
 from fsserverd.errors import FsserverdError
+from fsserverd.linux import journald
 from fsserverd.text import printable
 
 
@@ -18,13 +19,13 @@ def main() -> None:
         finally:
             sys.stdout.flush()
     except FsserverdError as error:
-        print(f"fsserverd: {printable(str(error))}", file=sys.stderr)
+        _complain(str(error))
         sys.exit(error.exit_code)
     except BrokenPipeError:
         _abandon_stdout()
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        print(f"fsserverd: {printable(place)}{error.strerror}; check the path and its disk", file=sys.stderr)
+        _complain(f"{place}{error.strerror}; check the path and its disk")
         _abandon_stdout()
         sys.exit(1)
     except KeyboardInterrupt:
@@ -33,6 +34,10 @@ def main() -> None:
 
 def print_json(value: object) -> None:
     print(json.dumps(value, indent=2))
+
+
+def _complain(message: str) -> None:
+    print(f"{journald.ERROR * journald.is_stderr()}fsserverd: {printable(message)}", file=sys.stderr)
 
 
 def _dispatch(arguments: list[str]) -> None:

@@ -8,11 +8,12 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from fsserverd.linux import journald
 from fsserverd.text import printable
 
 MAX_QUEUED = 10_000
 MOVES_PER_SECOND = 20
-_PRIORITIES = {"warning": 4, "fatal": 3}
+_PRIORITIES = {"warning": journald.WARNING, "fatal": journald.ERROR}
 
 
 def describe(event: Mapping[str, Any]) -> str | None:
@@ -43,7 +44,7 @@ class Console:
         self.style = style
         self._lost = 0
         self._terminal = os.isatty(2)
-        self._journal = _is_journal()
+        self._journal = journald.is_stderr()
         self._lines: queue.Queue[str | None] = queue.Queue(MAX_QUEUED)
         self._second = self._shown = 0
         self._thread = threading.Thread(target=self._run, name="console", daemon=True)
@@ -56,7 +57,7 @@ class Console:
             if (text := describe(event)) is None:
                 return
             if self._journal:  # it stamps lines itself, and takes a priority in front
-                self._put(f"<{_PRIORITIES.get(event['event'], 6)}>{printable(text)}")
+                self._put(_PRIORITIES.get(event["event"], journald.INFO) + printable(text))
             else:
                 self._put(f"{time.strftime('%H:%M:%S')} {printable(text)}")
 
@@ -89,10 +90,3 @@ class Console:
             with contextlib.suppress(OSError):
                 while data:
                     data = data[os.write(2, data) :]
-
-
-def _is_journal() -> bool:
-    with contextlib.suppress(OSError):
-        status = os.fstat(2)
-        return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"
-    return False

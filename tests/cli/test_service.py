@@ -204,3 +204,11 @@ def test_lines_in_the_journal_carry_a_priority_and_no_time(box):
         "<4>warning:",
         "<6>stopped",
     ]
+
+
+def test_a_fatal_error_reaches_the_journal_as_an_error(box):
+    with open(box.path / "journal", "wb") as journal:
+        stream = os.fstat(journal.fileno())
+        environment = os.environ | {"JOURNAL_STREAM": f"{stream.st_dev}:{stream.st_ino}"}
+        assert box.launch("-k", "0", stderr=journal, env=environment).process.wait(20) == 2
+    assert (box.path / "journal").read_text().startswith("<3>fsserverd: setting k")
