@@ -1,3 +1,5 @@
+import contextlib
+import getopt
 import os
 import shlex
 import subprocess
@@ -9,8 +11,8 @@ import typer
 
 from fsserverd import locations
 from fsserverd.cli import options as o
-from fsserverd.daemon import unit
-from fsserverd.errors import FsserverdError
+from fsserverd.daemon import client, unit
+from fsserverd.errors import FsserverdError, NoDaemonError
 from fsserverd.text import printable
 
 command = typer.Typer(
@@ -43,12 +45,18 @@ def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Confi
         if origin.startswith("$") and name not in ("roots", "state_dir"):
             _say(f"the service will not see {origin}; set {name} in {file}")
 
+    if managed := _has_manager():
+        _refuse_beside_another_daemon(locations.find_state_dir(state_dir, config))
     target = _unit_file()
     target.parent.mkdir(parents=True, exist_ok=True)
     _set_aside_if_not_ours(target)
+    dropped = [root for root in _roots_in(target) if Path(root) not in loaded.settings.roots]
     target.write_text(unit.render(words), "utf-8")
     _say(f"wrote {target}")
-    if _has_manager():
+    if dropped:
+        every = shlex.join([*dropped, *map(str, loaded.settings.roots)])
+        _say(f"no longer a root: {', '.join(dropped)}; to keep all, run: fsserverd service install {every}")
+    if managed:
         for action in (["daemon-reload"], ["enable", unit.NAME], ["restart", unit.NAME]):
             _systemctl(*action)
         _say("the service is enabled and running; see `fsserverd status`")
@@ -72,6 +80,8 @@ def uninstall() -> None:
     target.unlink(missing_ok=True)
     if managed:
         _systemctl("daemon-reload")
+        with contextlib.suppress(FsserverdError):  # it had not failed, so it is already forgotten
+            _systemctl("reset-failed", unit.NAME)
     _say(f"removed {target}" + ("" if managed else "; if a daemon is running, use `fsserverd stop`"))
 
 
@@ -93,6 +103,28 @@ def _set_aside_if_not_ours(target: Path) -> None:
         _say(f"kept your own unit as {target.rename(f'{target}.bak')}")
 
 
+def _roots_in(target: Path) -> list[str]:
+    """The roots of the unit that is there now."""
+    from fsserverd import settings
+
+    with contextlib.suppress(OSError, ValueError, getopt.GetoptError, FsserverdError):
+        options, roots = getopt.getopt(
+            unit.arguments_in(target.read_text("utf-8")), "", ["config=", "state-dir="]
+        )
+        return roots or list(map(str, settings.load(dict(options).get("--config")).settings.roots))
+    return []
+
+
+def _refuse_beside_another_daemon(state_dir: Path) -> None:
+    with contextlib.suppress(NoDaemonError):
+        pid = client.ask(state_dir, "status")["pid"]
+        if str(pid) != _systemctl("show", "--property=MainPID", "--value", unit.NAME).strip():
+            raise FsserverdError(
+                f"a daemon is already running on {state_dir}, outside this service; "
+                f"end it with `fsserverd stop --state-dir {shlex.quote(str(state_dir))}`, and install again"
+            )
+
+
 def _has_manager() -> bool:
     try:
         _systemctl("show-environment")
@@ -101,10 +133,11 @@ def _has_manager() -> bool:
     return True
 
 
-def _systemctl(*words: str) -> None:
+def _systemctl(*words: str) -> str:
     done = subprocess.run(
         ["systemctl", "--user", *words], capture_output=True, text=True, errors="replace", check=False
     )
     if done.returncode:
         said = " ".join(done.stderr.split())
         raise FsserverdError(f"systemctl {words[0]} failed: {said}; see `journalctl --user -u {unit.NAME}`")
+    return done.stdout

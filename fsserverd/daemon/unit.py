@@ -67,3 +67,16 @@ def render(command: Sequence[str], environment: str | None = None) -> str:
     plain = command[0].isprintable() and not set(command[0]) & set("\"'\\$*?[")
     start = "ExecStart=" + " ".join(map(quote, command if plain else ["/usr/bin/env", *command]))
     return _TEXT.format(mark=MARK, start=f"Environment={environment}\n{start}" if environment else start)
+
+
+def arguments_in(text: str) -> list[str]:
+    """What follows `run` in a unit that `render` wrote."""
+    start = re.search(r"(?m)^ExecStart=(.*)", text)
+    words = [_unquote(word) for word in re.findall(r'"(?:\\.|[^"\\])*"|\S+', start[1] if start else "")]
+    return words[words.index("run") + 1 :] if "run" in words else []
+
+
+def _unquote(word: str) -> str:
+    escape = rb"\\x(..)|(?:\\|%(?=%)|\$(?=\$))(.)"
+    bare = os.fsencode(word[1:-1] if word.startswith('"') else word)
+    return os.fsdecode(re.sub(escape, lambda found: found[2] or bytes([int(found[1], 16)]), bare))

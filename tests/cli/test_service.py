@@ -117,8 +117,23 @@ def test_install_enables_the_unit_and_keeps_one_that_the_user_wrote(box, systemc
     cli("service", "install", box.root)
     cli("service", "uninstall")
     calls = [call for call in (box.path / "calls").read_text().split() if call != "show-environment"]
-    assert calls == ["daemon-reload", "enable", "restart", "disable", "daemon-reload"]
+    assert calls == ["daemon-reload", "enable", "restart", "disable", "daemon-reload", "reset-failed"]
     assert [file.read_text() for file in units.iterdir()] == ["mine"]
+
+
+def test_a_second_install_names_the_roots_that_it_drops(box, systemctl):
+    (odd := box.path / 'my "100%%" $$x\\x41\n\udcff').mkdir()
+    assert unit.arguments_in(unit.render(["fsserverd", "run", str(odd), "/b"])) == [str(odd), "/b"]
+    assert "no longer" not in cli("service", "install", box.root).stderr
+    assert "no longer" not in cli("service", "install", odd, box.root).stderr
+    assert f"no longer a root: {box.root};" in cli("service", "install", odd).stderr
+
+
+def test_install_is_refused_beside_a_daemon_that_was_started_by_hand(box, systemctl):
+    systemctl.write_text("#!/bin/sh\necho 0\n")
+    box.start()
+    assert "fsserverd stop" in refusal("service", "install", box.root, "--state-dir", box.state, code=1)
+    assert not (box.path / ".config").exists()
 
 
 def test_readiness_reload_and_stop_are_announced(box):
