@@ -8,6 +8,7 @@ from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.cli.outputs import replacing
 from fsserverd.errors import UsageError
+from fsserverd.locations import find_state_dir
 
 _WHEN = "A time such as 2026-12-20T09:30, 09:30, 2h or today."
 
@@ -54,7 +55,7 @@ def command(
     )
     if period.since > period.until:
         raise UsageError(f"--since {since} is later than --until {until}; swap them")
-    names = inputs or log.files_in(chosen.state_dir)
+    names = inputs or log.files_in(find_state_dir(state_dir, config))
     with contextlib.ExitStack() as closing:
         trace = closing.enter_context(Trace(names, format, root, chosen.granularity == "file"))
         output = closing.enter_context(replacing("--html", html, names)) if html else None

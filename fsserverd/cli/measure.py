@@ -8,6 +8,7 @@ import typer
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.errors import UsageError
+from fsserverd.locations import find_state_dir
 
 
 def command(
@@ -46,7 +47,7 @@ def command(
     terminal.tell(
         f"this will evict the files under {root} from the page cache, and run the command {total} times"
     )
-    with measure.bystander_paused(chosen.state_dir, terminal.tell):
+    with measure.bystander_paused(find_state_dir(state_dir, config), terminal.tell):
         result = measure.measure(root, words, runs, options, terminal.tell)
     if as_json:
         print_json(result)

@@ -2,18 +2,17 @@
 
 import os
 
-import fsserverd
-
 UPGRADED = (
     "fsserverd has been upgraded: the daemon that is running is another version; "
     "restart it, as with `systemctl --user restart fsserverd`"
 )
+_PACKAGE = os.path.join(os.path.dirname(os.path.dirname(__file__)), "__init__.py")
 
 
 def stamp() -> tuple[int, int] | None:
     """Any installer writes the package's files afresh."""
     try:
-        status = os.stat(fsserverd.__file__)
+        status = os.stat(_PACKAGE)
     except OSError:
         return None
     return status.st_ino, status.st_mtime_ns

@@ -78,7 +78,7 @@ def test_a_hung_mount_is_named_and_the_rest_is_served(box, named, mode):
             if restart:
                 daemon.stop()
                 daemon = box.start(*options, roots=roots)
-            else:
+            elif not named:  # a root is checked each second, but a mount below one only when it is needed
                 box.evicted(local), read(local[0])
             assert str(point) in daemon.warns("mount is not answering")
             fresh = make_files(box.root / f"a/new-{restart}", 3)
@@ -110,17 +110,21 @@ def test_a_directory_is_still_watched_once_its_bind_mount_has_gone(either, point
     daemon.sees(make_files(point)[0])
 
 
+@needs_bindfs
 def test_inotify_watches_only_what_fanotify_refuses(box):
     local = [make_files(box.root / f"d{number}")[0] for number in range(5)]
     daemon = box.start()
-    box.mount(box.root / "ram", "-t", "ramfs", "-o", "mode=777", "none")
-    status = daemon.sees(make_files(box.root / "ram/a", 3)[0])
+    (box.path / "behind").mkdir()
+    box.mount(box.root / "fuse", "-t", "fuse.bindfs", box.path / "behind")  # FUSE has no id of its own
+    status = daemon.sees(make_files(box.root / "fuse/a", 3)[0])
     assert (status["source"], status["warnings"], daemon.inotify_watches()) == ("fanotify", [], 2)
     assert (
-        f"fanotify refused {box.root}/ram" in status["source_reason"] == daemon.events("source")[0]["message"]
+        f"fanotify refused {box.root}/fuse"
+        in status["source_reason"]
+        == daemon.events("source")[0]["message"]
     )
     before = daemon.settled()["requests"]
-    perform(daemon, [*local, box.root / "ram/a/f000.txt"], times=2)
+    perform(daemon, [*local, box.root / "fuse/a/f000.txt"], times=2)
     assert daemon.settled()["requests"] == before + 12
 
 

@@ -85,7 +85,8 @@ def test_a_journal_that_is_cut_anywhere_gives_one_of_the_states_that_were_saved(
     for cut in [*ends, *rng.sample(range(ends[-1]), 20)]:
         shutil.copytree(live, crashed := tmp_path / "crashed")
         os.truncate(crashed / "state.changes.gz", cut)
-        assert plain((after := Store(crashed)).load()) == plain(states[bisect.bisect(ends, cut) - 1])
+        after = Store(crashed)
+        assert plain(after.load()) == plain(states[bisect.bisect(ends, cut) - 1])
         assert after.problems == {}
         after.close(), shutil.rmtree(crashed)
     store.close()
