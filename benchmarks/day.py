@@ -10,11 +10,16 @@ release. Naming arms, or --alone, prints the figures without saving them.
   return     the same, but the project's README.md is read 4 s before each command
   copy       as reclaimed, in a second checkout that has never been used
   boot       the daemon and the first command start together, cold
+  boot-10x   the same, with ten times the directories; this checkout only, after all the rounds
   morning    the first command comes 15 s after the daemon is launched, cold
   pinned     in pin mode, each command is run, and run again after the cache is dropped
   vmtouch    no daemon; vmtouch is given the command's exact files, and its time counts
 """
 
+import contextlib
+import itertools
+import os
+import shutil
 import subprocess
 import sys
 import time
@@ -24,7 +29,7 @@ from benchmarks import pages
 from benchmarks.common import HERE, memory_mb, publish, scratch
 from benchmarks.projects import COMMANDS, PROGRAM, Projects, drop_caches, parser
 
-ARMS = ("first", "reclaimed", "return", "copy", "boot", "morning", "pinned", "vmtouch")
+ARMS = ("first", "reclaimed", "return", "copy", "boot", "boot-10x", "morning", "pinned", "vmtouch")
 RELEASE = "5af7919"
 
 
@@ -66,20 +71,42 @@ def under_a_running_daemon(projects, state, arms):
             projects.pair_with_warm_runs(state)
 
 
-def one_day(projects, program, arms):
-    """`arms` gives the name under which each arm's timings are kept. Returns the daemon's peak MB."""
+def after_a_reboot(projects, state, arm, program=PROGRAM, delay=0):
+    drop_caches()
+    with projects.daemon(state, program=program, settle=False):
+        time.sleep(delay)
+        projects.run_all(arm)
+    projects.pair_with_warm_runs()
+
+
+@contextlib.contextmanager
+def ten_times_the_directories(box):
+    """Nine more copies of the tree, without its files."""
+    shape, top = [os.path.relpath(directory, box) for directory, _, _ in os.walk(box)], box / "more"
+    try:
+        for copy, directory in itertools.product(range(9), shape):
+            os.makedirs(f"{top}/{copy}/{directory}", exist_ok=True)
+        yield
+    finally:
+        parts = "\0".join(map(str, top.glob("*/*")))
+        subprocess.run(["xargs", "-0", "-n1", "-P16", "rm", "-r"], input=parts, text=True, check=True)
+        shutil.rmtree(top)
+
+
+def one_day(projects, program, arms, keep):
+    """`arms` gives the name under which each arm's timings are kept.
+
+    The state that a reboot finds is copied to `keep`. Returns the daemon's peak MB.
+    """
     with scratch() as state:
         with projects.daemon(state, program=program) as daemon:
             projects.teach(state, arms.get("first"))
             under_a_running_daemon(projects, state, arms)
             peak = memory_mb(daemon.pid, "VmHWM")
+        shutil.copytree(state, keep)
         for arm, delay in (("boot", 0), ("morning", 15)):
             if arm in arms:
-                drop_caches()
-                with projects.daemon(state, program=program, settle=False):
-                    time.sleep(delay)
-                    projects.run_all(arms[arm])
-                projects.pair_with_warm_runs()
+                after_a_reboot(projects, state, arms[arm], program, delay)
         if "pinned" in arms:
             with projects.daemon(state, "--mode", "pin", program=program):
                 for name in COMMANDS:
@@ -108,8 +135,12 @@ def main():
             for label, program in programs[:: -1 if number % 2 else 1]:
                 projects.time_cold()
                 peaks[f"peak_mb{label}"].append(
-                    one_day(projects, program, {arm: arm + label for arm in arms})
+                    one_day(projects, program, {arm: arm + label for arm in arms}, place / f"{number}{label}")
                 )
+        if "boot-10x" in arms:
+            with ten_times_the_directories(projects.box):
+                for number in range(given.rounds):
+                    after_a_reboot(projects, place / str(number), "boot-10x")
     if not (given.arms or given.alone):
         figures = {"rounds": given.rounds, "readahead_kib": projects.readahead_kib(), **peaks}
         publish("day", figures | {"arms": projects.scores()})
