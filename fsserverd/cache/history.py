@@ -4,8 +4,8 @@ A run is found by any of its paths, or by the name of one of its *landmarks*, wh
 recognised in another checkout. Runs are forgotten only for room, and the least useful go first.
 """
 
+import itertools
 import math
-from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
@@ -32,18 +32,15 @@ class Memory(NamedTuple):
     runs: tuple[Run, ...] = ()
     extents: tuple[tuple[str, Extent], ...] = ()
 
-    def directories(self) -> Iterator[str]:
-        """Those in which runs open files, then those that they list. Any run may come next, so each
-        gives one in turn, the heaviest first."""
-        runs = sorted(self.runs, key=lambda run: -run.standing)
-        for listed in (False, True):
-            turns = deque(_directories(run, listed) for run in runs if not run.is_one_walk)
-            while turns:
-                if directory := next(turns[0], None):
-                    yield directory
-                    turns.rotate(-1)
-                else:
-                    turns.popleft()
+    def directories(self) -> list[str]:
+        """Those in which runs open files, then those that they list. Any run may come next, so all advance
+        together, each through a share of its own that is in proportion to its weight."""
+        ranked = []
+        for run, listed in itertools.product(self.runs, (False, True)):
+            own = dict.fromkeys(paths.parent(path) for path in run.files if is_listing(path) == listed)
+            for place, directory in enumerate(() if run.is_one_walk else own, 1):
+                ranked.append((listed, math.log2(place / len(own)) - run.standing, directory))
+        return [directory for _, _, directory in sorted(ranked)]
 
 
 class History:
@@ -143,10 +140,6 @@ class History:
             _remove(self._by_path, path, run)
         for name, path in _landmarks(run):
             _remove(self._landmarks, name, path)
-
-
-def _directories(run: Run, listed: bool) -> Iterator[str]:
-    yield from dict.fromkeys(paths.parent(path) for path in run.files if is_listing(path) == listed)
 
 
 def _room_for(run: Run) -> int:
