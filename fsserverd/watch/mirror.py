@@ -95,7 +95,7 @@ class Mirror:
 
     def verify(self, path: str) -> None:
         """Check a root or a mount point, where a directory can be swapped with no event."""
-        if (entry := self._entry_at(path)) is None or entry in self._blind:
+        if (entry := self._entry_at(path)) is None or entry in self._blind or entry in self._second_ways:
             return
         known = entry[0].children.get(entry[1])
         if not (known and self._disk.is_watching(path, known.key)):
@@ -103,8 +103,8 @@ class Mirror:
 
     def retry(self) -> None:
         """Try a few blind spots, in rotation. Once one works the rest probably will, so all are tried."""
-        for entry in self._second_ways:
-            self._waiting.setdefault(entry, _Listing.LATER)
+        for entry in list(self._second_ways):
+            self._look(entry, _Listing.LATER)
         for entry in list(itertools.islice(self._blind, RETRIES_PER_TICK)):
             self._look(entry, _Listing.BY_THE_SCAN)
             if entry not in self._blind:
