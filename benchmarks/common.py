@@ -4,6 +4,8 @@ import contextlib
 import json
 import os
 import platform
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -14,6 +16,7 @@ HERE = Path(__file__).parent
 RESULTS = HERE / "results"
 TRACES = HERE.parent / "tests/data/traces"
 IMAGES = HERE.parent / "docs/images"
+RELEASE = "5af7919"
 
 
 @contextlib.contextmanager
@@ -25,6 +28,16 @@ def scratch():
 def daemon(state, root, *options):
     """With default settings, whatever the user's own config file says."""
     return ChildDaemon(state, [str(root), "--config", os.devnull, *options])
+
+
+def install_release(place):
+    archive = place / "release.tar.gz"
+    subprocess.run(
+        ["git", "-C", HERE.parent, "archive", "--prefix=release/", "-o", archive, RELEASE], check=True
+    )
+    subprocess.run([sys.executable, "-m", "venv", place / "venv"], check=True)
+    subprocess.run([place / "venv/bin/pip", "install", "-q", archive], check=True)
+    return place / "venv/bin/fsserverd"
 
 
 def cpu_seconds(pid):

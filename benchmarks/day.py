@@ -21,26 +21,14 @@ import itertools
 import os
 import shutil
 import subprocess
-import sys
 import time
 from collections import defaultdict
 
 from benchmarks import pages
-from benchmarks.common import HERE, memory_mb, publish, scratch
+from benchmarks.common import install_release, memory_mb, publish, scratch
 from benchmarks.projects import COMMANDS, PROGRAM, Projects, drop_caches, parser
 
 ARMS = ("first", "reclaimed", "return", "copy", "boot", "boot-10x", "morning", "pinned", "vmtouch")
-RELEASE = "5af7919"
-
-
-def install_release(place):
-    archive = place / "release.tar.gz"
-    subprocess.run(
-        ["git", "-C", HERE.parent, "archive", "--prefix=release/", "-o", archive, RELEASE], check=True
-    )
-    subprocess.run([sys.executable, "-m", "venv", place / "venv"], check=True)
-    subprocess.run([place / "venv/bin/pip", "install", "-q", archive], check=True)
-    return place / "venv/bin/fsserverd"
 
 
 def with_vmtouch(projects):

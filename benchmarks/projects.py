@@ -155,7 +155,7 @@ class Projects:
         words = [*prefix, program, "run", self.box, "--state-dir", state, "--config", os.devnull, *options]
         with subprocess.Popen(words, **QUIET) as process:
             try:
-                while settle and process.poll() is None and not _is_running(state):
+                while settle and process.poll() is None and not is_running(state):
                     time.sleep(0.2)
                 if settle:
                     self.wait_for_the_disk()
@@ -200,7 +200,7 @@ class Projects:
         return {arm: self.score(arm) for arm in list(self.timings)}
 
 
-def _is_running(state):
+def is_running(state):
     try:
         return client.ask(state, "status")["state"] == "running"
     except NoDaemonError:
