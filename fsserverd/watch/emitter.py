@@ -142,7 +142,7 @@ class BatchEmitter(EventEmitter):
         return batch
 
     def _advance(self, *, heard_opens: bool) -> list[Change]:
-        if not self._mirror.progress:
+        if not self._mirror.is_scanning:
             if self._pace:
                 self._pace.close()
                 self._pace = None
@@ -159,7 +159,7 @@ class BatchEmitter(EventEmitter):
         """When the mirror next has something to do."""
         if self._mirror.has_urgent_work or self._mirror.has_doubts:
             return 0.0
-        if self._mirror.progress:
+        if self._mirror.is_scanning:
             return self._pace.resume_at if self._pace else 0.0
         return math.inf
 

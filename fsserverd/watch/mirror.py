@@ -73,6 +73,10 @@ class Mirror:
         return Progress(self._scan.looked, waiting) if waiting else None
 
     @property
+    def is_scanning(self) -> bool:
+        return bool(self._scan)
+
+    @property
     def has_urgent_work(self) -> bool:
         return bool(self._waiting or self._known)
 
