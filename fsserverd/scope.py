@@ -59,16 +59,7 @@ class Scope:
 
     def has_moved(self) -> bool:
         """Whether a root that is a symlink leads elsewhere now."""
-
-        def look() -> bool:
-            for root in self.roots:
-                hangs.check(root)
-            return _real_roots(self._named) != self.roots
-
-        try:
-            return hangs.guarded(self.roots, look)
-        except OSError:
-            return False
+        return _real_roots(self._named) != self.roots and not hangs.hung()
 
     def excludes(self, path: str, *, is_directory: bool) -> bool:
         """Whether to leave out an entry of a directory that is itself in scope."""

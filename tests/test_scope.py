@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from fsserverd.linux import hangs
 from fsserverd.scope import Scope
 
 DIRECTORIES, NAMES = (
@@ -77,3 +78,19 @@ def test_exclude_keeps_the_files_that_git_keeps(tmp_path):
         assert kept == set(os.fsdecode(listed).split("\0")[:-1]), lines
         outcomes.add(kept)
     assert len(outcomes) > 100
+
+
+def test_roots_are_resolved_as_realpath_would(tmp_path):
+    (tmp_path / "a/b").mkdir(parents=True)
+    for name, target in {
+        "up": "a/b/..",
+        "a/abs": tmp_path / "a/b",
+        "chain": "up/abs",
+        "dead": "no/such",
+    }.items():
+        (tmp_path / name).symlink_to(target)
+    for way in itertools.product(["a", "b", "up", "abs", "chain", "dead", ".."], repeat=3):
+        path = os.path.join(tmp_path, *way)
+        assert hangs.real_path(path) == os.path.realpath(path)
+    (tmp_path / "loop").symlink_to("loop")
+    assert hangs.real_path(f"{tmp_path}/loop") == f"{tmp_path}/loop"

@@ -7,7 +7,9 @@ work is then done again, and `check` refuses it every path on that mount.
 The mount table belongs to the whole process, and so does this module's state.
 """
 
+import contextlib
 import errno
+import functools
 import os
 import threading
 from collections.abc import Callable, Iterable, Mapping
@@ -22,6 +24,7 @@ T = TypeVar("T")
 
 PATIENCE = 2.0
 """Seconds. It is also the longest that one hang holds up the other file systems."""
+_MAX_LINKS = 40
 
 
 class _Thread(threading.local):
@@ -74,16 +77,21 @@ def guarded(touched: Iterable[str], work: Callable[[], T], undo: Callable[[T], o
 
 
 def real_path(path: str) -> str:
-    """A path on a hung mount is taken as it is."""
+    """As `os.path.realpath`, but the part that lies on a hung mount is taken as it is."""
+    real, rest, links = "/", (path if path[:1] == "/" else f"{os.getcwd()}/{path}").split("/"), 0
+    while rest:
+        real = os.path.normpath(os.path.join(real, rest.pop(0)))
+        with contextlib.suppress(OSError):
+            if links < _MAX_LINKS:
+                target = guarded([real], functools.partial(_read_link, real))
+                real, links = "/" if target[0] == "/" else paths.parent(real), links + 1
+                rest[:0] = target.split("/")
+    return real
 
-    def resolve() -> str:
-        check(path)
-        return os.path.realpath(path)
 
-    try:
-        return guarded([path], resolve)
-    except OSError:
-        return path
+def _read_link(path: str) -> str:
+    check(path)
+    return os.readlink(path)
 
 
 def _without(points: set[str], work: Callable[[], T]) -> T:

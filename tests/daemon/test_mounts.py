@@ -65,12 +65,12 @@ def test_a_cloud_mount_is_left_alone_unless_it_is_named(box, when):
 def test_a_hung_mount_is_named_and_the_rest_is_served(box, named, mode):
     point, local = box.root / "mnt", make_files(box.root / "a", 4)
     behind = make_files(box.path / "behind/b", 4)
-    point.mkdir()
+    point.mkdir(), (box.path / "link").symlink_to(point)
     with as_root():
         server = spawn(["bindfs", "-f", "-o", "entry_timeout=0,attr_timeout=0", box.path / "behind", point])
     try:
         until(lambda: (point / "b").exists())
-        options, roots = ("--mode", mode), [box.root / "a", point] if named else [box.root]
+        options, roots = ("--mode", mode), [box.root / "a", box.path / "link"] if named else [box.root]
         daemon = box.start(*options, roots=roots)
         perform(daemon, [*local, *(point / "b" / file.name for file in behind)], times=2)
         signal_as_root(server, signal.SIGSTOP)
