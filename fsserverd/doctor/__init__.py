@@ -1,0 +1,90 @@
+"""Checking that this machine, these settings and the daemon are fit to work together."""
+
+import shlex
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from fsserverd import settings
+from fsserverd.cache.pins import memlock_cure, memlock_limit
+from fsserverd.daemon import client
+from fsserverd.doctor import tree
+from fsserverd.doctor.finding import Finding, from_message
+from fsserverd.errors import FsserverdError, NoDaemonError
+from fsserverd.locations import default_state_dir, find_state_dir
+from fsserverd.text import format_size
+
+
+def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
+    try:
+        state_dir = find_state_dir(flags.get("state_dir"), config)
+    except FsserverdError:
+        state_dir = default_state_dir()
+    status, findings = _daemon(state_dir)
+    try:
+        loaded = settings.load(config, **flags)
+        if status:  # what the daemon was started with, unless this command says otherwise
+            running = {
+                name: status[name] for name in ("roots", "mode", "budget", "exclude") if not flags.get(name)
+            }
+            loaded = settings.load(config, **flags | running)
+        if loaded.settings.roots:
+            settings.require_roots(loaded, may_be_missing=bool(status) and not flags.get("roots"))
+    except FsserverdError as error:
+        yield from_message("settings", "problem", error)
+    else:
+        yield from _machine(loaded.settings, (status or {}).get("memlock_limit", memlock_limit()))
+    yield from findings
+
+
+def _daemon(state_dir: Path) -> tuple[dict[str, Any] | None, list[Finding]]:
+    try:
+        status = client.ask(state_dir, "status")
+    except FsserverdError as error:
+        return None, [
+            from_message("daemon", "note" if isinstance(error, NoDaemonError) else "problem", error)
+        ]
+    findings = [
+        from_message(
+            "daemon",
+            "note" if warning.startswith(("on battery", "network file system")) else "problem",
+            warning,
+        )
+        for warning in status["warnings"]
+    ]
+    if status["state"] == "paused":
+        findings.append(
+            Finding(
+                "daemon",
+                "note",
+                "it is paused",
+                f"fsserverd resume --state-dir {shlex.quote(str(state_dir))}",
+            )
+        )
+    return status, findings or [
+        Finding("daemon", "ok", f"{status['state']} as pid {status['pid']}, with no warnings")
+    ]
+
+
+def _machine(chosen: settings.Settings, may_lock: int | None) -> Iterator[Finding]:
+    if chosen.lca == "quantum" and not find_spec("qiskit_aer"):
+        yield Finding(
+            "settings", "problem", "lca is quantum, and the extra is missing", "pip install qiskit qiskit-aer"
+        )
+    else:
+        yield Finding("settings", "ok", "valid")
+    yield _memlock(chosen, may_lock)
+    if not chosen.roots:
+        yield Finding("roots", "note", "none are set, so no tree was checked", "fsserverd doctor ROOT")
+        return
+    yield from tree.examine(chosen)
+
+
+def _memlock(chosen: settings.Settings, limit: int | None) -> Finding:
+    if limit is None or limit >= chosen.budget:
+        return Finding("memlock", "ok", "the whole budget can be pinned")
+    detail = f"{format_size(limit)} of the {format_size(chosen.budget)} budget can be pinned"
+    if chosen.mode != "pin":
+        return Finding("memlock", "ok", f"{detail}, which matters only in pin mode")
+    return Finding("memlock", "problem", detail, f"{memlock_cure(chosen.budget)}  # then log in again")
