@@ -60,38 +60,54 @@ def test_a_cloud_mount_is_left_alone_unless_it_is_named(box, when):
         assert far / "photos" not in listener.heard()
 
 
-@needs_bindfs
-@pytest.mark.parametrize(("named", "mode"), [(False, "prefetch"), (True, "pin")])
-def test_a_hung_mount_is_named_and_the_rest_is_served(box, named, mode):
-    point, local = box.root / "mnt", make_files(box.root / "a", 4)
-    behind = make_files(box.path / "behind/b", 4)
-    point.mkdir(), (box.path / "link").symlink_to(point)
+@pytest.fixture
+def fuse(quiet):
+    """A FUSE mount below the root, and a function that signals its server."""
+    point, behind = quiet.root / "mnt", quiet.path / "behind"
+    make_files(behind / "b", 4), point.mkdir()
     with as_root():
-        server = spawn(["bindfs", "-f", "-o", "entry_timeout=0,attr_timeout=0", box.path / "behind", point])
+        server = spawn(["bindfs", "-f", "-o", "entry_timeout=0,attr_timeout=0", behind, point])
     try:
-        until(lambda: (point / "b").exists())
-        options, roots = ("--mode", mode), [box.root / "a", box.path / "link"] if named else [box.root]
-        daemon = box.start(*options, roots=roots)
-        perform(daemon, [*local, *(point / "b" / file.name for file in behind)], times=2)
-        signal_as_root(server, signal.SIGSTOP)
-        for restart in (False, True):
-            if restart:
-                daemon.stop()
-                daemon = box.start(*options, roots=roots)
-            elif not named:  # a root is checked each second, but a mount below one only when it is needed
-                box.evicted(local), read(local[0])
-            assert str(point) in daemon.warns("mount is not answering")
-            fresh = make_files(box.root / f"a/new-{restart}", 3)
-            pages = box.evicted(fresh)
-            daemon.sees(fresh[0])
-            until(lambda pages=pages, fresh=fresh: pages.loaded() == set(fresh))
-        assert f"mount is not answering: {point}" in daemon.cli("doctor", code=1).stdout
-        signal_as_root(server, signal.SIGCONT)
-        daemon.sees(point / "b/f000.txt")
-        daemon.recovers()
+        until((point / "b").exists)
+        yield point, lambda number: signal_as_root(server, number)
     finally:
         signal_as_root(server, signal.SIGKILL), server.wait()
-        box.unmount(point, "--lazy")
+        quiet.unmount(point, "--lazy")
+
+
+@needs_bindfs
+def test_a_mount_that_hangs_is_named_and_the_rest_of_a_command_is_loaded(quiet, fuse):
+    (point, tell_server), local = fuse, make_files(quiet.root / "a", 12)
+    pages, remote = quiet.evicted(local), sorted((point / "b").iterdir())
+    daemon = quiet.start()
+    perform(daemon, [*local[:2], *remote, *local[2:]], times=2)
+    tell_server(signal.SIGSTOP)
+    pages.evict()
+    read(local[0])
+    assert str(point) in daemon.warns("mount is not answering")
+    until(lambda: pages.loaded() == set(local))
+    tell_server(signal.SIGCONT)
+    daemon.sees(remote[0])
+    daemon.recovers()
+
+
+@needs_bindfs
+@pytest.mark.parametrize("named", [False, True])
+def test_it_starts_beside_a_hung_mount(quiet, fuse, named):
+    (point, tell_server), local = fuse, make_files(quiet.root / "a", 4)
+    (link := quiet.path / "link").symlink_to(point)
+    roots, remote = [quiet.root / "a", link] if named else [quiet.root], sorted((point / "b").iterdir())
+    daemon = quiet.start(roots=roots)
+    perform(daemon, [*local, *remote])
+    daemon.stop()
+    tell_server(signal.SIGSTOP)
+    daemon = quiet.start("--mode", "pin", roots=roots)
+    assert str(point) in daemon.warns("mount is not answering")
+    daemon.until(lambda status: status["cache"]["pinned_bytes"] == 4 * 16 * KIB)
+    daemon.sees(make_files(quiet.root / "a/new")[0])
+    assert f"mount is not answering: {point}" in daemon.cli("doctor", code=1).stdout
+    tell_server(signal.SIGCONT)
+    daemon.sees(remote[0])
 
 
 def signal_as_root(process, number):

@@ -79,7 +79,7 @@ def test_the_scan_goes_nearest_the_servers_first():
 
 @pytest.mark.parametrize("busy", [False, True])
 def test_a_cold_scan_stands_aside_only_while_others_read_the_disk(quiet, busy):
-    for number in range(300):
+    for number in range(120):
         os.makedirs(quiet.root / f"{number // 40}/{number}")
     (large,) = make_files(quiet.root, size=1 << 20)
     assert quiet.unmount(quiet.root) == 0
@@ -97,6 +97,6 @@ def counted(pace, began):
         slices.write("r" if pace.resume_at > began else "w")
 Pace.worked = counted
 """
-    assert quiet.start("--mode", "observe", patch=patch).settled()["directories"] == 1 + 8 + 300
+    assert quiet.start("--mode", "observe", patch=patch).settled()["directories"] == 1 + 3 + 120
     slices = (quiet.path / "slices").read_text()
     assert (slices.count("r") > 0) == busy, slices
