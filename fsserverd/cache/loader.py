@@ -24,6 +24,8 @@ MAX_LISTING = 4096
 class Announcer(Protocol):
     def announce(self, path: str) -> None: ...
 
+    def confirm(self, path: str) -> None: ...
+
     def retract(self, path: str) -> None: ...
 
 
@@ -106,6 +108,8 @@ class Loader:
             if self._announcer:
                 self._announcer.retract(path)
             raise
+        if self._announcer:
+            self._announcer.confirm(path)
 
 
 def fetch(want: Want, file: OpenFile) -> Fetched:

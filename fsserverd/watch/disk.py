@@ -3,6 +3,7 @@
 import errno
 import os
 import stat
+import time
 from collections.abc import Collection
 
 from fsserverd import paths
@@ -29,10 +30,12 @@ class Disk:
                 status = os.fstat(located)
                 if not stat.S_ISDIR(status.st_mode):
                     raise NotADirectoryError(errno.ENOTDIR, "not a directory")
-                key = self._source.watch(located)
+                began, key = time.monotonic(), self._source.watch(located)
                 if 0 < self._max_watches <= len(self._watched) and key not in self._watched:
                     self._source.unwatch(key, located)
                     raise OSError(errno.EDQUOT, "max_watches")
+                if key not in self._watched:
+                    self._own.watched(path, since=began)
                 return key, (status.st_dev, status.st_ino)
 
         return hangs.guarded([path], work)

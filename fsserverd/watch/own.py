@@ -21,11 +21,25 @@ class OwnOpens:
         self._source, self._swept = source, 0.0
         self._lock = threading.Lock()
         self._expected: dict[Access, list[float]] = {}
+        self._made_at: dict[Access, float] = {}
+        self._watched_from: dict[str, float] = {}
 
     def announce(self, path: str) -> None:
         if self._source.reports_own_opens:
             with self._lock:
-                self._expected.setdefault(paths.split(path), []).append(time.monotonic())
+                self._expected.setdefault(access := paths.split(path), []).append(time.monotonic())
+                self._made_at.pop(access, None)
+
+    def confirm(self, path: str) -> None:
+        """The open has been made."""
+        if self._expected:
+            with self._lock:
+                self._made_at[paths.split(path)] = time.monotonic()
+
+    def watched(self, directory: str, since: float) -> None:
+        """The directory had no watch before this time, so no event will come for opens made by then."""
+        if self._expected:
+            self._watched_from[directory] = since
 
     def retract(self, path: str) -> None:
         """The open failed, so no event will come."""
@@ -36,6 +50,7 @@ class OwnOpens:
         if not self._expected:
             return
         with self._lock:
+            self._forget_unheard()
             for change in batch.changes:
                 if isinstance(change, Renamed):
                     self._expected = {
@@ -49,6 +64,13 @@ class OwnOpens:
             if batch.at > self._swept + EXPIRY / 4:
                 self._swept, oldest = batch.at, batch.at - EXPIRY
                 self._expected = {key: times for key, times in expected.items() if times[-1] > oldest}
+                self._made_at = {key: at for key, at in self._made_at.items() if key in self._expected}
+
+    def _forget_unheard(self) -> None:
+        watched_from, self._watched_from = self._watched_from, {}
+        for access, made_at in self._made_at.items() if watched_from else ():
+            if made_at < watched_from.get(access[0], made_at):
+                self._expected.pop(access, None)
 
     def _take(self, access: Access) -> bool:
         if times := self._expected.get(access):

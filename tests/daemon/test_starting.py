@@ -27,15 +27,16 @@ def test_what_history_knows_is_loaded_and_served_before_the_scan(either, lca):
     (unknown,) = make_files(either.root / "q/r")
     daemon = either.start("--lca", lca)
     perform(daemon, known, times=2)
-    before = daemon.settled()["requests"]
     daemon.stop()
     pages = either.evicted(known)
     daemon = either.launch("--lca", lca, patch=holding_the_scan(either))
     until(lambda: pages.loaded() == set(known))
     daemon.until(lambda status: status["directories"] == 5)
-    read(known[0], known[-1], unknown)
+    daemon.sees(known[0]), daemon.sees(known[-1])
+    before = daemon.settled()["requests"]
+    read(unknown)
     status = daemon.settled()
-    assert (status["state"], status["requests"], status["scan"]["waiting"]) == ("starting", before + 2, 5)
+    assert (status["state"], status["requests"], status["scan"]["waiting"]) == ("starting", before, 5)
     assert "0 looked at, 5 waiting" in daemon.cli("status").stdout
     (either.root / "p/b").rename(either.root / "p/c")
     daemon.reaches(either.root / "p/c")

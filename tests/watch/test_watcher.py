@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from fsserverd.cache.loader import Loader
 from fsserverd.linux import files, mounts
 from fsserverd.scope import Scope
 from fsserverd.watch import fanotify
@@ -18,6 +19,14 @@ from fsserverd.watch.watcher import Watcher
 from tests.harness import make_files, read, run, until
 
 
+def opens_so_far(watcher, batches):
+    watcher.barrier(print)
+    opens = []
+    while not (batch := batches.get(timeout=10)).barriers:
+        opens += batch.opens
+    return opens + batch.opens
+
+
 def test_our_own_open_is_told_from_another_processs_of_the_same_file(either):
     (file,) = make_files(either.root)
     source = open_source(either.source)
@@ -29,11 +38,21 @@ def test_our_own_open_is_told_from_another_processs_of_the_same_file(either):
             own.announce(str(file))
             read(file)
             run(["cksum", file])
-        watcher.barrier(print)
-        opens = []
-        while not (batch := batches.get(timeout=10)).barriers:
-            opens += batch.opens
-        assert opens + batch.opens == [(str(either.root), file.name)] * 50
+        assert opens_so_far(watcher, batches) == [(str(either.root), file.name)] * 50
+    finally:
+        watcher.stop()
+
+
+def test_our_open_from_before_a_watch_does_not_swallow_another_processs(box):
+    (file,) = make_files(box.root / "a")
+    source, batches = open_source("inotify"), queue.SimpleQueue()
+    with Loader(own := OwnOpens(source)).open(str(file)):
+        pass
+    watcher = Watcher(source, Scope([box.root], [], box.state), batches.put, own=own)
+    try:
+        until(lambda: not batches.get(timeout=10).scan)
+        run(["cksum", file])
+        assert opens_so_far(watcher, batches) == [(str(file.parent), file.name)]
     finally:
         watcher.stop()
 
