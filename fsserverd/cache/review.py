@@ -71,7 +71,9 @@ class Review:
         if suspected and self.learner.recognises(burst.files):
             suspected = {}
         self._surveying = (burst, suspected)
-        if suspected and not burst.cold:  # it is taken for a sweep as it is, and may be going on at full speed
+        if (
+            suspected and not burst.cold
+        ):  # it is taken for a sweep as it is, and may be going on at full speed
             return Survey([], [])
         return Survey(list(burst.files), list(suspected))
 

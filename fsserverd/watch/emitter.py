@@ -28,6 +28,8 @@ MAX_QUEUED = 16
 # program. It is short while a program is waiting on the disk, when a millisecond's notice counts, and
 # long while it is finding everything warm. The key is the cache's urgency.
 PAUSES = {1: 0.001, 0: 0.008, -1: 0.04}
+OPENS_IN_A_PAUSE = 2048
+"""Safety cap, at the rate of the last read. The kernel's queue usually holds 16,384 events, and an open is two."""
 
 
 class BatchEvent(FileSystemEvent):
@@ -70,7 +72,7 @@ class BatchEmitter(EventEmitter):
         self._poll.register(self._wake, select.POLLIN)
         self._poll.register(self._mountinfo, select.POLLPRI)
         self._next_tick = time.monotonic() + self._tick_seconds
-        self._problems_stale = True
+        self._problems_stale, self._read_at = True, 0.0
 
     def barrier(self, callback: Callable[[], None]) -> None:
         """Send `callback` down the pipeline behind every event that has happened so far."""
@@ -107,7 +109,9 @@ class BatchEmitter(EventEmitter):
         if batch.has_news or batch.barriers or batch.problems is not None:
             self.queue_event(BatchEvent(self.watch.path, batch))
         if (standing_aside or not batch.scan) and (woken or self._mirror.has_doubts):
-            time.sleep(PAUSES[1 if batch.barriers else self._urgency()])
+            each = (batch.at - self._read_at) / (1 + len(batch.opens) + len(batch.listed))
+            time.sleep(min(PAUSES[1 if batch.barriers else self._urgency()], OPENS_IN_A_PAUSE * each))
+        self._read_at = batch.at
 
     def _wait(self) -> bool:
         """False if it was only the clock that woke us."""
