@@ -90,7 +90,7 @@ class Scope:
 
     def _leaves_alone(self, path: str, root: str) -> bool:
         """What only naming it as a root brings into scope."""
-        if any(secret.end() > len(root) for secret in _SECRET.finditer(path)):
+        if _SECRET.search(path) and any(secret.end() > len(root) for secret in _SECRET.finditer(path)):
             return True
         return any(paths.within(path, point) and not self._is_named(path, point) for point in self._remote)
 

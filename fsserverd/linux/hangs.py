@@ -34,12 +34,14 @@ class _Thread(threading.local):
 
 _thread = _Thread()
 _may_hang: frozenset[str] = frozenset()
+_inside: tuple[str, ...] = ()
 _stuck: dict[Future[Any], set[str]] = {}
 
 
 def follow(table: Mapping[str, mounts.Mount]) -> None:
-    global _may_hang
+    global _may_hang, _inside
     _may_hang = frozenset(point for point, (kind, _) in table.items() if mounts.has_a_server(kind))
+    _inside = tuple(paths.join(point, "") for point in _may_hang)
 
 
 def is_point(path: str) -> bool:
@@ -58,10 +60,9 @@ def check(path: str) -> None:
 
 def guarded(touched: Iterable[str], work: Callable[[], T], undo: Callable[[T], object] = lambda _: None) -> T:
     """`work` must `check` each path before it uses it. `undo` gets a result that comes too late."""
-    if not _may_hang or _thread.refused is not None:
+    at_risk = [path for path in touched if f"{path}/".startswith(_inside)] if _inside else []
+    if not (at_risk or _stuck) or _thread.refused is not None:
         return work()
-    inside = tuple(paths.join(point, "") for point in _may_hang)
-    at_risk = [path for path in touched if f"{path}/".startswith(inside)]
     points, known = {point for path in at_risk for point in _may_hang if paths.within(path, point)}, hung()
     if points - known:
         done: Future[T] = promise()

@@ -38,6 +38,9 @@ class Scan(Generic[T]):
     def __len__(self) -> int:
         return sum(map(len, self._queues.values()))
 
+    def __bool__(self) -> bool:
+        return bool(self._queues)
+
     def begin(self, servers: Iterable[str]) -> None:
         """What is waiting stays."""
         self._above_servers = {"/", *(above for server in servers for above in paths.ancestors(server))}
