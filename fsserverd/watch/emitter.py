@@ -109,9 +109,14 @@ class BatchEmitter(EventEmitter):
         if batch.has_news or batch.barriers or batch.problems is not None:
             self.queue_event(BatchEvent(self.watch.path, batch))
         if (standing_aside or not batch.scan) and (woken or self._mirror.has_doubts):
-            each = (batch.at - self._read_at) / (1 + len(batch.opens) + len(batch.listed))
-            time.sleep(min(PAUSES[1 if batch.barriers else self._urgency()], OPENS_IN_A_PAUSE * each))
+            self._pause(batch)
         self._read_at = batch.at
+
+    def _pause(self, batch: Batch) -> None:
+        """Events have been gathering since the read began."""
+        each = (batch.at - self._read_at) / (1 + len(batch.opens) + len(batch.listed))
+        seconds = min(PAUSES[1 if batch.barriers else self._urgency()], OPENS_IN_A_PAUSE * each)
+        time.sleep(max(0.0, batch.at + seconds - time.monotonic()))
 
     def _wait(self) -> bool:
         """False if it was only the clock that woke us."""
