@@ -20,7 +20,7 @@ from fsserverd.watch.mirror import Mirror
 from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.pace import Pace
 from fsserverd.watch.scan import Work
-from fsserverd.watch.source import Entry, Source
+from fsserverd.watch.source import Entry, Events, Source
 
 MAX_QUEUED = 16
 
@@ -141,7 +141,7 @@ class BatchEmitter(EventEmitter):
             mirror.rescan()
         for key, name in events.directories:
             mirror.suspect(key, name)
-        batch.changes = self._advance(heard_opens=bool(events.others_opens))
+        batch.changes = self._advance(events)
         batch.opens = self._resolve(events.opens)
         batch.touched = [paths.join(*access) for access in dict.fromkeys(self._resolve(events.files))]
         self._own.strike_from(batch)
@@ -150,15 +150,16 @@ class BatchEmitter(EventEmitter):
             batch.listed, batch.opens = listed, [access for access in batch.opens if access[1]]
         return batch
 
-    def _advance(self, *, heard_opens: bool) -> list[Change]:
+    def _advance(self, events: Events) -> list[Change]:
         if not self._mirror.is_scanning:
             if self._pace:
                 self._pace.close()
                 self._pace = None
             return self._mirror.advance()
         pace = self._pace = self._pace or Pace(self._scope.outer_roots)
-        pace.others_are_busy |= heard_opens
-        may_scan = (began := time.monotonic()) >= pace.resume_at
+        pace.others_are_busy |= bool(events.others_opens)
+        keeping_up = len(events.opens) + len(events.others_opens) < OPENS_IN_A_PAUSE // 4
+        may_scan = (began := time.monotonic()) >= pace.resume_at and keeping_up
         changes = self._mirror.advance(may_scan=may_scan)
         if may_scan:
             pace.worked(began)
