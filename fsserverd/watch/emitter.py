@@ -29,7 +29,7 @@ MAX_QUEUED = 16
 # long while it is finding everything warm. The key is the cache's urgency.
 PAUSES = {1: 0.001, 0: 0.008, -1: 0.04}
 OPENS_IN_A_PAUSE = 2048
-"""Safety cap, at the rate of the last read. The kernel's queue usually holds 16,384 events, and an open is two."""
+"""Safety cap, at the rate of the last read. The kernel usually queues 16,384 events, two to an open."""
 
 
 class BatchEvent(FileSystemEvent):
