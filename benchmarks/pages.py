@@ -160,6 +160,14 @@ def start():
     )
 
 
+def writes():
+    rows = [
+        [name, f"{mb['this']:.1f}", f"{mb['release']:.1f}", f"{mb['this'] / mb['release']:.2f}"]
+        for name, mb in result("writes")["mb_in_an_hour"].items()
+    ]
+    return table(["Each second, it opens", "MB", "MB, release 5af7919", "Ratio"], rows)
+
+
 def soak():
     figures = result("soak")
     rows = [
@@ -290,10 +298,13 @@ def headline():
             ("copy", "You run it in a checkout that has never been used"),
             ("first", "The daemon has never seen it"),
             ("boot", "You run it as the daemon starts, after a reboot"),
+            ("morning", "You run it 15 s after the daemon starts"),
         )
     ]
     cold, warm = (result("local")[arm]["all"]["ratio"] for arm in ("cold", "warm"))
-    rows.append(["The same on a fast local disk", f"{cold:.2f} times as long cold, and {warm:.2f} warm"])
+    rows.append(
+        ["With no notice, on a fast local disk", f"{cold:.2f} times as long cold, and {warm:.2f} warm"]
+    )
     return table(["Six cold commands on a 1.3 ms disk", "Against no daemon"], rows)
 
 
@@ -307,6 +318,7 @@ SECTIONS = (
     local,
     sweep,
     start,
+    writes,
     soak,
     traces,
     synthetic,
