@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import time
 
 _UNITS = "KMGT"
 
@@ -54,6 +55,23 @@ def parse_size(text: str) -> int:
 
 def format_share(share: float | None) -> str:
     return "unknown" if share is None else f"{share:.0%}"
+
+
+def format_date(date: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M", time.localtime(date))
+
+
+def format_seconds(seconds: float) -> str:
+    """
+    >>> format_seconds(0.004), format_seconds(2.345), format_seconds(42.4), format_seconds(200)
+    ('4 ms', '2.3 s', '42 s', '3 min 20 s')
+    """
+    if seconds < 0.1:
+        return f"{1000 * seconds:.0f} ms"
+    if seconds < 10:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes:,} min {rest} s" if minutes else f"{rest} s"
 
 
 def encoding_of(head: bytes) -> str:

@@ -9,6 +9,8 @@ class Access(NamedTuple):
     path: str
     """As the trace gives it, so perhaps relative. A trailing slash means that it is a directory."""
     time: float | None = None
+    guessed: bool = False
+    """Whether the directory that it is relative to was."""
 
 
 class Event(NamedTuple):

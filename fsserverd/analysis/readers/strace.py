@@ -2,35 +2,29 @@
 
 A path is taken from the best evidence there is: the descriptor's own path under `-y`; else the
 argument, against the directory descriptor or the working directory as the trace has shown them.
-A process whose working directory was never shown is taken to be at `--root`.
 """
 
 import os
 import re
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
-from fsserverd.analysis.readers.records import NOT_AN_OPEN, UNREADABLE, Access, Record, Skip
-from fsserverd.analysis.readers.times import CLOCK_OR_EPOCH, Clock
+from fsserverd.analysis.readers import calls
+from fsserverd.analysis.readers.processes import Place, Process, Processes
+from fsserverd.analysis.readers.records import NOT_AN_OPEN, UNREADABLE, Access, Line, Lines, Record, Skip
+from fsserverd.analysis.readers.times import Clock
 
-K = TypeVar("K")
-
-MAX_REMEMBERED = 65_536
-
-PREFIX = re.compile(
-    rf"\s*(?:(?:\[pid +)?(\d{{1,9}})(?:<[^>]*>)?\]? +)?"  # the pid
-    rf"(?:({CLOCK_OR_EPOCH}) +)?(?:\(\+ *[\d.]+\) )?"  # the time
-    r"(?:\[[ \da-f?]+\] )*"  # the call's number and address
-)
 _STRING, _NOTE = r'"((?:[^"\\]|\\.)*+)"(\.\.\.)?', r"(?:<((?:[^<>\\]|\\.)*+)(?:<[^>]*>)?>)?"
+_COMMENT = r"(?: /\* \w+ \*/)?"  # of -X verbose
 _CALL = re.compile(r"([a-z_][a-z0-9_]*)\((.*)\) += (-?\d{1,19}|\?|0x[\da-f]+)" + _NOTE)
-_ARGUMENTS = re.compile(rf"(?:(AT_FDCWD|-?\d+){_NOTE}, )?{_STRING}(.*)")
+_ARGUMENTS = re.compile(rf"(?:(AT_FDCWD|-?\d+){_COMMENT}{_NOTE}{_COMMENT}, )?{_STRING}(.*)")
 _DESCRIPTOR = re.compile(rf"(\d+){_NOTE}")
-_UNFINISHED = re.compile(r"([a-z_][a-z0-9_]*\(.*?) ?<unfinished \.\.\.>$")
-_RESUMED = re.compile(r"<\.\.\. \w+ resumed> ?(.*)")
+_RAW_FLAGS = re.compile(r"(?:^, |^|flags=)(0x[\da-f]+)")
 _ESCAPE = re.compile(rb"\\(?:x([0-9a-fA-F]{2})|([0-3][0-7]{2}|[0-7]{1,2})|(.))", re.DOTALL)
 _ESCAPED = {b"n": b"\n", b"t": b"\t", b"r": b"\r", b"v": b"\v", b"f": b"\f", b"a": b"\a", b"b": b"\b"}
-_ATTACHED = re.compile(r"strace: Process \d+ (?:at|de)tached$")
-_OPENS, _FORKS = ("open", "openat", "openat2", "open64"), ("clone", "clone3", "fork", "vfork")
+_OPENS, _CWD = ("open", "openat", "openat2", "open64"), (None, "AT_FDCWD", "-100")
+_FLAGS = {"O_DIRECTORY": os.O_DIRECTORY, "O_PATH": os.O_PATH, "O_TMPFILE": 0}
+_FLAGS |= {"CLONE_FS": 0x200, "CLONE_FILES": 0x400}
 
 
 def unescape(text: str) -> str:
@@ -42,101 +36,94 @@ def unescape(text: str) -> str:
     return os.fsdecode(_ESCAPE.sub(byte, os.fsencode(text))) if "\\" in text else text
 
 
+def _has(flag: str, text: str) -> bool:
+    """`-X raw` gives flags as a number, which is read as this machine's."""
+    if "O_" in text or "CLONE_" in text:
+        return re.search(rf"\b{flag}\b", text) is not None
+    raw = _RAW_FLAGS.search(text)
+    return raw is not None and bool(int(raw[1], 16) & _FLAGS[flag])
+
+
+def one_line(text: str) -> Record:
+    """Out of context, so it is good only for recognising the format."""
+    return next((record for record, _ in Strace().read(iter([Line("", 1, text)]))), None)
+
+
 class Strace:
     def __init__(self) -> None:
-        self.pid = ""
-        """Whose line it is if the line does not say, as in the files of `-ff`."""
-        self._clock = Clock()
-        self._unfinished: dict[str, str] = {}
-        self._interrupted = ""
-        self._cwd: dict[str, str] = {}
-        self._descriptors: dict[tuple[str, str], str] = {}
-        self._parent: dict[str, str] = {}
-        self._forking = ""
+        self._clock, self._processes = Clock(), Processes()
 
-    def __call__(self, line: str) -> Record:
-        line, self._interrupted = self._interrupted + line.rstrip(), ""
-        if note := _ATTACHED.search(line):  # on a terminal it lands in the middle of a call
-            self._interrupted = line[: note.start()]
-            return None
-        prefix = PREFIX.match(line)
-        assert prefix
-        pid, body = prefix[1] or self.pid, line[prefix.end() :]
-        if pid not in self._parent:  # a child may speak before its parent's fork returns
-            self._remember(self._parent, pid, self._forking)
-            self._inherit(pid, self._forking)
-        if body.startswith(("---", "+++", "strace:")):
-            return NOT_AN_OPEN
-        if unfinished := _UNFINISHED.match(body):
-            self._remember(self._unfinished, pid, unfinished[1])
-            self._forking = pid if body.startswith(_FORKS) else self._forking
-            return None
-        if resumed := _RESUMED.match(body):
-            # The first process has no pid on its lines until there is a second.
-            if (begun := self._unfinished.pop(pid, None) or self._unfinished.pop("", None)) is None:
-                return Skip("a resumed call whose start is missing")
-            body = begun + resumed[1]
-        call = _CALL.match(body)
-        return self._called(pid, self._clock.read(prefix[2]), *call.groups()) if call else UNREADABLE
+    def read(
+        self, lines: Lines, pid_of: Callable[[Line], str] = lambda line: ""
+    ) -> Iterator[tuple[Record, Line]]:
+        return ((self._record(call), call.line) for call in calls.in_order(lines, pid_of))
 
-    def _called(
-        self, pid: str, time: float | None, name: str, arguments: str, result: str, noted: str | None
-    ) -> Record:
-        succeeded = result.isdigit()
-        if name not in _OPENS:
-            if succeeded:
-                self._follow(pid, name, arguments, result)
+    def _record(self, call: calls.Call) -> Record:
+        text = call.text
+        if text == "strace: attached":
+            self._processes.announced(call.pid)
+        elif text.startswith("+++"):
+            self._processes.exit(self._processes.get(call.pid))
+        if call.unfinished or text.startswith(("---", "+++", "strace:")):
             return NOT_AN_OPEN
-        if not succeeded:
-            return Skip("a failed open")
-        if not (parts := _ARGUMENTS.match(arguments)):
+        if text.startswith("<... "):
+            return Skip("a resumed call whose start is missing")
+        if not (found := _CALL.match(text)):
             return UNREADABLE
-        at, at_noted, given, shortened, flags = parts.groups()
-        if at == "AT_FDCWD" and at_noted:
-            self._remember(self._cwd, pid, unescape(at_noted))
-        path, base = unescape(given), self._directory(pid, at, at_noted)
-        if noted and (noted := unescape(noted)).startswith("/"):
-            path = noted
-        elif shortened:
-            return Skip("a path that strace shortened")
-        elif base is None and not path.startswith("/"):
-            return Skip("relative to an unknown descriptor; trace with -y")
-        path = os.path.join(base or "", path)
-        self._remember(self._descriptors, (pid, result), path)
-        return NOT_AN_OPEN if re.search(r"O_(DIRECTORY|PATH|TMPFILE)\b", flags) else Access(path, time)
+        name, arguments, result, noted = found.groups()
+        process, time = self._processes.get(call.pid), self._clock.read(call.stamp)
+        if not result.isdigit():
+            return Skip("a failed open") if name in _OPENS else NOT_AN_OPEN
+        if name in _OPENS:
+            return _opened(process, arguments, result, noted, time)
+        if name in calls.FORKS:
+            shares = _has("CLONE_FS", arguments), _has("CLONE_FILES", arguments)
+            self._processes.fork(process, result, shares_cwd=shares[0], shares_descriptors=shares[1])
+        else:
+            _follow(process, name, arguments, result)
+        return NOT_AN_OPEN
 
-    def _directory(self, pid: str, descriptor: str | None, noted: str | None) -> str | None:
-        if noted:
-            return unescape(noted)
-        if descriptor in (None, "AT_FDCWD", "-100"):
-            return self._cwd.get(pid, "")
-        return self._descriptors.get(
-            (pid, descriptor), self._descriptors.get((self._parent.get(pid, ""), descriptor))
-        )
 
-    def _follow(self, pid: str, name: str, arguments: str, result: str) -> None:
-        descriptor = _DESCRIPTOR.match(arguments)
-        held = self._directory(pid, descriptor[1], descriptor[2]) if descriptor else None
-        if name == "chdir" and (parts := _ARGUMENTS.match(arguments)):
-            moved = os.path.join(self._cwd.get(pid, ""), unescape(parts[3]))
-            self._remember(self._cwd, pid, os.path.normpath(moved))
-        elif name == "fchdir" and held is not None:
-            self._remember(self._cwd, pid, held)
-        elif held is not None and (name.startswith("dup") or "F_DUPFD" in arguments):
-            self._remember(self._descriptors, (pid, result), held)
-        elif name == "close" and descriptor:
-            self._descriptors.pop((pid, descriptor[1]), None)
-        elif name in _FORKS and result not in self._parent:
-            self._remember(self._parent, result, pid)
-            self._inherit(result, pid)
+def _opened(process: Process, arguments: str, result: str, noted: str | None, time: float | None) -> Record:
+    if not (parts := _ARGUMENTS.match(arguments)):
+        return UNREADABLE
+    at, at_noted, given, shortened, flags = parts.groups()
+    base, path = _directory(process, at, at_noted), unescape(given)
+    process.descriptors.pop(result, None)
+    if noted and (noted := unescape(noted)).startswith("/"):
+        place = Place(noted)
+    elif shortened:
+        return Skip("a path that strace shortened")
+    elif base is None and not path.startswith("/"):
+        return Skip("relative to an unknown descriptor; trace with -y")
+    else:
+        place = base.to(path) if base else Place(path)
+    process.descriptors[result] = place
+    if any(_has(flag, flags) for flag in ("O_DIRECTORY", "O_PATH", "O_TMPFILE")):
+        return NOT_AN_OPEN
+    return Access(place.path, time, place.guessed)
 
-    def _inherit(self, child: str, parent: str) -> None:
-        if parent in self._cwd:
-            self._remember(self._cwd, child, self._cwd[parent])
 
-    @staticmethod
-    def _remember(table: dict[K, str], key: K, value: str) -> None:
-        table.pop(key, None)
-        table[key] = value
-        if len(table) > MAX_REMEMBERED:
-            del table[next(iter(table))]
+def _directory(process: Process, descriptor: str | None, noted: str | None) -> Place | None:
+    if descriptor not in _CWD:
+        return Place(unescape(noted)) if noted else process.descriptors.get(descriptor or "")
+    if noted:
+        process.cwd.place = Place(unescape(noted))
+    return process.cwd.place
+
+
+def _follow(process: Process, name: str, arguments: str, result: str) -> None:
+    cwd, descriptor = process.cwd, _DESCRIPTOR.match(arguments)
+    held = _directory(process, descriptor[1], descriptor[2]) if descriptor else None
+    if name in ("chdir", "getcwd") and (parts := _ARGUMENTS.match(arguments)):
+        path, guessed = cwd.place.to(unescape(parts[3]))
+        if name == "chdir" or (path == unescape(parts[3]) and not parts[4]):
+            cwd.place = Place(os.path.normpath(path), guessed or bool(parts[4]))
+    elif name == "fchdir":
+        cwd.place = held or cwd.place._replace(guessed=True)
+    elif held and (name.startswith("dup") or "F_DUPFD" in arguments):
+        process.descriptors[result] = held
+    elif name == "close" and descriptor:
+        process.descriptors.pop(descriptor[1], None)
+    elif name == "unshare" and _has("CLONE_FS", arguments):
+        process.cwd = replace(cwd)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fsserverd import paths
-from fsserverd.analysis.readers import formats, log, strace
+from fsserverd.analysis.readers import calls, formats, log, strace
 from fsserverd.analysis.readers.lines import STDIN, Input
 from fsserverd.analysis.readers.records import (
     UNREADABLE,
@@ -28,6 +28,8 @@ from fsserverd.analysis.readers.records import (
 )
 from fsserverd.analysis.readers.times import Clock
 from fsserverd.errors import TooDeepError, UsageError
+from fsserverd.locations import LOG_NAME
+from fsserverd.text import counted
 from fsserverd.trees import check_path, normal
 
 _CUT_OFF = "a last line that was cut off"
@@ -65,7 +67,7 @@ class Trace(contextlib.ExitStack):
         self._by_file = by_file
         self._nodes: dict[str, str] = {}
         names = [
-            file for name in names for file in (log.files_in(Path(name)) if os.path.isdir(name) else [name])
+            file for name in names for file in (_files_in(Path(name)) if os.path.isdir(name) else [name])
         ]
         if len(names) > 256:  # the files of `strace -ff` are all open at once
             resource.setrlimit(resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2)
@@ -90,33 +92,41 @@ class Trace(contextlib.ExitStack):
             self.skipped.warnings.append(f"{source.name} is empty")
             return None
         if format:
-            return _Source(source, format, formats.PARSERS[format]())
+            return _Source(source, format, formats.parser(format, source.sample))
         return _Source(source, *formats.recognise(source, root_given))
 
-    def nothing_found(self, where: str = "") -> UsageError:
+    def nothing_found(self) -> UsageError:
         details = "; ".join(self.skipped.sentences()) or "it has no opens of files"
-        return UsageError(f"{self.name} has no requests{where}: {details}; check --root and --format")
+        return UsageError(f"{self.name} has no requests: {details}; check --root and --format")
 
     def __iter__(self) -> Iterator[Request | Logged]:
-        for format, parse, lines in self._streams():
-            for line in lines:
-                try:
-                    record = parse(line.text)
-                    if not line.ended:
-                        record = self._last(record, line, format)
-                    if type(record) is Access:
-                        if node := self._nodes.get(record.path) or self._node_of(record.path, line):
-                            yield Request(node, record.time, line)
-                    elif type(record) is Event:
-                        yield Logged(record, line)
-                    elif type(record) is Skip:
-                        self.skipped.add(record.reason, line)
-                except TooDeepError as error:
-                    raise TooDeepError(f"{line.file} line {line.number}: {error}") from None
+        guessed, first_guessed = 0, None
+        for format, records in self._streams():
+            for record, line in records:
+                if not line.ended:
+                    record = self._last(record, line, format)
+                if type(record) is Access:
+                    if record.guessed:
+                        guessed, first_guessed = guessed + 1, first_guessed or line
+                    if node := self._nodes.get(record.path) or self._node_of(record.path, line):
+                        yield Request(node, record.time, line)
+                elif type(record) is Event:
+                    yield Logged(record, line)
+                elif type(record) is Skip:
+                    self.skipped.add(record.reason, line)
+        if first_guessed:
+            self.skipped.warn_once(
+                f"the working directory was guessed for {counted(guessed, 'open')}, taking strace to have "
+                f"run in {self.root}; trace with -f -y, or give --root the directory in which it ran",
+                first_guessed,
+            )
 
     def _node_of(self, given: str, line: Line) -> str | None:
         """The node that an access requests, or None if it is skipped."""
-        check_path(given)
+        try:
+            check_path(given)
+        except TooDeepError as error:
+            raise _located(error, line) from None
         path = absolute(given, self.root)
         if "\0" in path or not paths.within(path, self.root):
             self.skipped.add("a path with a NUL in it" if "\0" in path else "outside the root", line)
@@ -143,29 +153,51 @@ class Trace(contextlib.ExitStack):
             )
         return record
 
-    def _streams(self) -> Iterator[tuple[str, Parser, Lines]]:
+    def _streams(self) -> Iterator[tuple[str, Iterator[tuple[Record, Line]]]]:
         if self.formats == ["strace"] and len(self._sources) > 1:
-            parser = strace.Strace()
-            yield "strace", parser, self._merged(parser)
-        else:
-            for source in self._sources:
-                yield source.format, source.parse, source.input.lines(self.skipped)
+            yield "strace", strace.Strace().read(self._merged(), lambda line: _pid_in(line.file) or line.file)
+            return
+        for source in self._sources:
+            lines = source.input.lines(self.skipped)
+            yield (
+                source.format,
+                strace.Strace().read(lines) if source.format == "strace" else _each(source.parse, lines),
+            )
 
-    def _merged(self, parser: strace.Strace) -> Lines:
+    def _merged(self) -> Lines:
         """The files of `strace -ff`, one a process, as the one trace that `-f` would have written."""
-        streams = [source.input.lines(self.skipped) for source in self._sources]
-        if all(_stamp(Clock(), source.input.sample[0]) for source in self._sources):
-            lines: Lines = (
-                line for _, line in heapq.merge(*map(_stamped, streams), key=lambda pair: pair[0])
-            )
-        else:
-            self.skipped.warnings.append(
-                "the strace files have no times, so they are read in turn; trace with -ttt"
-            )
-            lines = itertools.chain(*streams)
-        for line in lines:
-            parser.pid = suffix[1] if (suffix := re.search(r"\.(\d+)(\.gz)?$", line.file)) else line.file
-            yield line
+        sources = sorted(self._sources, key=lambda source: int(_pid_in(source.input.name) or 0))
+        streams = [source.input.lines(self.skipped) for source in sources]
+        if all(_stamp(Clock(), source.input.sample[0]) for source in sources):
+            return (line for _, line in heapq.merge(*map(_stamped, streams), key=lambda pair: pair[0]))
+        self.skipped.warnings.append(
+            "the strace files have no times, so they are read in turn; trace with -ttt"
+        )
+        return itertools.chain(*streams)
+
+
+def _each(parse: Parser, lines: Lines) -> Iterator[tuple[Record, Line]]:
+    for line in lines:
+        try:
+            yield parse(line.text), line
+        except TooDeepError as error:
+            raise _located(error, line) from None
+
+
+def _located(error: TooDeepError, line: Line) -> TooDeepError:
+    return TooDeepError(f"{line.file} line {line.number}: {error}")
+
+
+def _pid_in(file: str) -> str | None:
+    return suffix[1] if (suffix := re.search(r"\.(\d{1,9})(\.gz)?$", file)) else None
+
+
+def _files_in(directory: Path) -> list[str]:
+    """A state directory's log, or else the files of `strace -ff`."""
+    of_processes = [str(file) for file in directory.iterdir() if _pid_in(file.name) and file.is_file()]
+    if of_processes and not any(directory.glob(f"{LOG_NAME}*")):
+        return of_processes
+    return log.files_in(directory)
 
 
 def absolute(path: str, base: str) -> str:
@@ -178,7 +210,7 @@ def _first_time(source: _Source) -> float:
 
 
 def _stamp(clock: Clock, text: str) -> float | None:
-    prefix = strace.PREFIX.match(text)
+    prefix = calls.PREFIX.match(text)
     return clock.read(prefix[2]) if prefix else None
 
 
