@@ -214,3 +214,37 @@ def test_an_ascii_locale_changes_nothing():
         env=ascii_only,
     )
     assert result["servers"][:4] == FILES
+
+
+@pytest.mark.parametrize(
+    "layout", ["%w %e %f", "%w %f %e", "%w%f %e", "%e %w%f", "%e %w %f", "%w\t%e\t%f", "%w,%e,%f", "%w%f"]
+)
+@pytest.mark.parametrize(
+    "time",
+    [
+        "{}",
+        "09:30:01 {}",
+        "{} 09:30",
+        "[2026-12-20 09:30:01] {}",
+        "1766214000 {}",
+        "Sun Dec 20 09:30:01 2026 {}",
+    ],
+)
+def test_neither_a_time_nor_an_event_becomes_part_of_a_path(load, layout, time):
+    def line(path):
+        directory, name = os.path.split(path)
+        return time.format(layout.replace("%w", f"{directory}/").replace("%e", "OPEN").replace("%f", name))
+
+    assert load("".join(f"{line(path)}\n" for path in FILES)) == FILES
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("09h30 /p/src/ OPEN a.c", "text before the path"), ("/p/src/a.c:OPEN", "layout that is not known")],
+)
+def test_a_layout_that_is_not_known_is_refused(line, message):
+    assert message in refusal("replay", "-", stdin=f"{line}\n".encode())
+
+
+def test_one_name_that_looks_like_a_time_is_a_name(load):
+    assert load(f"{FILES[0]}\n{ROOT}/shot 09:30:01\n") == [FILES[0], f"{ROOT}/shot 09:30:01"]

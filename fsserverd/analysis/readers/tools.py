@@ -16,8 +16,21 @@ _EVENT = (
     "(?:ACCESS|MODIFY|ATTRIB|CLOSE_WRITE|CLOSE_NOWRITE|CLOSE|OPEN|MOVED_FROM|MOVED_TO|MOVE_SELF"
     "|CREATE|DELETE_SELF|DELETE|UNMOUNT|Q_OVERFLOW|IGNORED|ISDIR)"
 )
-_EVENTS = f"{_EVENT}(?:,{_EVENT})*"
-_IN_DIRECTORY, _ON_FILE = re.compile(f"(.*?/) ({_EVENTS})(?: (.*))?$"), re.compile(rf"(.+?) ({_EVENTS}) ?()$")
+_EVENTS = f"{_EVENT}(?:[^\\w\\s/]{_EVENT})*"
+_LAYOUTS = [
+    re.compile(layout.replace(" ", "[ \t]").replace("%e", f"(?P<events>{_EVENTS})") + "$")
+    for layout in (
+        "(?P<directory>.*?/) %e(?: (?P<name>.*))?",
+        "%e (?P<directory>.*?/) (?P<name>.*)",
+        "%e (?P<directory>.*/.*)(?P<name>)",
+        "(?P<directory>.*?/) (?P<name>[^/]*) %e ?",
+        "(?P<directory>.+?) %e ?(?P<name>)",
+    )
+]
+"""The usual one first, and then those that people ask for with `--format`."""
+_ANY_EVENT = re.compile(rf"(?<![\w/.-]){_EVENT}(?![\w.-])")
+_TEXT_BEFORE = re.compile(r"(?!\.\.?/).*?[ \t]\.?/", re.DOTALL)
+_AFTER_TEXT = Skip("text before the path, such as a time in a form that is not known")
 _CSV_DELIMITER = re.compile(rf'([,;\t]) ?"?{_EVENTS}"? ?(?:\1|$)')
 _BAD_ROW = Skip("a row that is not directory, events, name")
 _BANNERS = ("Setting up watches", "Watches established", "Watching new directory")
@@ -39,13 +52,25 @@ _RELATIVE = re.compile(
 
 
 def _inotify_access(directory: str, events: str, name: str | None) -> Record:
-    kinds = events.split(",")
-    return Access(directory + (name or "")) if "OPEN" in kinds and "ISDIR" not in kinds else NOT_AN_OPEN
+    kinds = re.split(r"\W", events)
+    if "OPEN" not in kinds or "ISDIR" in kinds:
+        return NOT_AN_OPEN
+    return _unless_after_text(directory + (name or ""))
+
+
+def _unless_after_text(path: str) -> Record:
+    """`09h30 /src/a.c` could be a relative path, but no directory's name really ends in a space."""
+    return _AFTER_TEXT if path[:1] != "/" and _TEXT_BEFORE.match(path) else Access(path)
+
+
+def names_an_event(line: str) -> bool:
+    return _ANY_EVENT.search(line) is not None
 
 
 def inotifywait(line: str) -> Record:
-    if match := _IN_DIRECTORY.match(line) or _ON_FILE.match(line):
-        return _inotify_access(*match.groups())
+    for layout in _LAYOUTS if names_an_event(line) else ():
+        if match := layout.match(line):
+            return _inotify_access(**match.groupdict())
     return NOT_AN_OPEN if line.startswith(_BANNERS) else UNREADABLE
 
 
@@ -129,7 +154,7 @@ def likely_path(line: str, *, bare_names: bool) -> Record:
     if len(line) > 2 and line[0] == line[-1] == '"':
         line = line[1:-1]
     if is_path_like(line) or (bare_names and not line.startswith("#") and ": " not in line):
-        return Access(line)
+        return _unless_after_text(line)
     return Skip("not a path; --format paths takes every line as one")
 
 
