@@ -1,42 +1,95 @@
-"""What prefetching did, since the daemon started. Files are known by identity, whatever their names."""
+"""What prefetching did, since the daemon started. Files are known by identity, whatever their names.
 
-from collections import OrderedDict
-from typing import Any
+The seconds saved are an estimate: the reads that a program would have waited for, one after another,
+times how long the disk takes over one. A file is a read for each readahead window, and one more if
+its inode or its directory had to be read too.
+"""
+
+from collections import OrderedDict, deque
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from fsserverd.cache import ranges
+from fsserverd.cache.benefit import Benefit, Command, Gain
 from fsserverd.cache.jobs import Fetched, Identity
+from fsserverd.cache.runs import is_listing
 
 MAX_UNUSED = 32_768
 """Safety cap on memory. A file that is opened after so many later loads no longer counts as used."""
+MAX_TIMINGS, MAX_UNLOGGED = 16, 256
+"""Safety caps on memory."""
 SMALLEST_BUDGET = 1 << 20
 """The first row of `analyze`'s table."""
 
 
+class _Unused(NamedTuple):
+    bytes: int = 0
+    end: int = 0
+    """The offset at which the furthest piece ends."""
+    lookups: int = 0
+    is_file: bool = False
+    spares_a_wait: bool = False
+
+    @property
+    def reads(self) -> int:
+        return self.lookups + -(-self.bytes // ranges.READAHEAD) if self.spares_a_wait else 0
+
+
 class Accounts:
-    def __init__(self) -> None:
+    def __init__(self, benefit: Benefit | None = None) -> None:
         self.accesses = self.hits = 0
         self.loaded = self.used = self.unknown = 0
+        self.benefit = benefit or Benefit(0)
+        """This alone carries on across restarts."""
+        self.unlogged: deque[Command] = deque(maxlen=MAX_UNLOGGED)
+        """For another thread to take."""
         self._hits_by_budget: dict[int, int] = {}
-        self._unused: OrderedDict[Identity, tuple[int, int]] = OrderedDict()
-        """The bytes loaded, and the offset at which the furthest piece of them ends."""
+        self._unused: OrderedDict[Identity, _Unused] = OrderedDict()
+        self._timings: deque[float] = deque(maxlen=MAX_TIMINGS)
 
-    def load(self, file: Fetched) -> None:
+    def load(self, file: Fetched, *, spares_a_wait: bool = True) -> None:
+        if file.read_took is not None:
+            self._timings.append(file.read_took)
         if file.missing is None:
             self.unknown += ranges.total(file.want.ranges)
-        elif file.missing:
-            self.loaded += file.missing
-            size, end = self._unused.pop(file.identity, (0, 0))
-            end = max(end, sum(file.want.ranges[-1]))
-            # What was evicted and loaded again can be used only once.
-            self._unused[file.identity] = (min(size + file.missing, end), end)
-            if len(self._unused) > MAX_UNUSED:
-                self._unused.popitem(last=False)
+        if file.missing or file.lookups:
+            self._note_unused(file, file.missing or 0, spares_a_wait)
 
-    def use(self, identity: Identity) -> int:
-        """A file was opened, so what was loaded of it counts as used. Returns how much that is."""
-        size, _ = self._unused.pop(identity, (0, 0))
+    def use(self, identities: Iterable[Identity]) -> Gain:
+        """Files were opened, so what was loaded of them counts as used."""
+        found = [unused for identity in identities if (unused := self._unused.pop(identity, None))]
+        size = sum(each.bytes for each in found)
         self.used += size
-        return size
+        seconds = self._seconds_for_a_read() * sum(each.reads for each in found)
+        return Gain(sum(each.is_file for each in found), size, round(seconds, 4))
+
+    def credit(self, command: Command) -> None:
+        self.benefit = self.benefit.after(command)
+        self.unlogged.append(command)
+
+    def _note_unused(self, file: Fetched, size: int, spares_a_wait: bool) -> None:
+        self.loaded += size
+        before = self._unused.get(file.identity, _Unused())
+        end = max(before.end, sum(file.want.ranges[-1]) if size else 0)
+        if before.bytes + size > end:
+            # It was evicted unused. The kernel takes the oldest first, so the earlier loads have gone too.
+            while self._unused.popitem(last=False)[0] != file.identity:
+                pass
+            before = _Unused()
+        self._unused[file.identity] = _Unused(
+            before.bytes + size,
+            end,
+            max(before.lookups, file.lookups),
+            not is_listing(file.want.path),
+            spares_a_wait,
+        )
+        self._unused.move_to_end(file.identity)
+        if len(self._unused) > MAX_UNUSED:
+            self._unused.popitem(last=False)
+
+    def _seconds_for_a_read(self) -> float:
+        """The lower quartile, since waiting for a core or behind other reads only ever adds to a timing."""
+        return sorted(self._timings)[len(self._timings) // 4] if self._timings else 0.0
 
     def hit(self, budget: int) -> None:
         """An access was a hit, as it would have been with this budget or more."""

@@ -19,6 +19,8 @@ from fsserverd.cache.runs import is_listing
 
 GAP = 0.25
 """Seconds with no new file that end a burst: longer than a cold read, and too short to be noticed."""
+SMALL_BURST = 8
+"""Up to this many files are a person at work, not a program. No benchmark chose it."""
 FILES_PER_HIT, BYTES_LIKE_A_FILE = 32, 256 << 10
 """Each hit lets a run load so many more files, a large one counting as several. Chosen by the
 day benchmark: enough never to hold a real command back, while one stray open loads little."""

@@ -75,10 +75,11 @@ class History:
 
     def needs(self, run: Run) -> list[int]:
         """The bytes that each of its files takes in a slot."""
-        if run not in self._needs:
-            wanted = map(self.extents.wanted, run.files, run.sizes)
-            self._needs[run] = list(map(ranges.total, wanted))
-        return self._needs[run]
+        if (needs := self._needs.get(run)) is None:
+            needs = list(map(ranges.total, map(self.extents.wanted, run.files, run.sizes)))
+            if self._runs.get(run.id) is run:
+                self._needs[run] = needs
+        return needs
 
     def new_id(self) -> int:
         self._last_id += 1

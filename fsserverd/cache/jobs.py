@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from fsserverd.cache import ranges
 from fsserverd.cache.extents import LARGE, Extent
@@ -25,7 +25,7 @@ class Want(NamedTuple):
 
 
 def is_small(want: Want) -> bool:
-    return sum(want.ranges[-1]) <= LARGE
+    return not want.ranges or sum(want.ranges[-1]) <= LARGE
 
 
 def in_pieces(path: str, wanted: Ranges) -> list[Want]:
@@ -37,7 +37,15 @@ def last_page(path: str, wanted: Ranges) -> Want:
     return Want(path, ((sum(wanted[-1]) - ranges.PAGE, ranges.PAGE),))
 
 
-def one_job(wants: Iterable[Want]) -> list[Want]:
+class _HasRanges(Protocol):
+    @property
+    def ranges(self) -> Ranges: ...
+
+
+W = TypeVar("W", bound=_HasRanges)
+
+
+def one_job(wants: Iterable[W]) -> list[W]:
     """Take a job's worth from an iterator."""
     taken, size = [], 0
     for want in wants:
@@ -61,6 +69,10 @@ class Fetched(NamedTuple):
     identity: Identity
     missing: int | None
     """The bytes that were not in the page cache, or None if the kernel will not tell."""
+    lookups: int = 0
+    """1 if it took the disk to find it or, for a listing, to look at its entries."""
+    read_took: float | None = None
+    """The seconds that the disk took over one page, if that was timed."""
 
 
 @dataclass(frozen=True)

@@ -31,8 +31,8 @@ NEGLIGIBLE = 0.1
 
 
 @dataclass
-class _Command:
-    """The bursts joined so far, and what learning them did, so that it can be undone."""
+class Learnt:
+    """A command: the bursts joined so far, and what learning them did, so that it can be undone."""
 
     began: float
     ended: float
@@ -40,27 +40,32 @@ class _Command:
     replaced: list[Run] = field(default_factory=list)
     made: list[Run] = field(default_factory=list)
 
+    @property
+    def run(self) -> Run:
+        """Of those that it made, the one that has most of its files."""
+        return max(self.made, key=lambda run: len(self.files.keys() & run.files))
+
 
 class Learner:
     def __init__(self, history: History, top: str) -> None:
         self._history, self._top = history, top
-        self._latest: _Command | None = None
+        self._latest: Learnt | None = None
 
-    def learn(self, files: Mapping[str, int], began: float, ended: float, date: float) -> Mapping[str, int]:
-        """`files` gives each one's size. Returns those of the whole command, as far as it has got."""
+    def learn(self, files: Mapping[str, int], began: float, ended: float, date: float) -> Learnt:
+        """`files` gives each one's size. Returns the whole command, as far as it has got."""
         latest = self._latest
         if latest and self._continues(latest, files, began):
             latest.ended = ended
             if files.keys() <= latest.files.keys():
-                return latest.files
+                return latest
             self._history.replace(latest.made, latest.replaced)
-            command = _Command(latest.began, ended, latest.files | dict(files))
+            command = Learnt(latest.began, ended, latest.files | dict(files))
         else:
-            command = _Command(began, ended, dict(files))
+            command = Learnt(began, ended, dict(files))
         self._explain(command, date)
         self._history.replace(command.replaced, command.made)
         self._latest = command
-        return command.files
+        return command
 
     def interrupt(self) -> None:
         """The next burst is a new command, whatever it opens."""
@@ -72,7 +77,7 @@ class Learner:
             count >= MOST * max(len(files), len(run.files)) for run, count in self._shared(files).items()
         )
 
-    def _continues(self, latest: _Command, files: Mapping[str, int], began: float) -> bool:
+    def _continues(self, latest: Learnt, files: Mapping[str, int], began: float) -> bool:
         repeats = files.keys() <= latest.files.keys() and len(files) >= MOST * len(latest.files)
         return (
             began - latest.ended < PAUSE
@@ -82,7 +87,7 @@ class Learner:
             and self._same_project(latest.files, files)
         )
 
-    def _explain(self, command: _Command, date: float) -> None:
+    def _explain(self, command: Learnt, date: float) -> None:
         files, left = command.files, set(command.files)
         repeated = [run for run, count in self._shared(files).items() if count >= MOST * len(run.files)]
         while repeated and left:
@@ -93,13 +98,14 @@ class Learner:
             if rest and len(rest) <= (1 - MOST) * len(left) and self._same_project(rest, own):
                 own, rest = own | rest, set()
             command.replaced.append(run)
-            command.made.append(_run(run.id, files, own, 1 + run.weight_at(date), date))
+            again = Run(run.id, (), 1 + run.weight_at(date), date, times=run.times + 1)
+            command.made.append(again.with_files(_only(own, files)))
             left = rest
         if left:
             self._split_off(left, command)
-            command.made.append(_run(self._history.new_id(), files, left, 1, date))
+            command.made.append(Run(self._history.new_id(), (), 1, date).with_files(_only(left, files)))
 
-    def _split_off(self, new: set[str], command: _Command) -> None:
+    def _split_off(self, new: set[str], command: Learnt) -> None:
         for run, count in self._shared(new).items():
             if count >= MOST * len(new) and run not in command.replaced:
                 other = {path: size for path, size in run.sized_files().items() if path not in new}
@@ -116,7 +122,5 @@ class Learner:
         return self._top in homes or paths.common(*homes) != self._top
 
 
-def _run(number: int, files: Mapping[str, int], chosen: set[str], weight: float, date: float) -> Run:
-    return Run(number, (), weight, date).with_files(
-        {path: size for path, size in files.items() if path in chosen}
-    )
+def _only(chosen: set[str], files: Mapping[str, int]) -> dict[str, int]:
+    return {path: size for path, size in files.items() if path in chosen}

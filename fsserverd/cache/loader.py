@@ -33,6 +33,8 @@ class OpenFile(NamedTuple):
     fd: int
     ours: bool
     status: os.stat_result
+    lookups: int
+    """1 if finding it took the disk."""
 
 
 class Loader:
@@ -46,6 +48,7 @@ class Loader:
     @contextlib.contextmanager
     def open(self, path: str) -> Iterator[OpenFile]:
         """Raises `OSError` unless it is a regular file that can be opened with no harm."""
+        before = read_by_this_thread()
         with files.locate(path) as located:
             status = os.fstat(located)
             if not stat.S_ISREG(status.st_mode):
@@ -57,7 +60,7 @@ class Loader:
             with self._announced(path):
                 descriptor, ours = files.open_located(located)
         with descriptor as fd:
-            yield OpenFile(fd, ours, status)
+            yield OpenFile(fd, ours, status, int(read_by_this_thread() > before))
 
     @contextlib.contextmanager
     def entries(self, directory: str) -> Iterator[Iterator[os.DirEntry[str]]]:
@@ -78,10 +81,10 @@ class Loader:
             for want in job.wants:
                 with contextlib.suppress(OSError):  # it has gone, or is not what it was
                     if is_listing(want.path):
-                        self._load_listing(paths.parent(want.path))
+                        fetched += self._fetch_listing(want)
                     else:
                         file = closing.enter_context(self.open(want.path))
-                        fetched.append(latest := fetch(want, file))
+                        fetched.append(latest := fetch(want, file, timed=bool(job.probe_of)))
                         if latest.missing and file.ours:  # reading another's file would set its atime
                             last_cold = (file.fd, sum(latest.want.ranges[-1]) - ranges.PAGE)
                 if job.probe_of and found_cold():
@@ -90,13 +93,21 @@ class Loader:
                 os.pread(last_cold[0], 1, last_cold[1])
         return Loaded(job, fetched, found_cold())
 
-    def _load_listing(self, directory: str) -> None:
+    def load_listing(self, directory: str) -> None:
         """A program that lists a directory usually goes on to look at its entries."""
         with self.entries(directory) as found:
             for entry in found:
                 with contextlib.suppress(OSError):
                     if not hangs.is_point(paths.join(directory, entry.name)):
                         entry.stat(follow_symlinks=False)
+
+    def _fetch_listing(self, want: Want) -> list[Fetched]:
+        """Nothing comes back for one that was warm."""
+        directory, before = paths.parent(want.path), read_by_this_thread()
+        self.load_listing(directory)
+        if read_by_this_thread() > before and (status := files.status(directory)):
+            return [Fetched(want, (status.st_dev, status.st_ino), 0, lookups=1)]
+        return []
 
     @contextlib.contextmanager
     def _announced(self, path: str) -> Iterator[None]:
@@ -112,11 +123,17 @@ class Loader:
             self._announcer.confirm(path)
 
 
-def fetch(want: Want, file: OpenFile) -> Fetched:
-    """Start the reads, and wait for none. What comes back is cut to the size that the file has now."""
-    wanted = ranges.below(want.ranges, file.status.st_size)
+def fetch(want: Want, file: OpenFile, *, timed: bool = False) -> Fetched:
+    """Start the reads, and wait for none but the one that is `timed`, which needs a file that is all cold.
+
+    What comes back is cut to the size that the file has now.
+    """
+    wanted, took = ranges.below(want.ranges, file.status.st_size), None
     cached = pagecache.cached_bytes(file.fd, wanted, ours=file.ours)
     missing = None if cached is None else ranges.total(wanted) - cached
+    if timed and missing and not cached and file.ours:
+        took = pagecache.time_a_read(file.fd, wanted[0][0])
     if missing != 0:
         pagecache.advise(file.fd, wanted)
-    return Fetched(Want(want.path, wanted), (file.status.st_dev, file.status.st_ino), missing)
+    identity = (file.status.st_dev, file.status.st_ino)
+    return Fetched(Want(want.path, wanted), identity, missing, file.lookups, took)

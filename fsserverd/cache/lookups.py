@@ -51,7 +51,7 @@ def survey(job: Survey, loader: Loader) -> Surveyed:
 def measure(job: Measure, loader: Loader) -> Measured:
     extents = {}
     for path in job.files:
-        with contextlib.suppress(OSError), loader.open(path) as (fd, ours, status):
+        with contextlib.suppress(OSError), loader.open(path) as (fd, ours, status, _):
             span = whole_pages(min(status.st_size, MAX_MEASURED)) if ours else 0
             stamp = (status.st_size, status.st_mtime_ns)
             extents[path] = Extent(stamp, pagecache.resident_ranges(fd, 0, span), time.time())

@@ -8,13 +8,12 @@ import os
 import re
 import stat
 import struct
+import time
 from collections.abc import Iterator
 
-from fsserverd.cache.ranges import PAGE, Ranges, whole_pages
+from fsserverd.cache.ranges import PAGE, READAHEAD, Ranges, whole_pages
 from fsserverd.linux import files, libc, statfs
 
-CHUNK = 128 << 10
-"""One piece of advice loads no more than the device's readahead window, which is often this small."""
 _MINCORE_SPAN = 1 << 30
 
 _mmap = libc.function(
@@ -28,11 +27,19 @@ _LOW_BIT = bytes(value & 1 for value in range(256))
 
 
 def advise(fd: int, ranges: Ranges) -> None:
-    """Have the kernel start reading."""
+    """Have the kernel start reading. One piece of advice loads no more than the readahead window."""
     for offset, length in ranges:
         os.posix_fadvise(fd, offset, length, os.POSIX_FADV_WILLNEED)  # in as few reads as the device allows
-        for start in range(offset + CHUNK, offset + length, CHUNK):
-            os.posix_fadvise(fd, start, min(CHUNK, offset + length - start), os.POSIX_FADV_WILLNEED)
+        for start in range(offset + READAHEAD, offset + length, READAHEAD):
+            os.posix_fadvise(fd, start, min(READAHEAD, offset + length - start), os.POSIX_FADV_WILLNEED)
+
+
+def time_a_read(fd: int, offset: int) -> float:
+    """Read one page and no more. It is one call, so that little but the disk is timed."""
+    os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_RANDOM)
+    began = time.perf_counter()
+    os.pread(fd, 1, offset)
+    return time.perf_counter() - began
 
 
 def cached_bytes(fd: int, ranges: Ranges, *, ours: bool) -> int | None:

@@ -7,7 +7,7 @@ import resource
 from collections.abc import Collection, Iterable
 
 from fsserverd.cache import pagecache
-from fsserverd.cache.jobs import Pin, Pinned
+from fsserverd.cache.jobs import Fetched, Pin, Pinned
 from fsserverd.cache.loader import Loader, OpenFile, fetch
 from fsserverd.cache.ranges import Ranges
 from fsserverd.linux import hangs, sysctl
@@ -58,12 +58,12 @@ class Pins:
             self._unlock(mappings)
 
     def _lock_all(self, job: Pin) -> Pinned:
-        opened, mappings, refusals = [], {}, {}
+        opened, mappings, refusals = list[tuple[Fetched, OpenFile]](), {}, {}
         with contextlib.ExitStack() as closing:
             for want in job.wants:
                 with contextlib.suppress(OSError):  # it has gone, and the event that says so is on its way
                     file = closing.enter_context(self._loader.open(want.path))
-                    opened.append((fetch(want, file), file))
+                    opened.append((fetch(want, file, timed=not opened), file))
             for fetched, file in opened:  # only now, so that the reads of all the files overlap
                 try:
                     mappings[fetched.want.path] = self._lock(file, fetched.want.ranges)

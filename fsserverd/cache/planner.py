@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from fsserverd import paths
 from fsserverd.cache import ranges
 from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.burst import Burst
+from fsserverd.cache.burst import SMALL_BURST, Burst
 from fsserverd.cache.fill import Fill, Part, Restraint
 from fsserverd.cache.forecast import Forecast
 from fsserverd.cache.guess import Guesses, Trust
@@ -28,10 +28,6 @@ from fsserverd.cache.probing import Probing
 from fsserverd.cache.review import Review
 from fsserverd.cache.runs import MAX_FILES, Run
 from fsserverd.cache.slots import Server, Slots
-
-SMALL_BURST = 8
-"""Up to this many files are a person at work, not a program, so there is time to guess in full.
-No benchmark chose it."""
 
 
 @dataclass(frozen=True)
@@ -159,7 +155,7 @@ class Planner:
         asker = self._asked_by.pop(result.job)
         match result:
             case Surveyed():
-                self._restraint.used(self.review.surveyed(result) / max(1, self.budget))
+                self._restraint.used(self.review.surveyed(result, now) / max(1, self.budget))
             case Measured():
                 self.review.measured(result)
             case Pinned():
@@ -232,7 +228,7 @@ class Planner:
         if burst.cold or (burst.opens > 0 and self._probing.disk_read > 0):
             self._owed = set(Part)
         small = 0 < burst.opens <= SMALL_BURST
-        if small and self._may_guess:
+        if small and self._may_guess:  # there is time to guess in full
             self._guess = self._as_run(burst.guesses) or self._guess
         self.phase = Resting(
             now + self._restraint.wait(now), burst.files.keys() | burst.asked, burst.cold, small
@@ -296,8 +292,12 @@ class Planner:
                 self._guesses.was_read(file.want.path)
 
     def _count_loads(self, result: Loaded | Pinned, *, speculative: bool) -> None:
+        opened = self.phase.files if isinstance(self.phase, Burst) else {}
+        # Guesses in a race also hold up the command's own reads, so what they save is not known.
+        raced_a_guess = isinstance(result, Loaded) and result.job.guessed and not speculative
         for file in result.files:
-            self.accounts.load(file)
+            late = file.want.path in opened and is_small(file.want)
+            self.accounts.load(file, spares_a_wait=not (late or raced_a_guess))
             share = self.slots.held.get(file.want.path)
             if speculative and share and share.near and file.missing != 0:
                 self._restraint.loaded((file.missing or ranges.total(file.want.ranges)) / max(1, self.budget))

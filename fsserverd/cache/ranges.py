@@ -1,9 +1,11 @@
 """Parts of a file."""
 
 import mmap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 PAGE = mmap.PAGESIZE
+READAHEAD = 128 << 10
+"""The usual size of a device's readahead window."""
 
 Ranges = tuple[tuple[int, int], ...]
 """Offsets and lengths, in whole pages, in order and apart."""
@@ -51,6 +53,20 @@ def pieces(ranges: Ranges, size: int) -> Iterator[Ranges]:
 def cut(ranges: Ranges, most: int) -> Ranges:
     """As many whole pages from the start as `most` bytes hold."""
     return next(pieces(ranges, most - most % PAGE), ()) if most >= PAGE else ()
+
+
+def is_size(value: object) -> bool:
+    return type(value) is int and 0 <= value < 1 << 60
+
+
+def is_span(value: object) -> bool:
+    """Whether a value from JSON is an offset and a length."""
+    return isinstance(value, list) and len(value) == 2 and all(map(is_size, value))
+
+
+def covering(spans: Iterable[Sequence[int]]) -> Ranges:
+    """The pages that any offsets and lengths touch. Another machine's pages may be of another size."""
+    return joined((at - at % PAGE, whole_pages(at % PAGE + length)) for at, length in spans if length)
 
 
 def joined(ranges: Iterable[tuple[int, int]], gap: int = 0) -> Ranges:

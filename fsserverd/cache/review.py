@@ -1,4 +1,5 @@
-"""What follows a burst: its files are looked up, it is learnt, and its large files are measured.
+"""What follows a burst: its files are looked up, it is learnt, its large files are measured, and
+it is credited with what it gained.
 
 Bursts are reviewed one at a time, in order, while later ones go on.
 """
@@ -9,11 +10,14 @@ from typing import NamedTuple
 
 from fsserverd.cache import sweep
 from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.burst import GAP, Burst
+from fsserverd.cache.benefit import Command, Gain
+from fsserverd.cache.burst import GAP, SMALL_BURST, Burst
 from fsserverd.cache.extents import LARGE
 from fsserverd.cache.history import History
 from fsserverd.cache.jobs import Identity, Measure, Measured, Survey, Surveyed
-from fsserverd.cache.learning import Learner
+from fsserverd.cache.learning import Learner, Learnt
+from fsserverd.cache.names import directory_of, name_of, project_of
+from fsserverd.cache.runs import home_of
 
 MAX_WAITING, MAX_WRITTEN = 4, 4096
 """Safety caps on memory."""
@@ -26,6 +30,15 @@ class _Ended(NamedTuple):
     ended: float
     cold: bool
     disk_read: int
+
+
+class _Uncredited(NamedTuple):
+    burst: _Ended
+    learnt: Learnt | None
+    gain: Gain
+    cold: bool
+    clock_offset: float
+    """What makes a date of the planner's time."""
 
 
 class Review:
@@ -42,6 +55,9 @@ class Review:
         self._measuring = False
         self._written: dict[str, None] = {}
         self._swept_until = float("-inf")
+        self._uncredited: _Uncredited | None = None
+        self._began = (float("-inf"), 0.0)
+        """When the last command credited began: by the planner's time, and as a date."""
 
     @property
     def busy(self) -> bool:
@@ -77,30 +93,60 @@ class Review:
             return Survey([], [])
         return Survey(list(burst.files), list(suspected))
 
-    def surveyed(self, result: Surveyed) -> int:
+    def surveyed(self, result: Surveyed, now: float) -> int:
         """Returns the bytes that the burst used of what had been loaded."""
         assert self._surveying
         (burst, suspected), self._surveying = self._surveying, None
         self.date = result.date
-        used = sum(self._accounts.use(identity) for identity, _ in result.found.values())
+        gain = self._accounts.use(identity for identity, _ in result.found.values())
         if sweep.confirm(suspected, result.counts):
-            self._swept_until = burst.ended
-        elif sizes := _sizes(result):
-            command = self.learner.learn(sizes, burst.began, burst.ended, result.date)
-            large = [
-                path
-                for path, size in command.items()
-                if size > LARGE and self._worth_measuring(path, size, burst)
-            ]
-            self._to_measure = Measure(large, burst.disk_read) if large else None
-            self.memory = self._history.memory()
-        return used
+            self._swept_until, learnt = burst.ended, None
+        else:
+            learnt = self._learn(burst, _sizes(result))
+        gained = gain != Gain()
+        if gained or (learnt and len(burst.files) > SMALL_BURST):
+            self._uncredited = _Uncredited(burst, learnt, gain, burst.cold or gained, result.date - now)
+            if not self._to_measure:
+                self._credit()
+        return gain.bytes
 
     def measured(self, result: Measured) -> None:
         self._measuring = False
         for path, extent in result.extents.items():
             self._history.learn_extent(path, extent, result.job.disk_read)
         self.memory = self._history.memory()
+        self._credit()
+
+    def _learn(self, burst: _Ended, sizes: dict[str, int]) -> Learnt | None:
+        if not sizes:
+            return None
+        learnt = self.learner.learn(sizes, burst.began, burst.ended, self.date)
+        large = [
+            path
+            for path, size in learnt.files.items()
+            if size > LARGE and self._worth_measuring(path, size, burst)
+        ]
+        self._to_measure = Measure(large, burst.disk_read) if large else None
+        self.memory = self._history.memory()
+        return learnt
+
+    def _credit(self) -> None:
+        """Only after the measuring, which decides the command's size."""
+        if not self._uncredited:
+            return
+        (burst, learnt, gain, cold, clock_offset), self._uncredited = self._uncredited, None
+        began = learnt.began if learnt else burst.began
+        if began != self._began[0]:  # the offset wavers, and a command is known by its date
+            self._began = (began, round(began + clock_offset, 3))
+        period = self._began[1], round(burst.ended + clock_offset, 3)
+        if learnt:
+            run = learnt.run
+            size = sum(self._history.needs(run))
+            command = Command(name_of(run), directory_of(run), *period, cold, gain, run.id, run.times, size)
+        else:
+            home = home_of(burst.files)
+            command = Command(f"{project_of(home)}: a search or a copy", home, *period, cold, gain)
+        self._accounts.credit(command)
 
     def _worth_measuring(self, path: str, size: int, burst: _Ended) -> bool:
         """Measuring opens the file. So while all is warm it is done once, and not for a file just written."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -41,9 +41,10 @@ class Run:
     seen: float
     sizes: tuple[int, ...] = ()
     """One for each file. State of format 1 has none."""
+    times: int = 1
 
     def with_files(self, sizes: Mapping[str, int]) -> Self:
-        return type(self)(self.id, tuple(sizes), self.weight, self.seen, tuple(sizes.values()))
+        return replace(self, files=tuple(sizes), sizes=tuple(sizes.values()))
 
     def keeping(self, allowed: Callable[[str], bool]) -> Self:
         kept = {path: size for path, size in self.sized_files().items() if allowed(path)}

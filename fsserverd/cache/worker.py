@@ -10,11 +10,11 @@ from typing import NamedTuple, TypeVar
 
 from fsserverd import paths
 from fsserverd.cache import pressure
-from fsserverd.cache.burst import Burst
+from fsserverd.cache.burst import SMALL_BURST, Burst
 from fsserverd.cache.jobs import Loaded, Result
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.pins import Pins
-from fsserverd.cache.planner import SMALL_BURST, Idle, Planner
+from fsserverd.cache.planner import Idle, Planner
 from fsserverd.cache.pool import Pool
 from fsserverd.linux.disks import Disks
 from fsserverd.promises import promise

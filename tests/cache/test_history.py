@@ -139,7 +139,8 @@ def test_a_file_that_is_loaded_twice_is_used_once():
     accounts = Accounts()
     for name in ("/a", "/another name"):
         accounts.load(Fetched(Want(name, ranges.first(PAGE)), (1, 7), PAGE))
-    assert (accounts.use((1, 7)), accounts.use((1, 7)), accounts.loaded) == (PAGE, 0, 2 * PAGE)
+    assert [accounts.use([(1, 7)]).bytes for _ in range(2)] == [PAGE, 0]
+    assert accounts.loaded == 2 * PAGE
 
 
 @pytest.mark.parametrize("seed", range(20))

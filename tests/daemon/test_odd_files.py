@@ -69,10 +69,10 @@ def swap_then_open(self, path):
         os.unlink(path)
         os.mkfifo(path) if path.endswith("1.txt") else os.symlink({str(secret)!r}, path)
     return open_file(self, path)
-def truncate_then_fetch(want, file):
+def truncate_then_fetch(want, file, **how):
     if want.path.endswith("3.txt"):
         os.truncate(want.path, 0)
-    return fetch(want, file)
+    return fetch(want, file, **how)
 loader.Loader.open, loader.fetch = swap_then_open, truncate_then_fetch
 """
     daemon = either.start("--mode", mode, patch=patch)

@@ -1,0 +1,85 @@
+import pytest
+
+from fsserverd.cache import ranges
+from fsserverd.cache.accounts import Accounts
+from fsserverd.cache.benefit import Gain
+from fsserverd.cache.jobs import Fetched, Want
+from fsserverd.cache.names import name_of
+from fsserverd.cache.ranges import PAGE
+from fsserverd.cache.runs import Run
+from tests.cache.machine import TOP, Machine
+
+
+def fetched(inode, size=PAGE, **more):
+    return Fetched(Want(f"/f{inode}", ranges.first(size)), (1, inode), size, **more)
+
+
+def test_the_seconds_are_the_reads_spared_times_a_quick_read():
+    accounts = Accounts()
+    for inode, took in enumerate([0.05, 0.002, 0.002, 0.03]):
+        accounts.load(fetched(inode, read_took=took))
+    accounts.load(fetched(7, 3 * ranges.READAHEAD, lookups=1))
+    assert accounts.use([(1, 0), (1, 7), (1, 99)]) == Gain(2, PAGE + 3 * ranges.READAHEAD, 5 * 0.002)
+
+
+def test_what_was_evicted_before_its_use_saved_nothing():
+    accounts = Accounts()
+    for inode in (1, 2, 3, 2):
+        accounts.load(fetched(inode))
+    assert [accounts.use([(1, inode)]).files for inode in (1, 2, 3)] == [0, 1, 1]
+
+
+def test_guesses_made_while_a_new_command_runs_count_as_used_but_claim_no_time():
+    machine = Machine()
+    machine.planner.accounts.load(fetched(0, read_took=0.001))
+    files = machine.make("app", 40)
+    machine.run(files)
+    machine.evict()
+    machine.run(files)
+    new, known = (command.gain for command in machine.planner.accounts.benefit.recent)
+    assert (new.files, new.seconds, known.files, known.seconds) == (39, 0, 39, 0.039)
+
+
+def test_a_command_that_pauses_is_listed_once_with_all_that_it_gained():
+    machine = Machine()
+    first, second = machine.make("app/a", 20), machine.make("app/b", 20)
+    for _ in range(2):
+        machine.evict()
+        machine.run(first, rest=1)
+        machine.run(second)
+    earlier, later = machine.planner.accounts.benefit.recent
+    assert (later.name, later.directory, later.times, later.size) == (
+        "app: .py files",
+        f"{TOP}/app",
+        2,
+        40 * PAGE,
+    )
+    assert later.gain.files == 39
+    assert machine.planner.accounts.benefit.gain == earlier.gain.plus(later.gain)
+
+
+@pytest.mark.parametrize(
+    ("files", "name"),
+    [
+        (
+            {
+                "ml/.venv/lib/python3.11/site-packages/torch/x.pyc": 30,
+                "ml/.venv/lib/python3.11/site-packages/numpy.libs/x.so": 15,
+            },
+            "ml: torch, numpy",
+        ),
+        (
+            {
+                "web/node_modules/@babel/core/x.js": 30,
+                "web/node_modules/a/node_modules/b/x.js": 20,
+                "web/node_modules/c/x.js": 1,
+            },
+            "web: @babel/core, b",
+        ),
+        ({"repo/.git/x": 3, "repo/web/vendor/jquery/x/": 50}, "repo: git"),
+        ({"tool/src/x.rs": 9}, "tool: .rs files"),
+    ],
+)
+def test_a_run_is_named_by_its_project_and_main_packages(files, name):
+    paths = [f"/src/{path}".replace("/x", f"/x{n}") for path, count in files.items() for n in range(count)]
+    assert name_of(Run(1, tuple(paths), 1, 0)) == name
