@@ -95,6 +95,11 @@ class Settings(BaseSettings):
     quantum_seed: Count | None = Field(None, ge=0)
     quantum_audit: bool = False
 
+    def as_json(self) -> dict[str, Any]:
+        """Not pydantic's own, which refuses a path that is not UTF-8."""
+        values: dict[str, Any] = json.loads(json.dumps(dict(self), default=str))
+        return values
+
     @classmethod
     def settings_customise_sources(
         cls, settings_cls: type[BaseSettings], init_settings: PydanticBaseSettingsSource, *_: Any, **__: Any

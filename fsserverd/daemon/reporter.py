@@ -2,8 +2,10 @@
 
 import time
 import traceback
+from collections import deque
 from typing import Any
 
+from fsserverd.cache.benefit import Command
 from fsserverd.daemon.alerts import Alerts
 from fsserverd.daemon.console import Console
 from fsserverd.daemon.logfile import LogFile
@@ -51,6 +53,10 @@ class Reporter:
         ):
             self._accounted, self._accounted_at = figures, time.monotonic()
             self.note("account", **figures)
+
+    def commands(self, unlogged: deque[Command]) -> None:
+        while unlogged:
+            self.note("command", **unlogged.popleft().as_json())
 
     def fatal(self, message: str, error: BaseException) -> None:
         self.file.wants_placement()  # opens the file, even if no session ever began

@@ -8,12 +8,31 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, Field, NonNegativeInt, TypeAdapter
 
+from fsserverd.cache.benefit import Benefit
 from fsserverd.cache.extents import Extent
 from fsserverd.cache.history import Memory
 from fsserverd.cache.runs import Run
 
+STATE_VERSION = 2
+
+# Paths are stored inside ASCII JSON, since SQLite's text must be valid UTF-8 and a file name need not be.
+_FROM_FORMAT = {
+    0: """
+CREATE TABLE placement (id INTEGER PRIMARY KEY CHECK (id = 0), json TEXT NOT NULL);
+CREATE TABLE runs (id INTEGER PRIMARY KEY, weight REAL NOT NULL, seen REAL NOT NULL, files TEXT NOT NULL);
+CREATE TABLE extents (path TEXT PRIMARY KEY, json TEXT NOT NULL);
+""",
+    1: """
+ALTER TABLE runs ADD COLUMN sizes TEXT NOT NULL DEFAULT '[]';
+ALTER TABLE runs ADD COLUMN times INTEGER NOT NULL DEFAULT 1;
+UPDATE runs SET times = max(1, round(weight));
+CREATE TABLE benefit (id INTEGER PRIMARY KEY CHECK (id = 0), json TEXT NOT NULL);
+""",
+}
+"""What makes each format into the next. A new file has format 0."""
+
 _SIZES = TypeAdapter(tuple[NonNegativeInt, ...])
-_EXTENT = TypeAdapter(Extent)
+_EXTENT, _BENEFIT = TypeAdapter(Extent), TypeAdapter(Benefit)
 
 
 class _Totals(BaseModel):
@@ -26,6 +45,7 @@ class _Totals(BaseModel):
 class Saved(NamedTuple):
     placement: dict[str, Any] | None = None
     memory: Memory = Memory()
+    benefit: Benefit | None = None
 
 
 def _paths(value: Any) -> list[str]:
@@ -36,12 +56,17 @@ def _paths(value: Any) -> list[str]:
     return value
 
 
-def _run(number: int, weight: float, seen: float, files: str, sizes: str) -> Run:
+def _run(number: int, weight: float, seen: float, files: str, sizes: str, times: int) -> Run:
     found = tuple(map(sys.intern, dict.fromkeys(_paths(json.loads(files)))))
-    run = Run(number, found, float(weight), float(seen), _SIZES.validate_json(sizes))
+    run = Run(number, found, float(weight), float(seen), _SIZES.validate_json(sizes), int(times))
     if not (0 < run.weight < math.inf and math.isfinite(run.seen) and len(run.sizes) in (0, len(found))):
         raise ValueError("not a run")
     return run
+
+
+def migrate(db: sqlite3.Connection) -> None:
+    for version in range(db.execute("PRAGMA user_version").fetchone()[0], STATE_VERSION):
+        db.executescript(f"BEGIN; {_FROM_FORMAT[version]} PRAGMA user_version = {version + 1}; COMMIT;")
 
 
 def read(db: sqlite3.Connection) -> Saved:
@@ -50,23 +75,30 @@ def read(db: sqlite3.Connection) -> Saved:
         placement = json.loads(text)
         _Totals.model_validate(placement, strict=True)
         _paths(placement["servers"] + placement.get("virtual", []))
-    runs = tuple(_run(*row) for row in db.execute("SELECT id, weight, seen, files, sizes FROM runs"))
+    runs = tuple(_run(*row) for row in db.execute("SELECT id, weight, seen, files, sizes, times FROM runs"))
     extents = tuple(
         (_paths([json.loads(path)])[0], _EXTENT.validate_json(text))
         for path, text in db.execute("SELECT path, json FROM extents ORDER BY rowid")
     )
-    return Saved(placement, Memory(runs, extents))
+    benefits = [
+        _BENEFIT.validate_python(json.loads(text)) for (text,) in db.execute("SELECT json FROM benefit")
+    ]
+    return Saved(placement, Memory(runs, extents), *benefits)
 
 
 def changes(before: Saved, state: Saved) -> dict[str, Any]:
     """The rows to write and the keys to delete, as JSON."""
     change: dict[str, Any] = {"placement": state.placement}
+    if state.benefit != before.benefit:
+        change["benefit"] = state.benefit
     if state.memory is not before.memory:
         old_runs, runs = set(before.memory.runs), set(state.memory.runs)
         old, new = dict(before.memory.extents), dict(state.memory.extents)
         change |= {
             "runs_gone": [run.id for run in old_runs - runs],
-            "runs": [(run.id, run.weight, run.seen, run.files, run.sizes) for run in runs - old_runs],
+            "runs": [
+                (run.id, run.weight, run.seen, run.files, run.sizes, run.times) for run in runs - old_runs
+            ],
             "extents_gone": list(old.keys() - new.keys()),
             "extents": [(path, extent) for path, extent in new.items() if old.get(path) != extent],
         }
@@ -75,14 +107,13 @@ def changes(before: Saved, state: Saved) -> dict[str, Any]:
 
 def apply(db: sqlite3.Connection, change: dict[str, Any]) -> None:
     """Applying a series of changes again leaves the same rows."""
-    if "placement" in change:
-        db.execute("REPLACE INTO placement VALUES (0, ?)", (json.dumps(change["placement"]),))
+    for table in {"placement", "benefit"} & change.keys():
+        db.execute(f"REPLACE INTO {table} VALUES (0, ?)", (json.dumps(change[table]),))
     for number in change.get("runs_gone", ()):
         db.execute("DELETE FROM runs WHERE id = ?", (number,))
-    for *figures, files, sizes in change.get("runs", ()):
-        db.execute(
-            "REPLACE INTO runs VALUES (?, ?, ?, ?, ?)", (*figures, json.dumps(files), json.dumps(sizes))
-        )
+    for *figures, files, sizes, times in change.get("runs", ()):
+        row = (*figures, json.dumps(files), json.dumps(sizes), times)
+        db.execute("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)", row)
     for path in change.get("extents_gone", ()):
         db.execute("DELETE FROM extents WHERE path = ?", (json.dumps(path),))
     for path, extent in change.get("extents", ()):

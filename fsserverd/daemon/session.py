@@ -44,8 +44,8 @@ class Shared:
 
     reporter: Reporter
     locked: Container[Identity]
+    accounts: Accounts
     inbox: Inbox = field(default_factory=Inbox)
-    accounts: Accounts = field(default_factory=Accounts)
     notifier: Notifier = field(default_factory=Notifier)
     paused: bool = False
     overflows: int = 0
@@ -159,7 +159,7 @@ class Session:
 
     def saved(self) -> Saved:
         placement = snapshot(self.placer.recorder.engine) if self.placer else self._saved.placement
-        return Saved(placement, self._memory())
+        return Saved(placement, self._memory(), self._shared.accounts.benefit)
 
     def _memory(self) -> Memory:
         saved = self._saved  # first, since another thread empties it once there is a cache

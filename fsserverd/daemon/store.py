@@ -13,23 +13,11 @@ from pathlib import Path
 from fsserverd.cache.jobs import Identity
 from fsserverd.daemon import rows
 from fsserverd.daemon.journal import Journal
-from fsserverd.daemon.rows import Saved
+from fsserverd.daemon.rows import STATE_VERSION, Saved
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files
 
-STATE_VERSION = 2
 FILE_NAME = "state.db"
-
-# Paths are stored inside ASCII JSON, since SQLite's text must be valid UTF-8 and a file name need not be.
-_FROM_FORMAT = {
-    0: """
-CREATE TABLE placement (id INTEGER PRIMARY KEY CHECK (id = 0), json TEXT NOT NULL);
-CREATE TABLE runs (id INTEGER PRIMARY KEY, weight REAL NOT NULL, seen REAL NOT NULL, files TEXT NOT NULL);
-CREATE TABLE extents (path TEXT PRIMARY KEY, json TEXT NOT NULL);
-""",
-    1: "ALTER TABLE runs ADD COLUMN sizes TEXT NOT NULL DEFAULT '[]';",
-}
-"""What makes each format into the next. A new file has format 0."""
 JOURNAL_NAME = "state.changes.gz"
 MAX_JOURNAL, MAX_AGE = 1 << 18, 600.0
 """The bytes and the seconds after which the database takes the journal in."""
@@ -59,7 +47,7 @@ class Store:
         """Write what has changed. A failure becomes a warning, and the next save tries again."""
         if self._aside and not self._aside.exists():
             self.problems.pop("corrupt", None)
-        if self._db and state.placement == self._on_disk.placement and state.memory is self._on_disk.memory:
+        if self._db and state == self._on_disk:
             return
         try:
             if not self._path.exists():
@@ -72,6 +60,45 @@ class Store:
             self.problems.pop("save", None)
         except _FAILURES as error:
             self._failed(error)
+
+    def peek(self) -> Saved:
+        """For a process that does not own the directory. It changes nothing there."""
+        if not self._path.exists():
+            return Saved()
+        self._refuse_newer()
+        try:
+            changes = list(self._journal.read())  # first, since the database may take them in meanwhile
+            how = "mode=ro" if Path(f"{self._path}-wal").exists() else "immutable=1"
+            with (
+                contextlib.closing(sqlite3.connect(f"{self._path.as_uri()}?{how}", uri=True)) as db,
+                contextlib.closing(sqlite3.connect(":memory:")) as copy,
+            ):
+                db.backup(copy)
+                rows.migrate(copy)
+                for change in changes:
+                    rows.apply(copy, change)
+                return rows.read(copy)
+        except _FAILURES as error:
+            raise FsserverdError(
+                f"cannot read the saved state: {self._path}: {str(error).splitlines()[0]}; "
+                "ask as its owner, or start the daemon, which sets a corrupt one aside"
+            ) from None
+
+    def overwrite(self, state: Saved) -> None:
+        """Save, and leave nothing of what was there before in any free page or side file."""
+        self.save(state)
+        try:
+            if "save" in self.problems:
+                raise FsserverdError(self.problems["save"])
+            db = self._db or self._open()
+            self._take_in(db)
+            db.execute("VACUUM")
+            if db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
+                raise sqlite3.OperationalError("another program is reading it")
+        except _FAILURES as error:
+            raise FsserverdError(
+                f"cannot rewrite {self._path}: {error}; put that right, and try again"
+            ) from None
 
     def close(self) -> None:
         with contextlib.suppress(*_FAILURES):  # the journal then stays for the next start
@@ -118,8 +145,7 @@ class Store:
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = NORMAL")
         db.execute("PRAGMA journal_size_limit = 4194304")
-        for version in range(db.execute("PRAGMA user_version").fetchone()[0], STATE_VERSION):
-            db.executescript(f"BEGIN; {_FROM_FORMAT[version]} PRAGMA user_version = {version + 1}; COMMIT;")
+        rows.migrate(db)
         if db.execute("PRAGMA quick_check").fetchone() != ("ok",):
             raise ValueError("it fails its integrity check")
         self._take_in(db)

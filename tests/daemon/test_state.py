@@ -104,7 +104,7 @@ import signal, weakref
 from fsserverd.cache import history
 history.MAX_ENTRIES = 3 * (10 + history.ENTRIES_PER_RUN)
 alive, make = weakref.WeakSet(), history.Run.__init__
-history.Run.__init__ = lambda run, *fields: make(run, *fields) or (alive.add(run) if run.id else None)
+history.Run.__init__ = lambda run, *a, **k: make(run, *a, **k) or (alive.add(run) if run.id else None)
 signal.signal(signal.SIGUSR1, lambda *_: open("{box.path}/alive", "w").write(str(len(alive))))
 """
     daemon = box.start(patch=patch)
