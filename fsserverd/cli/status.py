@@ -5,7 +5,7 @@ from fsserverd.locations import find_state_dir
 
 
 def command(as_json: o.Json = False, state_dir: o.StateDir = None, config: o.Config = None) -> None:
-    """Show where the servers are, the cost, and the daemon's health.
+    """Show the time saved, recent commands, and the daemon's health.
 
     Exits with 3 if no daemon is running.
 

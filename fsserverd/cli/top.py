@@ -26,7 +26,7 @@ def command(
     state_dir: o.StateDir = None,
     config: o.Config = None,
 ) -> None:
-    """Watch the servers move, live. q quits.
+    """Watch the time saved and the servers' moves, live. q quits.
 
     Into a pipe, it prints one screen and exits.
     """

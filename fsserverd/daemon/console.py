@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from fsserverd.linux import journald
-from fsserverd.text import printable
+from fsserverd.text import format_seconds, printable
+from fsserverd.words import spelt
 
 MAX_QUEUED = 10_000
 MOVES_PER_SECOND = 20
@@ -22,10 +23,12 @@ def describe(event: Mapping[str, Any]) -> str | None:
         case "placement" if event["reason"] in ("start", "reload"):
             return (
                 f"watching {', '.join(event['roots'])} with {event['source']}: "
-                f"k={event['k']}, {event['mode']}, {event['lca']}, {event['policy']}"
+                f"{event['mode']} mode, k={event['k']}, {spelt(event['policy'])}, {spelt(event['lca'])}"
             )
         case "request" if event["moves"]:
             return "server {server} -> {node}  cost {cost}, total {total_cost}".format_map(event)
+        case "command" if event["seconds"]:
+            return f"saved about {format_seconds(event['seconds'])} on {event['name']}"
         case "delete" if event["moves"]:
             return f"{event['path']} was deleted: {len(event['moves'])} moved up"
         case "warning" | "fatal":
@@ -53,7 +56,7 @@ class Console:
     def show(self, event: Mapping[str, Any], json_line: str) -> None:
         if self.style == "json":
             self._put(json_line)
-        elif event["event"] not in ("request", "delete") or self._may_show_move(event):
+        elif event["event"] not in ("request", "delete", "command") or self._may_show_move(event):
             if (text := describe(event)) is None:
                 return
             if self._journal:  # it stamps lines itself, and takes a priority in front
@@ -66,7 +69,11 @@ class Console:
         self._thread.join(1)
 
     def _may_show_move(self, event: Mapping[str, Any]) -> bool:
-        if not event["moves"] or self.style == "quiet" or (self.style == "auto" and not self._terminal):
+        if (
+            not event.get("moves", True)
+            or self.style == "quiet"
+            or (self.style == "auto" and not self._terminal)
+        ):
             return False
         if (second := int(time.monotonic())) != self._second:
             self._second, self._shown = second, 0

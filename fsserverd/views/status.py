@@ -6,16 +6,22 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
-from fsserverd.text import counted, format_share, format_size
+from fsserverd.text import counted, format_size
+from fsserverd.views import benefit
 from fsserverd.views.terminal import plain, relative, table
+from fsserverd.words import COST_UNIT, spelt
 
 
 def heading(status: Mapping[str, Any]) -> Text:
     healthy = status["state"] == "running" and not status["warnings"]
     return plain(status["state"], "bold green" if healthy else "bold yellow") + plain(
-        f"  pid {status['pid']}, {status['mode']}, k={status['k']}, "
-        f"{status['policy']}, {status['lca']}, {status['source']}"
+        f"  pid {status['pid']}, in {status['mode']} mode"
     )
+
+
+def budget(status: Mapping[str, Any]) -> str:
+    now, asked = status.get("budget_now", status["budget"]), status["budget"]
+    return format_size(now) + (f", cut from {format_size(asked)}" if now != asked else "")
 
 
 def quantum_work(work: Mapping[str, int]) -> str:
@@ -28,34 +34,44 @@ def quantum_work(work: Mapping[str, int]) -> str:
 
 
 def facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
-    cache = status["cache"]
-    lost = f"{counted(status['overflows'], 'overflow')}, {status['dropped']:,} dropped"
-    rows = [
-        ("watching", f"{', '.join(status['roots'])} ({counted(status['directories'], 'directory')})"),
-        ("requests", f"{status['requests']:,} at a cost of {status['cost']:,}; {lost}"),
-    ]
+    cache, directories = status["cache"], counted(status["directories"], "directory")
+    rows = [("watching", f"{', '.join(status['roots'])} ({directories}, with {status['source']})")]
     if scan := status.get("scan"):
         aside = "; standing aside while the disk is busy" if scan["standing_aside"] else ""
         rows.append(("scanning", f"{scan['looked_at']:,} looked at, {scan['waiting']:,} waiting{aside}"))
     if status["mode"] != "observe":
         pinned = f", {format_size(cache['pinned_bytes'])} pinned" if status["mode"] == "pin" else ""
-        hits = (
-            f"; {format_share(cache['hit_share'])} of accesses were already held" if cache["accesses"] else ""
-        )
-        unknown = f"; unknown for {format_size(cache['unknown_bytes'])}" if cache["unknown_bytes"] else ""
         rows += [
-            ("held", f"{format_size(cache['held_bytes'])} of {format_size(status['budget'])}{pinned}{hits}"),
-            (
-                "loaded",
-                f"{format_size(cache['loaded_bytes'])}, "
-                f"of which {format_size(cache['used_bytes'])} was then used{unknown}",
-            ),
+            ("kept ready", f"{format_size(cache['held_bytes'])} of a budget of {budget(status)}{pinned}"),
+            ("loaded", _loaded(cache)),
         ]
+    rows += [
+        ("servers", f"{status['k']}, moved by {spelt(status['policy'])}, with {spelt(status['lca'])}"),
+        ("cost", f"{status['cost']:,} {COST_UNIT}, to serve {counted(status['requests'], 'open')}"),
+    ]
+    if status["overflows"] or status["dropped"]:
+        rows.append(("lost", f"{counted(status['overflows'], 'overflow')}, {status['dropped']:,} dropped"))
     if "quantum" in status:
         rows.append(("quantum", quantum_work(status["quantum"])))
     if status["source_reason"]:
         rows.append(("source", status["source_reason"]))
     return rows
+
+
+def _loaded(cache: Mapping[str, Any]) -> str:
+    unknown = f"; unknown for {format_size(cache['unknown_bytes'])}" if cache["unknown_bytes"] else ""
+    return (
+        f"{format_size(cache['loaded_bytes'])} since it started, "
+        f"of which {format_size(cache['used_bytes'])} was then used{unknown}"
+    )
+
+
+def benefit_of(status: Mapping[str, Any]) -> Mapping[str, Any] | None:
+    """Release 0.1 has none, and may be the daemon that is running."""
+    if "benefit" not in status:
+        return None
+    unknown = status["cache"]["loaded_bytes"] is None
+    return {**status["benefit"], "observing": status["mode"] == "observe", "unknown": unknown}
 
 
 def warnings(status: Mapping[str, Any]) -> list[Text]:
@@ -74,8 +90,10 @@ def render(status: Mapping[str, Any]) -> list[RenderableType]:
     ]
     return [
         heading(status),
+        "",
+        *(benefit.render(found) if (found := benefit_of(status)) else ()),
         table(("", ""), facts(status), left=(0, 1)),
         "",
-        table(("server", "files", "bytes", "at"), servers, left=(3,)),
+        table(("server", "files", "kept ready", "at"), servers, left=(3,)),
         *warnings(status),
     ]

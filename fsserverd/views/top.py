@@ -1,5 +1,6 @@
 """One screen of `top`."""
 
+import textwrap
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -8,11 +9,12 @@ from typing import Any
 from rich.cells import cell_len
 from rich.text import Text
 
-from fsserverd import paths
-from fsserverd.text import format_share, format_size, printable
+from fsserverd import paths, words
+from fsserverd.text import counted, format_seconds, format_size, printable
 from fsserverd.views import status as status_view
 from fsserverd.views.terminal import plain, relative
 
+COMMANDS = 3
 COLOURS = ("cyan", "green", "magenta", "yellow", "blue", "red")
 
 
@@ -64,26 +66,43 @@ def _tree(status: Mapping[str, Any], width: int) -> Iterator[Text]:
 
 def _moves(status: Mapping[str, Any], width: int) -> Iterator[Text]:
     for move in reversed(status["recent_moves"]):
-        clock = time.strftime("%H:%M:%S ", time.localtime(move["time"])) if width >= 50 else ""
-        lead = Text.assemble((clock, "dim"), _badge(move["server"]), f" +{move['cost']:<3}")
+        clock = _clock(move["time"], width)
+        lead = Text.assemble((clock, "dim"), _badge(move["server"]), f" {counted(move['cost'], 'step'):9} ")
         yield lead + _tail(relative(move["node"], status["root"]), width - len(lead))
 
 
+def _benefit(status: Mapping[str, Any], width: int) -> Iterator[Text]:
+    if benefit := status_view.benefit_of(status):
+        yield from (plain(line, "bold") for line in textwrap.wrap(words.benefit(benefit), max(1, width)))
+        for command in benefit["commands"][: -COMMANDS - 1 : -1]:
+            gain = (
+                f"saved {format_seconds(command['seconds'])}" if command["seconds"] else words.gain(command)
+            )
+            yield Text.assemble(
+                (_clock(command["began"], width), "dim"), plain(f"{gain:13} {command['name']}")
+            )
+
+
+def _clock(date: float, width: int) -> str:
+    return time.strftime("%H:%M:%S ", time.localtime(date)) if width >= 50 else ""
+
+
 def render(status: Mapping[str, Any], rate: float, width: int, height: int) -> Text:
-    cache = status["cache"]
     figures = [
-        f"requests {status['requests']:,} ({rate:,.0f}/s)  cost {status['cost']:,}",
-        f"hit share {format_share(cache['hit_share'])}  held {format_size(cache['held_bytes'])}",
+        f"{counted(status['requests'], 'open')} ({rate:,.0f}/s), {counted(status['cost'], 'step')} moved",
+        f"{format_size(status['cache']['held_bytes'])} kept ready of {status_view.budget(status)}",
     ]
-    joined = "  ".join(figures)
+    joined = "; ".join(figures)
     lines = [
-        status_view.heading(status),
-        *map(plain, [joined] if len(joined) <= width else figures),
+        status_view.heading(status) + Text("  (q quits)", "dim"),
+        *_benefit(status, width),
         *status_view.warnings(status),
         Text(),
+        *map(plain, [joined] if len(joined) <= width else figures),
+        Text("Where each server [n] stands, and what it keeps ready", "bold"),
         *_tree(status, width),
         Text(),
-        Text("recent moves (q quits)", "bold"),
+        Text("Recent moves: the server, the steps that all took, and where to", "bold"),
         *_moves(status, width),
     ][:height]
     for line in lines:

@@ -1,0 +1,16 @@
+"""What the daemon did for a person, which `status` and `analyze` open with."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rich.console import RenderableType
+
+from fsserverd import words
+from fsserverd.views.terminal import plain, table
+
+
+def render(benefit: Mapping[str, Any]) -> list[RenderableType]:
+    rows = list(map(words.command_row, reversed(benefit["commands"])))
+    commands = table(("when", "command", "fetched ahead", "saved"), rows, left=(0, 1))
+    sentence = plain(words.benefit(benefit), "bold")
+    return [sentence, "", commands, ""] if rows else [sentence, ""]

@@ -1,0 +1,53 @@
+"""What the terminal and the web page both say, in a person's words."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from fsserverd.text import counted, format_date, format_seconds, format_size
+
+COST_UNIT = "steps between directories"
+_SPELT = {
+    "dc": "double coverage",
+    "lazy-dc": "lazy double coverage",
+    "greedy": "the nearest server",
+    "lru": "the least recently used",
+    "wfa": "the work function",
+    "lcp": "paths compared by prefix",
+    "inode": "a tree of inodes",
+    "quantum": "paths compared by simulated quantum search",
+}
+
+
+def spelt(setting: str) -> str:
+    """A value of `policy` or `lca`."""
+    return _SPELT[setting]
+
+
+def benefit(found: Mapping[str, Any]) -> str:
+    since = format_date(found["since"])
+    period = f"from {since} to {format_date(found['until'])}" if "until" in found else f"since {since}"
+    fetched = f"{counted(found['files'], 'file')} ({format_size(found['bytes'])}) ahead of their use"
+    if found["seconds"]:
+        return f"Saved about {format_seconds(found['seconds'])} {period}, by fetching {fetched}."
+    if found["files"]:
+        return f"Fetched {fetched} {period}. The time that this saved is not known."
+    if found.get("observing"):
+        return "Nothing is saved in observe mode, which loads no files."
+    if found.get("unknown"):
+        return "The saving is unknown: the kernel will not say what is cached of other users' files."
+    if found["found_cold"]:
+        return f"Nothing saved {period}: some commands were cold, but used nothing that was fetched ahead."
+    return f"Nothing was found cold {period}, so there was no time to save."
+
+
+def gain(command: Mapping[str, Any]) -> str:
+    if command["seconds"]:
+        return format_seconds(command["seconds"])
+    return "unknown" if command["files"] else "nothing" if command["cold"] else "was warm"
+
+
+def command_row(command: Mapping[str, Any]) -> tuple[str, str, str, str]:
+    """When, its name, what was fetched ahead of it, and what that saved."""
+    when = time.strftime("%a %H:%M:%S", time.localtime(command["began"]))
+    return when, command["name"], format_size(command["bytes"]) if command["bytes"] else "", gain(command)

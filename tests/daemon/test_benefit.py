@@ -1,0 +1,46 @@
+import json
+import time
+
+from tests.harness import REST, cli_json, make_files, perform, until
+
+
+def test_a_cold_command_is_credited_by_name_and_the_totals_outlast_kill_9(quiet):
+    files = make_files(quiet.root / "web/node_modules/left\udcffpad", 30, suffix=".js")
+    pages = quiet.evicted(files)
+    daemon = quiet.start()
+    with pages.locked(files):
+        perform(daemon, files, times=2)
+    assert daemon.settled()["benefit"]["seconds"] == 0
+    assert daemon.cli("status").stdout.splitlines()[2].startswith("Nothing was found cold since ")
+    pages.evict()
+    perform(daemon, files[:1])
+    until(lambda: pages.loaded() == set(files))
+    time.sleep(REST)
+    with pages.locked(files):
+        perform(daemon, files)
+    benefit = daemon.until(lambda status: status["benefit"]["files"] >= 29)["benefit"]
+    assert (benefit["bytes"] >= 29 * 16384, benefit["seconds"] > 0) == (True, True)
+    assert benefit["commands"][-1]["name"] == "web: left\udcffpad"
+    for view in ("status", "top"):
+        shown = daemon.cli(view).stdout
+        assert shown.index("Saved about") < shown.index("web: left\\xffpad") < shown.index("server")
+    until(lambda: sum(event["bytes"] for event in daemon.events("command")) == benefit["bytes"])
+    daemon.process.kill(), daemon.process.wait()
+    assert quiet.start().settled()["benefit"] == benefit
+    logged = cli_json("analyze", "--state-dir", quiet.state)["benefit"]
+    assert [logged[key] for key in ("files", "seconds", "commands")] == [
+        benefit[key] for key in ("files", "seconds", "commands")
+    ]
+
+
+def test_status_and_config_tell_of_the_daemon_as_it_runs(box):
+    short = "from fsserverd.cache import pressure; pressure.free_memory = lambda system: 128 << 20"
+    daemon = box.start("-k", "3", patch=short)
+    daemon.until(lambda status: status["budget_now"] == 32 << 20)
+    assert "of a budget of 32 MiB, cut from 256 MiB" in daemon.cli("status").stdout
+    assert json.loads(daemon.cli("config", "--json").stdout)["k"] == {
+        "value": 8,
+        "origin": "default",
+        "running": 3,
+    }
+    assert "# default; the running daemon has 3\n" in daemon.cli("config").stdout
