@@ -84,6 +84,10 @@ class Audit:
         if self.engine:
             self.engine.rename(fields["from"], fields["to"])
 
+    def lose_track(self) -> None:
+        """`forget` hid names on one side of a rename only, so the servers cannot be followed across it."""
+        self._in_step = False
+
     def delete(self, fields: Fields, line: Line) -> None:
         if self.engine and (moves := self.engine.remove(fields["path"])) != moves_of(fields):
             self._mismatch(

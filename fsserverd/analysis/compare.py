@@ -16,9 +16,7 @@ from fsserverd.trees.paths import Names, PathTree
 WHAT_IF_KS = (1, 2, 4, 8, 16, 32)
 WHAT_IF_REQUESTS = 25_000
 """The table against k looks at no more than this many of the latest changes of node."""
-WORTH_DOUBLING = 0.05
-ENOUGH_HITS = 0.98
-MIN_BUDGET, MIN_ACCESSES = 16 << 20, 200
+MIN_BUDGET = 16 << 20
 
 _TREE = PathTree()
 
@@ -61,22 +59,12 @@ def by_k(segments: Sequence[Segment], root: Names, k: int, progress: Progress) -
     for each in ks:
         progress(f"double coverage with k = {each}")
         costs[each] = policy_cost("dc", [root] * each, requests)
-    # Double coverage moves more servers as k grows, so its own cost hides how many places the work has.
-    judge = {each: best[each - 1] for each in ks} if best else costs
-    pairs = itertools.pairwise(WHAT_IF_KS)
-    enough = next((a for a, b in pairs if judge[a] - judge[b] <= WORTH_DOUBLING * judge[1]), None)
-    gain = f"{WORTH_DOUBLING:.0%} of what one server costs"
-    reason = f"doubling it would halve each slot, and lower the optimum by at most {gain}"
-    if enough is None:
-        reason = f"each doubling up to it lowers the optimum by more than {gain}"
     return {
         "rows": [
             {"k": each, "cost": costs[each], "optimum": best[each - 1] if best else None} for each in ks
         ],
         "node_changes": len(requests),
         "whole": len(requests) == len(everything),
-        "recommended": enough or WHAT_IF_KS[-1],
-        "reason": reason,
     }
 
 
@@ -87,17 +75,5 @@ def by_budget(first_held_at: dict[int, int], accesses: int, budget: int) -> dict
     shares = {
         size: min(1, sum(n for at, n in first_held_at.items() if at <= size) / accesses) for size in sizes
     }
-    best = shares[sizes[-1]]
-    if accesses < MIN_ACCESSES or not best:
-        chosen, reason = (
-            budget,
-            f"{accesses:,} accesses with {best:.0%} held are too little to go on, so keep it",
-        )
-    else:
-        chosen = next(size for size in sizes if size >= MIN_BUDGET and shares[size] >= ENOUGH_HITS * best)
-        reason = (
-            f"it would hold about {shares[chosen]:.0%} of accesses, "
-            f"and no budget would hold more than {best:.0%}"
-        )
     rows = [{"budget": size, "hit_share": share} for size, share in shares.items()]
-    return {"rows": rows, "current": budget, "recommended": chosen, "reason": reason}
+    return {"rows": rows, "current": budget}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fsserverd import paths
 from fsserverd.analysis.readers.trace import absolute
-from fsserverd.analysis.steps import ALWAYS, Delete, Placement, Rename, Requests, Step, Steps
+from fsserverd.analysis.steps import Delete, Placement, Rename, Requests, Step, Steps
 from fsserverd.errors import UsageError
 from fsserverd.events import Driver, EventLog, Recorder
 from fsserverd.kserver.engine import KServer, Served, restore, snapshot
@@ -38,7 +38,7 @@ class Player:
     @property
     def engine(self) -> KServer:
         if self._driver is None or not self._driver.engine.requests:
-            raise self._steps.trace.nothing_found("" if self._steps.period == ALWAYS else " in that period")
+            raise self._steps.nothing_found()
         return self._driver.engine
 
     @property

@@ -25,6 +25,8 @@ class PrefetchTotals:
         total = self._sum
         if not total["accesses"]:
             return None
+        # What was loaded before the period and used in it belongs to it.
+        total["loaded_bytes"] = max(total["loaded_bytes"], total["used_bytes"])
         known = total["loaded_bytes"] or not total["unknown_bytes"]
         return {
             **{name: total[name] for name in _FIGURES},

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from fsserverd.analysis import compare
+from fsserverd.analysis import advice, benefit, compare
 from fsserverd.analysis.ledger import Ledger
 from fsserverd.analysis.player import Player
+from fsserverd.analysis.rehearsal import Bursts
 from fsserverd.analysis.steps import Requests, Steps
 from fsserverd.kserver.optimum import Bounds, Progress
 from fsserverd.kserver.policies import POLICIES
@@ -13,9 +14,11 @@ from fsserverd.kserver.policies import POLICIES
 def analyse(
     steps: Steps, player: Player, with_wfa: bool, progress: Progress
 ) -> tuple[dict[str, Any], Ledger]:
-    ledger = Ledger()
+    ledger, bursts = Ledger(), Bursts()
     for step, served in player.play(progress):
         ledger.add(step, step.logged if player.as_logged and type(step) is Requests else served)
+        if type(step) is Requests and step.logged and step.time is not None:
+            bursts.add(step.time, step.node)
     engine, segments = player.engine, [segment for segment in ledger.segments if segment.requests]
 
     wfa = {"wfa": compare.work_function_cost(segments)} if with_wfa else {}
@@ -31,10 +34,16 @@ def analyse(
     if exact is None:
         bounds = Bounds(bounds.lower, min(bounds.upper, *policies.values()))
 
+    commands = benefit.joined(steps.commands)
+    advised = advice.advise(commands, bursts, steps.logged_settings, progress)
+    by_k = compare.by_k(segments, ledger.places.of(player.root), engine.k, progress)
     prefetch, by_budget = steps.prefetch.report(), None
     if prefetch and (budget := steps.logged_settings.get("budget")):
         by_budget = compare.by_budget(steps.prefetch.hits_by_budget(), prefetch["accesses"], budget)
+        by_budget |= {"recommended": advised["budget"] or budget, "reason": advised["reason"]}
     return {
+        "benefit": benefit.report(commands, steps),
+        "advice": advised,
         "requests": ledger.requests,
         "cost": ledger.cost,
         "optimum": exact,
@@ -51,7 +60,7 @@ def analyse(
             "upper": _ratio(ledger.cost, bounds.lower),
         },
         "guarantee": guarantee,
-        "by_k": compare.by_k(segments, ledger.places.of(player.root), engine.k, progress),
+        "by_k": by_k | {"recommended": advised["k"] or engine.k, "reason": advised["reason"]},
         "by_budget": by_budget,
         "prefetch": prefetch,
         **ledger.report(),

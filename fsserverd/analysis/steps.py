@@ -9,8 +9,10 @@ from fsserverd.analysis.audit import Audit, moves_of
 from fsserverd.analysis.prefetch import PrefetchTotals
 from fsserverd.analysis.readers.records import Line
 from fsserverd.analysis.readers.trace import Logged, Request, Trace
+from fsserverd.cache.benefit import Command
 from fsserverd.errors import UsageError
 from fsserverd.kserver.engine import Served, snapshot
+from fsserverd.text import format_date
 
 
 class Period(NamedTuple):
@@ -61,6 +63,10 @@ class Steps:
         self.audit, self.prefetch = Audit(), PrefetchTotals()
         self.logged_settings: dict[str, Any] = {}
         """The last placement read."""
+        self._any_wanted_request = False
+        self.commands: list[Command] = []
+        self.span: Period | None = None
+        """From the first time read to the last, whatever the period."""
 
     def __iter__(self) -> Iterator[Step]:
         return self._of_log() if self.trace.is_log else self._of_trace()
@@ -70,12 +76,25 @@ class Steps:
         """Whether a log of files is being read as directories."""
         return self._granularity == "directory" and self.logged_settings.get("granularity") == "file"
 
+    def nothing_found(self) -> UsageError:
+        if self.period == ALWAYS or self._any_wanted_request or not self.span:
+            return self.trace.nothing_found()
+        return UsageError(
+            f"{self.trace.name} has no requests in that period: it runs from {format_date(self.span.since)} "
+            f"to {format_date(self.span.until)}; change --since or --until"
+        )
+
+    def _is_wanted(self, time: float | None, line: Line) -> bool:
+        if time is not None:
+            self.span = Period(self.span.since if self.span else time, time)
+        return self.period.includes(time, line)
+
     def _of_trace(self) -> Iterator[Step]:
         node, repeats, time = "", 0, None
         always = self.period == ALWAYS
         for item in self.trace:
             assert type(item) is Request
-            if not (always or self.period.includes(item.time, item.line)):
+            if not (always or self._is_wanted(item.time, item.line)):
                 continue
             if item.node == node:
                 repeats += 1
@@ -91,12 +110,16 @@ class Steps:
         for item in self.trace:
             assert type(item) is Logged
             (fields, time), line = item
-            wanted = self.period.includes(time, line)
+            wanted = self._is_wanted(time, line)
             match fields["event"]:
                 case "placement":
                     placed &= not self._placement(fields, line)
                 case "account":
                     self.prefetch.add(fields, counts=wanted)
+                case "command" if wanted:
+                    self.commands.append(Command.of(fields))
+                case "forget":
+                    audit.lose_track()
                 case "rename":
                     audit.rename(fields)
                     if wanted and begun:
@@ -110,6 +133,7 @@ class Steps:
                         placed = True
                         yield Placement(snapshot(audit.engine))
                     audit.request(fields, line)
+                    self._any_wanted_request |= wanted
                     if wanted and (step := self._requests(fields, time, line)):
                         begun = True
                         yield step
@@ -119,8 +143,17 @@ class Steps:
             raise UsageError(f"{line.file} records directories, not files; leave out --granularity file")
         if fields.get("reason") == "start":
             self.prefetch.daemon_started()
+        if not self.logged_settings and fields["total_requests"] and self.span:
+            self._warn_of_rotation(self.span.since)
         self.logged_settings = fields
         return self.audit.placement(fields, line)
+
+    def _warn_of_rotation(self, first: float) -> None:
+        if -math.inf < self.period.since < first:
+            self.trace.skipped.warnings.append(
+                f"the log goes back only to {format_date(first)}, so the start of the period is missing; "
+                "raise log_size to keep more"
+            )
 
     def _requests(self, fields: dict[str, Any], time: float | None, line: Line) -> Requests | None:
         node, count = (

@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fsserverd.text import counted, format_share, format_size
+from fsserverd.text import counted, format_size
+from fsserverd.words import COST_UNIT, spelt
 
 Report = Mapping[str, Any]
+READY_CAPTION = "What was ready before each cold command began, replayed with other settings"
 
 
 def optimum(report: Report) -> str:
     bounds = report["optimum_bounds"]
     if report["optimum"] is None:
         return f"between {bounds['lower']:,} and {bounds['upper']:,} (bounds: too long to solve whole)"
-    return f"{report['optimum']:,} (exact)"
+    return f"{report['optimum']:,} (exact), had every request been known in advance"
 
 
 def ratio(report: Report) -> str:
@@ -25,8 +27,8 @@ def ratio(report: Report) -> str:
 def headline(report: Report) -> list[tuple[str, str]]:
     who = "as logged" if report["as_logged"] else "replayed"
     rows = [
-        ("requests", f"{report['requests']:,}"),
-        ("cost", f"{report['cost']:,} ({report['policy']}, k={report['k']}, {who})"),
+        ("requests", f"{report['requests']:,} opens"),
+        ("cost", f"{report['cost']:,} {COST_UNIT} ({spelt(report['policy'])}, k = {report['k']}, {who})"),
         ("optimum", optimum(report)),
         ("ratio", f"{ratio(report)}; double coverage guarantees a cost of at most {report['guarantee']:,}"),
     ]
@@ -34,10 +36,7 @@ def headline(report: Report) -> list[tuple[str, str]]:
         loaded, used, wasted = (
             format_size(prefetch[f"{name}_bytes"]) for name in ("loaded", "used", "wasted")
         )
-        held = format_share(prefetch["hit_share"])
-        rows.append(
-            ("prefetch", f"{loaded} loaded, {used} used, {wasted} wasted; {held} of accesses already held")
-        )
+        rows.append(("prefetch", f"{loaded} loaded, {used} used, {wasted} not used"))
     if audit := report["audit"]:
         verdict = (
             "a replay reproduces the log" if audit["ok"] else f"{counted(audit['problem_count'], 'problem')}"
@@ -74,8 +73,11 @@ def k_caption(report: Report) -> str:
     return f"Against k, all starting at the root{part}"
 
 
-def recommendations(report: Report) -> list[str]:
-    found = [f"k = {report['by_k']['recommended']}: {report['by_k']['reason']}"]
-    if table := report["by_budget"]:
-        found.append(f"budget = {format_size(table['recommended'])}: {table['reason']}")
-    return found
+def advice(report: Report) -> str:
+    found = report["advice"]
+    changes = [f"k = {found['k']}"] * bool(found["k"])
+    changes += [f'budget = "{format_size(found["budget"])}"'] * bool(found["budget"])
+    lead = (
+        f"Set {' and '.join(changes)}" if changes else "Keep the settings" if found["fine"] else "No advice"
+    )
+    return f"{lead}: {found['reason']}."

@@ -33,7 +33,7 @@ def command(
     state_dir: o.StateDir = None,
     config: o.Config = None,
 ) -> None:
-    """Compare the cost with the offline optimum and with other policies.
+    """Report the time saved, advise on settings, and compare the cost with the optimum.
 
     \b
     Examples:

@@ -9,7 +9,9 @@ from rich.console import RenderableType
 from fsserverd.analysis import wording
 from fsserverd.analysis.wording import Report
 from fsserverd.text import format_share, format_size
+from fsserverd.views import benefit
 from fsserverd.views.terminal import plain, relative, table
+from fsserverd.words import spelt
 
 ROWS, PARTS = 5, 40
 
@@ -19,10 +21,26 @@ def sparkline(values: Sequence[float]) -> str:
     return "".join(" ▁▂▃▄▅▆▇█"[math.ceil(8 * max(0, value) / top)] for value in values)
 
 
+def _opening(report: Report) -> list[RenderableType]:
+    """A trace has no benefit to tell of."""
+    if not (found := report["benefit"]):
+        return [plain(wording.advice(report)), ""]
+    over_time = [0.0] * PARTS
+    for point in found["timeline"]:
+        part = (point["time"] - found["since"]) / (found["until"] - found["since"] or 1)
+        over_time[min(PARTS - 1, max(0, int(PARTS * part)))] += point["seconds"]
+    return [
+        *benefit.render(found),
+        *([f"time saved, start to end  [{sparkline(over_time)}]", ""] if found["seconds"] else []),
+        plain(wording.advice(report)),
+        "",
+    ]
+
+
 def render(report: Report) -> list[RenderableType]:
     root, best = report["root"], report["optimum"]
     policies = [
-        (name, cost, f"{cost / best:.2f}" if best else "") for name, cost in report["policies"].items()
+        (spelt(name), cost, f"{cost / best:.2f}" if best else "") for name, cost in report["policies"].items()
     ]
     against_k = [
         (row["k"], row["cost"], "" if row["optimum"] is None else row["optimum"])
@@ -40,20 +58,17 @@ def render(report: Report) -> list[RenderableType]:
     marks = [totals[i * (len(totals) - 1) // PARTS] for i in range(PARTS + 1)]
     sections: list[tuple[str, RenderableType]] = [
         ("Policies, on the same requests", table(("policy", "cost", "ratio"), policies)),
-        (wording.k_caption(report), table(("k", "dc", "optimum"), against_k, left=())),
+        (wording.k_caption(report), table(("k", "double coverage", "optimum"), against_k, left=())),
         ("Cost over time, first request to last", sparkline([b - a for a, b in itertools.pairwise(marks)])),
         ("Costliest directories", table(("cost", "requests", "path"), places, left=(2,))),
         ("Costliest hops", table(("cost", "times", "hop"), hops, left=(2,))),
         ("Travel", table(("server", "distance", "served"), travel, left=())),
     ]
-    if report["by_budget"]:
-        rows = [
-            (format_size(row["budget"]), format_share(row["hit_share"]))
-            for row in report["by_budget"]["rows"]
-        ]
-        sections.insert(2, ("Against the budget, estimated", table(("budget", "held"), rows, left=())))
-    sections.append(("Recommended", table(("",), [(line,) for line in wording.recommendations(report)])))
+    if replayed := report["advice"]["rows"]:
+        rows = [(format_size(row["budget"]), row["k"], format_share(row["ready"])) for row in replayed]
+        sections.insert(0, (wording.READY_CAPTION, table(("budget", "k", "ready"), rows, left=())))
     return [
+        *_opening(report),
         table(("", ""), wording.headline(report), left=(0, 1)),
         *(plain(note, "yellow") for note in wording.notes(report)),
         *(part for title, body in sections for part in ("", plain(title, "bold"), body)),

@@ -4,7 +4,6 @@ import shutil
 
 import pytest
 
-from fsserverd.analysis.compare import by_budget
 from fsserverd.analysis.places import Places
 from tests.harness import cli, cli_json, make_files, read, refusal
 from tests.known import TRACES, trace_file
@@ -120,13 +119,6 @@ def test_for_the_optimum_a_renamed_directory_keeps_its_place():
     places.rename("/b", "/d")
     assert places.of("/d/c/x") == before != places.of("/a/x")
     assert len(places.of("/a/x")) == 2
-
-
-def test_the_recommended_budget_is_the_least_that_holds_nearly_all_it_can():
-    table = by_budget({1 << 20: 500, 64 << 20: 395, 512 << 20: 5}, accesses=1000, budget=256 << 20)
-    assert table["recommended"] == 64 << 20
-    assert {"budget": 32 << 20, "hit_share": 0.5} in table["rows"]
-    assert by_budget({1 << 20: 5}, accesses=10, budget=123 << 20)["recommended"] == 123 << 20
 
 
 @pytest.mark.parametrize(

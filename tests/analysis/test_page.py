@@ -5,6 +5,7 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver import Keys
 
+from tests.analysis.test_advice import MIB, day
 from tests.harness import cli
 from tests.known import TRACES, trace_file
 
@@ -49,9 +50,17 @@ def test_the_slider_moves_the_servers_from_first_to_last(view):
     assert servers(page)[0] == "/venv"
 
 
+def test_a_logs_page_opens_with_the_time_saved(view):
+    page = view("-", stdin=day(16 * MIB))
+    opening = page.find_element("id", "benefit")
+    assert opening.text.startswith("Saved about 14 s")
+    assert ("p: lib" in opening.text, 'Set budget = "128 MiB"' in opening.text) == (True, True)
+    assert len(opening.find_elements("css selector", "svg polyline")) == 1
+
+
 def test_file_names_stay_text(view):
     names = [b"<script>document.title='owned'<", b"script><img src=x onerror=alert(1)>", b"<!--$data\xff"]
     page = view("-", stdin=b"/" + b"/".join(names) + b"/file\n")
     text = page.find_element("id", "tree").text
     assert all(name.decode(errors="backslashreplace") in text for name in names)
-    assert (page.title, page.find_elements("tag name", "img")) == ("fsserverd cost report", [])
+    assert (page.title, page.find_elements("tag name", "img")) == ("fsserverd report", [])

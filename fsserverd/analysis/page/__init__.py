@@ -12,7 +12,7 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-from fsserverd import paths
+from fsserverd import paths, words
 from fsserverd.analysis import wording
 from fsserverd.analysis.ledger import Frame, Ledger
 from fsserverd.text import format_size, printable
@@ -25,9 +25,12 @@ def render(report: dict[str, Any], ledger: Ledger) -> str:
         "report": report,
         "headline": wording.headline(report),
         "notes": wording.notes(report) + report["warnings"],
-        "recommendations": wording.recommendations(report),
+        "advice": wording.advice(report),
+        "benefit": _benefit(report["benefit"]) if report["benefit"] else None,
+        "policies": [(words.spelt(name), cost) for name, cost in report["policies"].items()],
+        "readyCaption": wording.READY_CAPTION,
         "kCaption": wording.k_caption(report),
-        "budgets": [format_size(row["budget"]) for row in (report["by_budget"] or {"rows": []})["rows"]],
+        "budgets": [format_size(row["budget"]) for row in report["advice"]["rows"]],
         **_tree(report["root"], ledger),
     }
     script, style, page = (
@@ -38,6 +41,13 @@ def render(report: dict[str, Any], ledger: Ledger) -> str:
         json.dumps(_as_text(data)).replace("<", "\\u003c").replace(">", "\\u003e").replace("&", "\\u0026")
     )
     return Template(page).substitute(style=style, script=script, digest=digest, data=embedded)
+
+
+def _benefit(benefit: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "sentence": words.benefit(benefit),
+        "commands": list(map(words.command_row, benefit["commands"][::-1])),
+    }
 
 
 def _tree(root: str, ledger: Ledger) -> dict[str, Any]:

@@ -34,8 +34,7 @@ function bars(items, most = Math.max(...items.map((item) => item.value))) {
 }
 
 function table(headings, lines) {
-  const cell = (value) =>
-    typeof value === "number" ? make("td", { class: "number" }, number(value)) : make("td", { class: "path" }, value);
+  const cell = (value, i) => make("td", { class: i ? "number" : "path" }, number(value));
   const head = make("tr", {}, ...headings.map((heading, i) => make("th", i ? { class: "number" } : {}, heading)));
   return make("table", {}, head, ...lines.map((line) => make("tr", {}, ...line.map(cell))));
 }
@@ -44,7 +43,7 @@ function chart(label, series, ticks) {
   const [left, right, top, bottom] = [58, 560, 10, 140];
   const points = series.flatMap((each) => each.points);
   const [from, to] = [ticks[0][0], ticks.at(-1)[0]];
-  const most = Math.max(1, ...points.map((point) => point[1]));
+  const most = Math.ceil(Math.max(1, ...points.map((point) => point[1])));
   const x = (value) => left + ((right - left) * (value - from)) / (to - from || 1);
   const y = (value) => bottom - ((bottom - top) * value) / most;
   const svg = make("svg", { viewBox: "0 0 580 162", role: "img", "aria-label": label });
@@ -68,6 +67,23 @@ function chart(label, series, ticks) {
   return { svg, mark };
 }
 
+function showBenefit({ since, until, timeline, seconds }) {
+  byId("benefit").append(make("p", { id: "saved" }, data.benefit.sentence));
+  if (seconds) {
+    let total = 0;
+    const steps = timeline.flatMap((each) => [[each.time, total], [each.time, (total += each.seconds)]]);
+    const series = [{ kind: "best", points: [[since, 0], ...steps, [until, total]] }];
+    const drawn = chart("Seconds saved", series, [since, until].map((time) => [time, clock(time)]));
+    byId("benefit").append(make("div", {}, make("h2", {}, "Seconds saved, in all"), drawn.svg));
+  }
+  if (data.benefit.commands.length) {
+    const lines = data.benefit.commands.map(([when, name, ...gains]) => [name, when, ...gains]);
+    byId("benefit").append(table(["recent commands", "when", "fetched ahead", "saved"], lines));
+  }
+}
+
+if (report.benefit) showBenefit(report.benefit);
+byId("benefit").append(make("p", {}, data.advice));
 for (const [name, value] of data.headline) byId("headline").append(make("dt", {}, name), make("dd", {}, value));
 for (const note of data.notes) byId("notes").append(make("li", {}, note));
 
@@ -78,7 +94,7 @@ const timeline = chart("Total cost over time", [{ kind: "main", points: frames.m
 card("Total cost over time", timeline.svg);
 
 const best = { label: report.optimum === null ? "optimum, at least" : "optimum", value: report.optimum_bounds.lower, kind: "best" };
-card("Policies, on the same requests", bars([best, ...Object.entries(report.policies).map(([label, value]) => ({ label, value }))]));
+card("Policies, on the same requests", bars([best, ...data.policies.map(([label, value]) => ({ label, value }))]));
 
 const againstK = report.by_k.rows;
 const curve = (field) => againstK.filter((row) => row[field] !== null).map((row) => [Math.log2(row.k), row[field]]);
@@ -87,15 +103,15 @@ const curves = [
   { name: "optimum", kind: "best", points: curve("optimum") },
 ];
 const kTicks = againstK.map((row) => [Math.log2(row.k), `${row.k}`]);
-card(data.kCaption, chart("Cost against k", curves, kTicks).svg, make("p", {}, `Recommended: ${data.recommendations[0]}.`));
+card(data.kCaption, chart("Cost against k", curves, kTicks).svg);
 
-if (report.by_budget) {
-  const shares = report.by_budget.rows.map((row, i) => ({
-    label: data.budgets[i],
-    value: row.hit_share,
-    text: `${Math.round(100 * row.hit_share)}%`,
+if (report.advice.rows.length) {
+  const shares = report.advice.rows.map((row, i) => ({
+    label: `${data.budgets[i]}, k = ${row.k}`,
+    value: row.ready,
+    text: `${Math.round(100 * row.ready)}%`,
   }));
-  card("Accesses already held against the budget, estimated", bars(shares, 1), make("p", {}, `Recommended: ${data.recommendations[1]}.`));
+  card(data.readyCaption, bars(shares, 1));
 }
 card("Costliest directories", table(["directory", "requests", "cost"], report.directories.map((row) => [short(row.path), row.requests, row.cost])));
 card("Costliest hops", table(["hop", "times", "cost"], report.hops.map((row) => [`${short(row.from)} → ${short(row.to)}`, row.count, row.cost])));

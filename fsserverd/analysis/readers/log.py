@@ -22,6 +22,10 @@ def _number(value: Any) -> bool:
     return type(value) is int and 0 <= value < 1 << 60
 
 
+def _seconds(value: Any) -> bool:
+    return type(value) in (int, float) and 0 <= value < 1 << 32
+
+
 def _path(value: Any) -> bool:
     if not isinstance(value, str) or value[:1] != "/":
         return False
@@ -76,6 +80,15 @@ _SCHEMAS = {
         and not paths.within(value["to"], value["from"])
     ),
     "delete": _object({"path": _path, "moves": _MOVES}),
+    "command": _object(
+        {
+            **dict.fromkeys(["files", "bytes", "run", "times", "size"], _number),
+            **dict.fromkeys(["began", "ended", "seconds"], _seconds),
+            "name": lambda value: isinstance(value, str),
+            "directory": _path,
+            "cold": lambda value: isinstance(value, bool),
+        }
+    ),
     "account": _object(
         {
             **dict.fromkeys(["accesses", "hits", "unknown_bytes", "dropped"], _number),
