@@ -12,7 +12,7 @@ SOURCE = Path(__file__).parent.parent / "fsserverd"
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"views", "doctor", "explain", "measure"},
+    {"views", "doctor", "explain", "learnt", "measure"},
     {"daemon", "analysis"},
     {"events"},
     {"lca"},
@@ -20,6 +20,7 @@ LAYERS = [
     {"settings", "scope"},
     {"kserver", "locations"},
     {"trees", "linux"},
+    {"words"},
     {"errors", "gitignore", "paths", "promises", "text", "__version__"},
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}

@@ -26,7 +26,7 @@ class Allowance(NamedTuple):
 
 def allowance(budget: int, pinned: int = 0, system: Path = Path("/")) -> Allowance:
     """What we have pinned counts as free, or pinning would itself look like a shortage."""
-    free = min([*_available(system), *_cgroup_headroom(system)], default=None)
+    free = free_memory(system)
     if _memory_stalls(system) > STALLED_PERCENT:
         return Allowance(
             0, False, "memory is short: the kernel is reclaiming, so prefetch is off until it stops"
@@ -43,6 +43,10 @@ def allowance(budget: int, pinned: int = 0, system: Path = Path("/")) -> Allowan
             budget // BATTERY_DIVISOR, False, "on battery: prefetch is reduced until it is plugged in"
         )
     return Allowance(budget)
+
+
+def free_memory(system: Path = Path("/")) -> int | None:
+    return min([*_available(system), *_cgroup_headroom(system)], default=None)
 
 
 def _read(path: Path) -> str:

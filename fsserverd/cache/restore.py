@@ -9,13 +9,13 @@ from fsserverd.linux import files
 
 
 def restore(memory: Memory, allowed: Callable[[str], bool]) -> History:
-    runs = tuple(kept for run in memory.runs if (kept := _with_sizes(run).keeping(allowed)).files)
+    runs = tuple(kept for run in memory.runs if (kept := with_sizes(run).keeping(allowed)).files)
     extents = tuple((path, extent) for path, extent in memory.extents if allowed(path))
     gone = [home for home in {run.home for run in runs} if not files.exists(home)]
     return History(Memory(runs, extents), gone)
 
 
-def _with_sizes(run: Run) -> Run:
+def with_sizes(run: Run) -> Run:
     """State of format 1 has none. A file that is away just now counts as one byte, until it is used again."""
     if run.sizes:
         return run

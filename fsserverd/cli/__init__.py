@@ -1,11 +1,12 @@
 """The `fsserverd` command. Each subcommand is a module of this package with a `command` function."""
 
+import functools
 import getopt
 import json
 import os
 import sys
 
-from fsserverd.errors import FsserverdError
+from fsserverd.errors import FsserverdError, UsageError
 from fsserverd.linux import journald
 from fsserverd.text import printable
 
@@ -41,8 +42,13 @@ def _complain(message: str) -> None:
 
 
 def _dispatch(arguments: list[str]) -> None:
-    if arguments[:1] == ["status"] and _quick_status(arguments[1:]):
+    if _without_typer(arguments):
         return
+    if arguments[:1] == ["start"]:
+        raise UsageError(
+            "there is no command `start`; use `fsserverd run ROOT`, "
+            "or `fsserverd service install ROOT` to keep it running"
+        )
     from fsserverd.cli.app import build
 
     if hasattr(sys.stdout, "reconfigure"):
@@ -50,18 +56,27 @@ def _dispatch(arguments: list[str]) -> None:
     build(arguments[0] if arguments else "")(prog_name="fsserverd")
 
 
-def _quick_status(arguments: list[str]) -> bool:
-    """Prompts and scripts poll `status --json`, and importing typer would triple its time."""
-    from fsserverd.daemon import client
+def _without_typer(arguments: list[str]) -> bool:
+    """Prompts, hooks and scripts run `status --json` and `warm --from`, and typer is slow to import."""
     from fsserverd.locations import find_state_dir
 
     try:
-        pairs, rest = getopt.getopt(arguments, "", ["json", "state-dir=", "config="])
+        pairs, words = getopt.gnu_getopt(arguments[1:], "", ["json", "from=", "state-dir=", "config="])
     except getopt.GetoptError:
         return False
-    if rest or "--json" not in (given := dict(pairs)):
-        return False
-    print_json(client.ask(find_state_dir(given.get("--state-dir"), given.get("--config")), "status"))
+    given = dict(pairs)
+    state_dir = functools.partial(find_state_dir, given.get("--state-dir"), given.get("--config"))
+    match arguments[:1] + words:
+        case ["status"] if "--json" in given and "--from" not in given:
+            from fsserverd.daemon import client
+
+            print_json(client.ask(state_dir(), "status"))
+        case ["warm", path] if "--from" in given:
+            from fsserverd.cli import warming
+
+            warming.run(path, state_dir(), saved=given["--from"], as_json="--json" in given)
+        case _:
+            return False
     return True
 
 

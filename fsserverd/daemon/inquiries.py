@@ -1,12 +1,13 @@
-"""The daemon's side of `explain`. These are called on the control thread, and must not wait."""
+"""The daemon's side of `explain` and `warm`. These are called on the control thread, and must not wait."""
 
 import os
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 
 from fsserverd import paths
-from fsserverd.cache import ranges
+from fsserverd.cache import ranges, warming
 from fsserverd.cache.planner import Planner
 from fsserverd.cache.residency import survey
 from fsserverd.cache.runs import is_listing
@@ -26,10 +27,26 @@ def explain(session: Session, path: str, is_directory: bool) -> Reply | Future[R
 
 
 def residency(session: Session, found: list[str]) -> Future[Reply]:
+    return _on_a_thread(lambda: {"each": survey(found, session.loader)})
+
+
+def warm(session: Session, rows: list[object], even_if_changed: bool) -> Future[Reply]:
+    members = [_member(row) for row in rows]
+    return _on_a_thread(
+        lambda: warming.warm(members, session.loader, even_if_changed=even_if_changed)._asdict()
+    )
+
+
+def _member(row: object) -> warming.Member:
+    match row:
+        case [str(path), int(size), list(spans)] if is_path(path) and all(map(ranges.is_span, spans)):
+            return warming.Member(path, size, ranges.covering(spans))
+    raise ValueError("it is not a path, a size and ranges")
+
+
+def _on_a_thread(work: Callable[[], Reply]) -> Future[Reply]:
     done = promise()
-    threading.Thread(
-        target=lambda: done.set_result(survey(found, session.loader)), name="survey", daemon=True
-    ).start()
+    threading.Thread(target=lambda: done.set_result(work()), name="inquiry", daemon=True).start()
     return done
 
 

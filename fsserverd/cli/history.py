@@ -1,0 +1,51 @@
+import os
+from typing import Annotated
+
+import typer
+
+from fsserverd.cli import options as o
+from fsserverd.cli import print_json
+from fsserverd.locations import find_state_dir
+from fsserverd.text import format_date, format_size
+
+
+def command(
+    path: Annotated[
+        str | None, typer.Argument(metavar="[PATH]", help="Only what lies under this.", show_default=False)
+    ] = None,
+    as_json: o.Json = False,
+    state_dir: o.StateDir = None,
+    config: o.Config = None,
+) -> None:
+    """List the commands that have been learnt.
+
+    The most used come first. It needs no daemon.
+
+    \b
+    Example:
+      fsserverd history ~/src/app
+    """
+    from fsserverd.learnt.history import Learnt
+    from fsserverd.views import terminal
+
+    top = os.path.realpath("/" if path is None else path)
+    runs = Learnt(find_state_dir(state_dir, config), top).listed()
+    if as_json:
+        print_json({"runs": runs})
+    elif not runs:
+        terminal.tell(f"nothing is known under {top}; run your commands there while the daemon watches")
+    else:
+        rows = [
+            (
+                r["name"],
+                r["files"],
+                format_size(r["bytes"]),
+                r["times"],
+                format_date(r["last"]),
+                r["directory"],
+            )
+            for r in runs
+        ]
+        terminal.show(
+            terminal.table(("command", "files", "size", "times", "last", "in"), rows, left=(0, 4, 5))
+        )

@@ -1,0 +1,36 @@
+from typing import Annotated
+
+import typer
+
+from fsserverd.cli import options as o
+from fsserverd.locations import find_state_dir
+
+
+def command(
+    path: Annotated[
+        str | None,
+        typer.Argument(metavar="[PATH]", help="A directory. Default: every root.", show_default=False),
+    ] = None,
+    save: Annotated[
+        str | None, typer.Option("--save", metavar="FILE", help="Write the working set, and load nothing.")
+    ] = None,
+    saved: Annotated[
+        str | None, typer.Option("--from", metavar="FILE", help="Load a saved set, not what was learnt here.")
+    ] = None,
+    as_json: o.Json = False,
+    state_dir: o.StateDir = None,
+    config: o.Config = None,
+) -> None:
+    """Load what your commands use under PATH into memory, now.
+
+    It needs no daemon, and returns when the files are in memory.
+
+    \b
+    Examples:
+      fsserverd warm ~/src/app
+      fsserverd warm . --save warm.json
+      fsserverd warm . --from warm.json
+    """
+    from fsserverd.cli import warming
+
+    warming.run(path, find_state_dir(state_dir, config), save=save, saved=saved, as_json=as_json)

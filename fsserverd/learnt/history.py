@@ -1,0 +1,61 @@
+"""The saved history, as far as it lies under one path."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fsserverd import paths
+from fsserverd.cache import ranges
+from fsserverd.cache.extents import Extents
+from fsserverd.cache.lookups import look_up
+from fsserverd.cache.names import directory_of, name_of
+from fsserverd.cache.restore import with_sizes
+from fsserverd.cache.runs import Run, is_listing
+from fsserverd.cache.warming import Member
+from fsserverd.daemon.store import Store
+
+
+class Learnt:
+    def __init__(self, state_dir: Path, top: str) -> None:
+        memory = Store(state_dir).peek().memory
+        self._extents = Extents(memory.extents)
+        self._runs = [
+            (run, inside)
+            for run in sorted(map(with_sizes, memory.runs), key=lambda run: -run.standing)
+            if (inside := run.keeping(lambda path: paths.within(path, top))).files
+        ]
+
+    def listed(self) -> list[dict[str, Any]]:
+        """The most used first. Files and bytes are those under the path."""
+        return [
+            {
+                "name": name_of(run),
+                "directory": directory_of(run),
+                "files": sum(not is_listing(path) for path in inside.files),
+                "bytes": sum(ranges.total(member.ranges) for member in self._members(inside)),
+                "times": run.times,
+                "last": run.seen,
+            }
+            for run, inside in self._runs
+        ]
+
+    def working_set(self) -> list[Member]:
+        """The most used first. One `find` or backup is no part of it."""
+        members: dict[str, Member] = {}
+        for run, inside in self._runs:
+            for member in () if run.is_one_walk else self._members(inside):
+                members.setdefault(member.path, member)
+        return list(members.values())
+
+    def as_it_is_now(self) -> list[Member]:
+        """The working set, with the sizes that its files have now, and without those that have gone."""
+        found = ((member.path, look_up(member.path)) for member in self.working_set())
+        return [self._member(path, seen[1]) for path, seen in found if seen]
+
+    def _members(self, run: Run) -> Iterator[Member]:
+        return map(self._member, run.files, run.sizes)
+
+    def _member(self, path: str, size: int) -> Member:
+        return (
+            Member(path, 0, ()) if is_listing(path) else Member(path, size, self._extents.wanted(path, size))
+        )

@@ -1,0 +1,96 @@
+"""Loading a working set now."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from fsserverd import paths
+from fsserverd.cache import jobs, pressure, ranges, warming
+from fsserverd.cache.loader import Loader
+from fsserverd.cache.runs import is_listing
+from fsserverd.cache.warming import Member, Warmed
+from fsserverd.daemon import client
+from fsserverd.errors import FsserverdError
+
+THREADS = 16
+"""Twice the daemon's, since no command is waiting behind these reads."""
+
+
+class Totals(NamedTuple):
+    files: int
+    bytes: int
+    loaded_bytes: int
+    missing: int
+    changed: int
+    no_room: int
+
+
+def warm(
+    members: Sequence[Member],
+    state_dir: Path,
+    *,
+    even_if_changed: bool,
+    progress: Callable[[int, int], None],
+) -> Totals:
+    fitting = _that_fit(members)
+    work = list(_in_jobs(fitting))
+    load = functools.partial(_load, _daemon_watching(fitting, state_dir), Loader(None), even_if_changed)
+    results = []
+    pool = ThreadPoolExecutor(THREADS)
+    try:
+        for result in pool.map(load, work):
+            results.append(result)
+            progress(len(results), len(work))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    missing = {path for result in results for path in result.missing if not is_listing(path)}
+    return Totals(
+        files=_files(fitting) - len(missing),
+        bytes=sum(result.bytes for result in results),
+        loaded_bytes=sum(result.loaded_bytes for result in results),
+        missing=len(missing),
+        changed=len({path for result in results for path in result.changed}),
+        no_room=_files(members) - _files(fitting),
+    )
+
+
+def _files(members: Sequence[Member]) -> int:
+    return sum(not is_listing(member.path) for member in members)
+
+
+def _that_fit(members: Sequence[Member]) -> list[Member]:
+    """In half of the memory that is free. More would only push out the rest, or what others need."""
+    room, fitting = (pressure.free_memory() or 1 << 36) // 2, []
+    for member in members:
+        if (size := ranges.total(member.ranges)) <= room:
+            room -= size
+            fitting.append(member)
+    return fitting
+
+
+def _in_jobs(members: Sequence[Member]) -> Iterator[list[Member]]:
+    pieces = (
+        member._replace(ranges=piece)
+        for member in members
+        for piece in list(ranges.pieces(member.ranges, jobs.PIECE)) or [()]
+    )
+    return itertools.takewhile(bool, (jobs.one_job(pieces) for _ in itertools.count()))
+
+
+def _daemon_watching(members: Sequence[Member], state_dir: Path) -> Path | None:
+    """A daemon would learn our opens as a command, so it makes them itself."""
+    try:
+        status = client.ask(state_dir, "status")
+    except FsserverdError:
+        return None
+    watching = any(paths.within(member.path, root) for root in status["roots"] for member in members)
+    return state_dir if watching and "benefit" in status else None  # release 0.1 cannot
+
+
+def _load(daemon: Path | None, loader: Loader, even_if_changed: bool, members: list[Member]) -> Warmed:
+    if daemon:
+        return Warmed(**client.ask(daemon, "warm", members=members, even_if_changed=even_if_changed))
+    return warming.warm(members, loader, even_if_changed=even_if_changed)

@@ -1,0 +1,187 @@
+import json
+import os
+import re
+import shutil
+import time
+from pathlib import Path
+
+import pytest
+
+from fsserverd.cache import ranges
+from fsserverd.cache.warming import Member
+from fsserverd.errors import UsageError
+from fsserverd.learnt import setfile
+from tests.harness import (
+    COMMAND,
+    KIB,
+    REST,
+    Listener,
+    cli,
+    cli_json,
+    make_files,
+    perform,
+    refusal,
+    run,
+    until,
+)
+
+
+@pytest.fixture
+def taught(box):
+    """A daemon that knows a command in each of two projects. The first reads a part of a library too."""
+    app, other = make_files(box.root / "app/lib \udcff\n", 12), make_files(box.root / "other", 12)
+    (unused,), (library,) = (
+        make_files(box.root / "app/docs"),
+        make_files(box.root / "app/so", size=4096 * KIB),
+    )
+    pages = box.evicted([*app, *other, unused, library])
+    with library.open() as file:
+        os.posix_fadvise(file.fileno(), 2048 * KIB, 64 * KIB, os.POSIX_FADV_WILLNEED)  # with no readahead
+    daemon = box.start()
+    with pages.locked([library], (2048 * KIB, 64 * KIB)):
+        perform(daemon, other)
+        for _ in range(2):
+            library.open().close()
+            perform(daemon, app)
+        until(lambda: [run["times"] for run in history(box)] == [2, 1])
+    return daemon, pages, app, other, library
+
+
+def history(box, *words):
+    return cli_json("history", *words, "--state-dir", box.state)["runs"]
+
+
+def a_set(box, *rows):
+    file = box.path / "set.json"
+    file.write_text(json.dumps({"kind": "fsserverd working set", "version": 1, "files": rows}))
+    return file
+
+
+def test_history_and_warm_with_a_daemon_and_then_with_none(box, taught):
+    daemon, pages, app, other, library = taught
+    (found,) = history(box, box.root / "other")
+    assert found | {"last": 0} == {
+        "name": "other: .txt files",
+        "directory": str(box.root / "other"),
+        "files": 12,
+        "bytes": 12 * 16 * KIB,
+        "times": 1,
+        "last": 0,
+    }
+    assert "lib \\xff\\n" in daemon.cli("history").stdout
+    requests = daemon.settled()["requests"]
+    pages.evict()
+    warmed = cli_json("warm", box.root / "app", "--state-dir", box.state)
+    assert (warmed["files"], warmed["missing"], warmed["loaded_bytes"]) == (13, 0, warmed["bytes"])
+    assert pages.loaded() == set(app)
+    assert pages.bytes_of(library, (2048 * KIB, 64 * KIB)) == pages.bytes_of(library) == 64 * KIB
+    time.sleep(REST)
+    assert daemon.settled()["requests"] == requests
+    daemon.stop()
+    before = {file.name: file.read_bytes() for file in box.state.iterdir()}
+    pages.evict()
+    other[0].unlink()
+    assert "24 files" in daemon.cli("warm").stdout
+    assert pages.loaded() == {*app, *other[1:]}
+    assert {file.name: file.read_bytes() for file in box.state.iterdir()} == before
+
+
+def test_the_manuals_recipes_warm_another_checkout_with_no_state(box, taught):
+    daemon, pages, app, _, _ = taught
+    recipes = re.findall(
+        r"(?s)```(?:sh|yaml)\n(.*?)```", (Path(__file__).parents[2] / "docs/warm.md").read_text()
+    )
+    save, hook, entry_point, ci_step = recipes
+    path = f"{Path(COMMAND).parent}:/usr/bin:/bin"
+
+    def shell(script, directory, *words, **more):
+        done = run(
+            ["bash", "-ec", script, "-", *words], cwd=directory, env=os.environ | {"PATH": path} | more
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    daemon.stop()
+    pages.evict()
+    shell(save, box.root / "app", FSSERVERD_STATE_DIR=str(box.state))
+    assert not pages.loaded()
+    copy = shutil.copytree(box.root / "app", box.path / "elsewhere")
+    copied = [copy / file.relative_to(box.root / "app") for file in app]
+    copied[0].unlink()
+    copied[1].write_text("edited")
+    pages = box.evicted(copied[1:])
+    for script in (f'{hook}\ncd "$PWD"; eval "$PROMPT_COMMAND"', entry_point, ci_step.partition("run:")[2]):
+        pages.evict()
+        said = shell(script, copy, "true")
+        until(lambda: pages.loaded() == set(copied[2:]))
+    assert "passed over: 1 gone or unreadable, 1 changed" in said
+    assert not (box.path / ".local").exists()
+
+
+def test_a_set_from_anyone_opens_nothing_outside_its_directory(box):
+    (secret,), (inside,) = make_files(box.path / "outside"), make_files(box.root)
+    (box.root / "link").symlink_to(secret)
+    (box.root / "door").symlink_to(secret.parent)
+    os.mkfifo(box.root / "pipe")
+    rows = [["link", 16 * KIB], ["door/f000.txt", 16 * KIB], ["door/"], ["pipe", 0], ["vast", 1 << 59]]
+    with Listener([secret.parent]) as listener:
+        warmed = cli_json(
+            "warm", box.root, "--from", a_set(box, *rows, [inside.name, 16 * KIB, [[1, 1 << 50]]])
+        )
+        for name in ("../outside/f000.txt", str(secret), "a/../../outside/f000.txt", "", "a\0b"):
+            assert "not a plain relative path" in refusal("warm", box.root, "--from", a_set(box, [name, 1]))
+        assert listener.heard() == []
+    assert [warmed[key] for key in ("files", "bytes", "missing", "no_room")] == [1, 16 * KIB, 3, 1]
+
+
+MEMBERS = [
+    Member("/p/", 0, ()),
+    Member("/p/a b/", 0, ()),
+    Member("/p/a b/caf\u00e9\udcff", 5, ranges.first(5)),
+    Member("/p/lib.so", 1 << 24, ((0, 1 << 16), (1 << 20, 1 << 16))),
+]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_a_set_reads_back_however_an_editor_saved_it(tmp_path, encoding):
+    (file := tmp_path / "set").write_text(setfile.dumps(MEMBERS, "/p"), encoding, newline="\r\n")
+    assert setfile.read(str(file), "/p") == MEMBERS
+
+
+def test_a_set_that_is_cut_anywhere_is_refused(tmp_path):
+    text = setfile.dumps(MEMBERS, "/p").rstrip()
+    for end in range(len(text)):
+        (file := tmp_path / "set").write_text(text[:end])
+        with pytest.raises(UsageError, match="not a saved working set"):
+            setfile.read(str(file), "/p")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"kind": "fsserverd working set", "version": 2}', "upgrade it"),
+        ('{"kind": "fsserverd working set", "version": 1, "files": [["a", "5"]]}', "entry 1"),
+        ('{"kind": "fsserverd working set", "version": 1, "files": [["a", 5, [[-1, 2]]]]}', "entry 1"),
+        ('{"kind": "fsserverd working set", "version": 1, "files": [], "files": []}', "given twice"),
+        ('{"name": "left-pad"}', "not a saved working set"),
+        ("[" * 100_000, "not a saved working set"),
+        (" " * (17 << 20), "over the limit"),
+    ],
+    ids=lambda value: value[-20:],
+)
+def test_a_bad_set_is_refused(tmp_path, text, message):
+    (tmp_path / "set").write_text(text)
+    assert message in refusal("warm", tmp_path, "--from", tmp_path / "set")
+
+
+def test_with_nothing_learnt_it_says_so_and_keeps_an_earlier_set(tmp_path):
+    (file := tmp_path / "set").write_text("precious")
+    assert "nothing is known" in cli("warm", tmp_path).stderr
+    assert "nothing is known" in refusal("warm", tmp_path, "--save", file)
+    assert (cli_json("history"), file.read_text(), os.listdir(tmp_path)) == (
+        {"runs": []},
+        "precious",
+        ["set"],
+    )
+    assert "name it" in refusal("warm", "--from", file)
+    assert "not a directory" in refusal("warm", file)
