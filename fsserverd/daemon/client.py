@@ -16,6 +16,7 @@ from fsserverd.daemon.statedir import socket_address
 from fsserverd.errors import FsserverdError, NoDaemonError
 
 QUICK, PATIENT = 5.0, 30.0
+_TIMEOUTS = {"status": QUICK, "forget": 20 * PATIENT}
 
 
 def peer_of(connection: socket.socket) -> tuple[int, int]:
@@ -61,7 +62,7 @@ def _exchange(connection: socket.socket, message: dict[str, Any]) -> dict[str, A
 
 
 def ask(state_dir: Path, command: str, **arguments: Any) -> dict[str, Any]:
-    with _connected(state_dir, QUICK if command == "status" else PATIENT) as connection:
+    with _connected(state_dir, _TIMEOUTS.get(command, PATIENT)) as connection:
         reply = _exchange(connection, {"command": command, **arguments})
     if command == "status" and reply["version"] != __version__ and UPGRADED not in reply["warnings"]:
         reply["warnings"].append(UPGRADED)

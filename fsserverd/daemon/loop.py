@@ -13,10 +13,13 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from fsserverd.daemon import inquiries, installed, statedir, status
+from fsserverd.cache.accounts import Accounts
+from fsserverd.cache.benefit import Benefit
+from fsserverd.daemon import forgetting, inquiries, installed, statedir, status
 from fsserverd.daemon.control import ControlServer, Reply
 from fsserverd.daemon.pausing import Pausing
 from fsserverd.daemon.reporter import Reporter
+from fsserverd.daemon.rows import Saved
 from fsserverd.daemon.session import Session, Shared
 from fsserverd.daemon.store import Store
 from fsserverd.errors import FsserverdError, UsageError
@@ -41,7 +44,8 @@ class Daemon:
         saved = self._store.load()
         lower_priority()
         self._reporter = Reporter(settings)
-        self._shared = Shared(self._reporter, self._store.locked)
+        accounts = Accounts(saved.benefit or Benefit(round(time.time(), 3)))
+        self._shared = Shared(self._reporter, self._store.locked, accounts)
         self._alerts, self._notifier = self._reporter.alerts, self._shared.notifier
         self._pausing = Pausing(self._shared, lambda: self._session)
         self._stopping, self._stopped = False, promise()
@@ -89,6 +93,12 @@ class Daemon:
                 return inquiries.explain(self._session, path, message.get("directory") is True)
             case {"command": "residency", "paths": list(found)} if all(map(inquiries.is_path, found)):
                 return inquiries.residency(self._session, found)
+            case {"command": "warm", "members": list(members), "even_if_changed": bool(even_if_changed)}:
+                return inquiries.warm(self._session, members, even_if_changed)
+            case {"command": "forget", "path": path} if inquiries.is_path(path):
+                done = promise()
+                self._shared.inbox.call(lambda: done.set_result(self._forget(path)))
+                return done
         raise ValueError("the command is not known")
 
     def _ask_to_stop(self) -> None:
@@ -154,12 +164,32 @@ class Daemon:
         if self._session.ready:
             self._notifier.send("READY=1")
 
+    def _forget(self, path: str) -> Reply:
+        """Between two sessions, when nothing else holds a name or writes the log."""
+        settings, lca, saved = self._session.settings, self._session.lca, self._end_session()
+        self._reporter.file.close()
+        try:
+            saved, forgotten = forgetting.forget(settings.state_dir, self._store, saved, path)
+            reply = forgotten._asdict()
+        except FsserverdError as error:
+            reply = {"error": str(error)}
+        self._shared.accounts.benefit = saved.benefit or self._shared.accounts.benefit
+        self._begin_session(settings, lca, saved)
+        return reply
+
     def _restart(self, settings: Settings, lca: Lca) -> None:
+        self._begin_session(settings, lca, self._end_session())
+
+    def _end_session(self) -> Saved:
         old = self._session
         for batch in old.end():
             old.handle(batch)
             self._count_losses(batch)
-        self._session = Session(settings, lca, old.saved(), self._shared)
+        self._reporter.commands(self._shared.accounts.unlogged)
+        return old.saved()
+
+    def _begin_session(self, settings: Settings, lca: Lca, saved: Saved) -> None:
+        self._session = Session(settings, lca, saved, self._shared)
         self._session.begin("reload")
         self._pausing.send_barriers()
 
@@ -176,6 +206,7 @@ class Daemon:
 
     def _save(self, *, last: bool = False) -> None:
         self._store.save(self._session.saved())
+        self._reporter.commands(self._shared.accounts.unlogged)
         self._reporter.account(status.account(self._session, self._shared), last=last)
 
     def _shut_down(self, control: ControlServer) -> None:

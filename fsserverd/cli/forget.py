@@ -1,0 +1,41 @@
+import os
+from typing import Annotated
+
+import typer
+
+from fsserverd.cli import options as o
+from fsserverd.errors import NoDaemonError, UsageError
+from fsserverd.locations import find_state_dir
+from fsserverd.text import counted, printable
+
+
+def command(
+    path: Annotated[str, typer.Argument(metavar="PATH", help="A file or a directory. It need not exist.")],
+    state_dir: o.StateDir = None,
+    config: o.Config = None,
+) -> None:
+    """Remove a path from the saved state and the logs.
+
+    It works with or without a daemon, and leaves your files alone. To keep the path from being learnt
+    again, add it to `exclude`.
+
+    \b
+    Example:
+      fsserverd forget ~/src/client-work
+    """
+    from fsserverd.daemon import client, forgetting
+    from fsserverd.views.terminal import tell
+
+    if not path:
+        raise UsageError("PATH is empty; name a file or a directory")
+    path, directory = os.path.realpath(path), find_state_dir(state_dir, config)
+    try:
+        if "benefit" not in client.ask(directory, "status"):
+            raise UsageError("the running daemon is too old to forget; restart it, or stop it first")
+        done = forgetting.Forgotten(**client.ask(directory, "forget", path=path))
+    except NoDaemonError:
+        done = forgetting.with_no_daemon(directory, path)
+    for file in done.unchanged:
+        tell(f"warning: {file} is not a file that can be edited, and may still name it; delete that file")
+    files, lines = counted(done.files, "file"), counted(done.lines, "line")
+    print(printable(f"forgot {path}: {files} in history, {lines} of the log"))

@@ -1,0 +1,88 @@
+"""Removing a path from the saved state and the log. The caller owns the state directory."""
+
+import contextlib
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from fsserverd import paths
+from fsserverd.cache.benefit import Benefit
+from fsserverd.cache.history import Memory
+from fsserverd.cache.runs import is_listing
+from fsserverd.daemon import statedir
+from fsserverd.daemon.redaction import Redaction, name_without, with_earlier_paths
+from fsserverd.daemon.rows import Saved
+from fsserverd.daemon.store import FILE_NAME, Store
+from fsserverd.errors import FsserverdError
+from fsserverd.kserver.engine import restore, snapshot
+from fsserverd.linux import files
+from fsserverd.locations import LOG_NAME
+
+_OUR_LOG = re.compile(rf"{re.escape(LOG_NAME)}(\.\d+)?")
+
+
+class Forgotten(NamedTuple):
+    files: int
+    lines: int
+    unchanged: list[str]
+    """Files that may still have the name: state that was set aside, and logs that someone has packed."""
+
+
+def without(saved: Saved, path: str) -> Saved:
+    def kept(each: str) -> bool:
+        return not paths.within(each, path)
+
+    runs = tuple(left for run in saved.memory.runs if (left := run.keeping(kept)).files)
+    extents = tuple((file, extent) for file, extent in saved.memory.extents if kept(file))
+    placement = saved.placement
+    if placement:
+        engine = restore(placement)
+        engine.remove(path)
+        placement = snapshot(engine)
+    return Saved(placement, Memory(runs, extents), saved.benefit and _benefit_without(saved.benefit, path))
+
+
+def _benefit_without(benefit: Benefit, path: str) -> Benefit:
+    recent = (
+        command._replace(name=name_without(command.name, command.directory, path))
+        for command in benefit.recent
+        if not paths.within(command.directory, path)
+    )
+    return benefit._replace(recent=tuple(recent))
+
+
+def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Saved, Forgotten]:
+    """Nothing may be writing to the log."""
+    known = {file for run in saved.memory.runs for file in run.files if paths.within(file, path)}
+    found = sorted([*directory.glob(f"{LOG_NAME}*"), *directory.glob(f"{FILE_NAME}.corrupt-*")], reverse=True)
+    logs = [file for file in found if _OUR_LOG.fullmatch(file.name) and not file.is_symlink()]
+    try:
+        hidden = with_earlier_paths(path, logs)
+        for each in hidden:
+            if each == path or not files.exists(each):  # or something else has that name now
+                saved = without(saved, each)
+        store.overwrite(saved)
+        redaction = Redaction(hidden)
+        for file in logs:
+            redaction.rewrite(file)
+    except OSError as error:
+        raise FsserverdError(
+            f"cannot rewrite the log in {directory}: {error.strerror}; put that right, and try again"
+        ) from None
+    unchanged = [str(file) for file in found if file not in logs]
+    return saved, Forgotten(sum(not is_listing(file) for file in known), redaction.changed, unchanged)
+
+
+def with_no_daemon(directory: Path, path: str) -> Forgotten:
+    if not directory.exists():
+        return Forgotten(0, 0, [])
+    lock = statedir.claim(directory)
+    try:
+        with contextlib.closing(Store(directory)) as store:
+            saved = store.load()
+            if "save" in store.problems:
+                raise FsserverdError(store.problems["save"])
+            return forget(directory, store, saved, path)[1]
+    finally:
+        os.close(lock)

@@ -1,0 +1,121 @@
+"""Taking a path's names out of the log.
+
+Dropping its lines would leave servers jumping for no reason. So each name at or below the path is replaced,
+always by the same meaningless one. The tree keeps its shape, and so the log its costs and its audit.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from fsserverd import paths
+from fsserverd.cache.names import project_of
+from fsserverd.events import LOG_VERSION
+from fsserverd.text import printable
+
+FORGOTTEN = "forgotten"
+
+
+def name_without(name: str, directory: str, path: str) -> str:
+    """A command's name comes from its directory and from what is in it."""
+    if paths.within(directory, path):
+        return FORGOTTEN
+    return project_of(directory) if paths.within(path, directory) else name
+
+
+class Redaction:
+    def __init__(self, hidden: Collection[str]) -> None:
+        self._key, self._paths = os.urandom(16), hidden
+        self._last_names = [json.dumps(paths.split(each)[1])[1:-1].encode() for each in self._paths]
+        self._spellings = {text for each in self._paths for text in (each, printable(each), repr(each)[1:-1])}
+        self.changed = 0
+
+    def rewrite(self, file: Path) -> None:
+        """All or nothing."""
+        new = file.with_name(f".{file.name}.new")
+        try:
+            with file.open("rb") as old, new.open("wb") as output:
+                output.writelines(each for line in old for each in self._lines_for(line))
+                output.flush()
+                os.fsync(output.fileno())
+            new.replace(file)
+        finally:
+            new.unlink(missing_ok=True)
+
+    def _lines_for(self, line: bytes) -> Iterator[bytes]:
+        plain_request = b'"event": "request"' in line and line.endswith(b"}\n")
+        if plain_request and not any(name in line for name in self._last_names):
+            yield line
+        elif (event := _event(line)) is None:  # a crash cut it short, perhaps in the middle of a name
+            self.changed += 1
+        elif (hidden := self._hidden_event(event)) == event:
+            yield line
+        else:
+            self.changed += 1
+            yield _line(hidden)
+        if b'"event": "rename"' in line and (event := _event(line)) and self._crosses(event):
+            yield _line({"v": LOG_VERSION, "event": "forget", "timestamp": event.get("timestamp")})
+
+    def _crosses(self, rename: dict[str, Any]) -> bool:
+        """Whether names that are hidden on one side of it may be shown on the other."""
+        ends = str(rename.get("from")), str(rename.get("to"))
+        inside = [any(paths.within(end, each) for each in self._paths) for end in ends]
+        return inside[0] != inside[1]
+
+    def _hidden_event(self, event: dict[str, Any]) -> Any:
+        match event:
+            case {"event": "command", "name": str(name), "directory": str(directory)}:
+                for each in self._paths:
+                    name = name_without(name, directory, each)
+                event = event | {"name": name}
+        return self._hidden(event)
+
+    def _hidden(self, value: Any, key: str = "") -> Any:
+        if isinstance(value, dict):
+            return {name: self._hidden(item, name) for name, item in value.items()}
+        if isinstance(value, list):
+            return [self._hidden(item) for item in value]
+        if key in ("message", "traceback"):
+            return FORGOTTEN if any(text in str(value) for text in self._spellings) else value
+        return self._hidden_path(value) if isinstance(value, str) else value
+
+    def _hidden_path(self, path: str) -> str:
+        top = min((each for each in self._paths if paths.within(path, each)), key=len, default=None)
+        if top is None or path == "/":
+            return path
+        above = paths.parent(top)
+        names = path[len(above) :].lstrip("/").split("/")
+        return paths.join(above, "/".join(map(self._meaningless, names)))
+
+    def _meaningless(self, name: str) -> str:
+        digest = hashlib.blake2b(name.encode(errors="surrogatepass"), key=self._key, digest_size=6)
+        return f"~{digest.hexdigest()}"
+
+
+def with_earlier_paths(path: str, files: Sequence[Path]) -> set[str]:
+    """It had others if it or a directory above it was renamed. `files` are oldest first."""
+    renames = []
+    for file in files:
+        with file.open("rb") as lines:
+            renames += [_event(line) for line in lines if b'"event": "rename"' in line]
+    found = {path}
+    for rename in reversed(renames):
+        match rename:
+            case {"from": str(old), "to": str(new)}:
+                found |= {paths.renamed(each, new, old) for each in found}
+    return found
+
+
+def _event(line: bytes) -> dict[str, Any] | None:
+    try:
+        value = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict) else None
+
+
+def _line(event: dict[str, Any]) -> bytes:
+    return json.dumps(event).encode() + b"\n"

@@ -1,0 +1,89 @@
+import gzip
+import json
+
+import pytest
+
+from tests.harness import KIB, cli, cli_json, make_files, perform, read, until
+
+
+def everything_in(state):
+    files = [file for file in state.iterdir() if file.is_file()]
+    return b"".join((gzip.decompress if file.suffix == ".gz" else bytes)(file.read_bytes()) for file in files)
+
+
+@pytest.mark.parametrize("daemon_is", ["running", "stopped", "killed"])
+def test_no_trace_is_left_and_the_log_still_analyses(box, daemon_is):
+    secret, kept = box.root / "work/secret\udcff", make_files(box.root / "kept", 12)
+    hidden = make_files(secret / "node_modules/secretpkg", 12, suffix=".secret")
+    hidden += make_files(secret / "node_modules/secretpkg", size=1024 * KIB, suffix=".secret.so")
+    daemon = box.start("--log-size", "64K", "--policy", "lazy-dc")
+    for _ in range(20):
+        read(hidden[0], kept[0])
+        daemon.settled()
+    for files in (kept, hidden):
+        perform(daemon, files, times=2)
+    until(lambda: any("secretpkg" in event["name"] for event in daemon.events("command")))
+    before = cli_json("analyze", "--state-dir", box.state)
+    assert (box.state / "events.jsonl.1").exists()
+    if daemon_is == "stopped":
+        daemon.stop()
+    elif daemon_is == "killed":
+        daemon.process.kill(), daemon.process.wait()
+        with (box.state / "events.jsonl").open("a") as log:
+            log.write(f'{{"v": 1, "event": "request", "node": "{box.root}/work/secret')
+
+    assert "13 files in history" in daemon.cli("forget", secret).stdout
+    assert b"secret" not in everything_in(box.state)
+    after = cli_json("analyze", "--state-dir", box.state)
+    assert after["audit"]["ok"]
+    assert [after[key] for key in ("requests", "cost", "optimum")] == [
+        before[key] for key in ("requests", "cost", "optimum")
+    ]
+    assert {run["directory"] for run in cli_json("history", "--state-dir", box.state)["runs"]} == {
+        str(kept[0].parent)
+    }
+    daemon = daemon if daemon_is == "running" else box.start("--policy", "lazy-dc")
+    daemon.ready()
+    assert "secret" not in json.dumps(daemon.sees(kept[0]))
+    daemon.stop()
+    assert (b"secret" in everything_in(box.state), daemon.audit()["ok"], hidden[0].exists()) == (
+        False,
+        True,
+        True,
+    )
+
+
+def test_renames_into_out_of_and_above_it_leave_no_trace_and_no_mismatch(box):
+    (file,), (other,) = make_files(box.root / "old/secret/leaves"), make_files(box.root / "comes/down")
+    command = make_files(box.root / "old/secret/secret3", 12)
+    daemon = box.start("-k", "3")
+    perform(daemon, command)
+    read(file, other)
+    for old, new, inside in [
+        ("old", "new", "secret/leaves"),
+        ("comes", "new/secret/secret2", "down"),
+        ("new/secret/leaves", "left", "."),
+    ]:
+        daemon.settled()
+        (box.root / old).rename(box.root / new)
+        daemon.sees(box.root / new / inside / file.name)
+    daemon.sees(box.root / "new/secret/secret2/down" / file.name)
+    daemon.cli("forget", box.root / "new/secret")
+    assert (b"secret" in everything_in(box.state), daemon.audit()["ok"]) == (False, True)
+
+
+def test_it_names_a_file_that_it_cannot_edit_and_makes_no_state_of_its_own(box):
+    assert "0 files" in cli("forget", "/gone", "--state-dir", box.state).stdout
+    assert not box.state.exists()
+    box.start().stop()
+    (box.state / "events.jsonl.4.gz").write_bytes(packed := gzip.compress(b"/gone"))
+    assert "events.jsonl.4.gz" in cli("forget", "/gone", "--state-dir", box.state).stderr
+    assert (box.state / "events.jsonl.4.gz").read_bytes() == packed
+
+
+def test_everything_can_be_forgotten(box):
+    daemon = box.start()
+    perform(daemon, make_files(box.root / "secret", 12))
+    daemon.stop()
+    daemon.cli("forget", "/")
+    assert (box.path.name.encode() in everything_in(box.state), daemon.audit()["ok"]) == (False, True)
