@@ -1,15 +1,16 @@
 """Why one file or directory is, or is not, in a slot and in the page cache."""
 
 import os
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from fsserverd import paths
 from fsserverd.cache.loader import Loader
-from fsserverd.cache.residency import FIGURES, survey
+from fsserverd.cache.residency import Resident, survey, totals
 from fsserverd.daemon import client
+from fsserverd.daemon.installed import UPGRADED
+from fsserverd.errors import FsserverdError
 from fsserverd.linux import files
 from fsserverd.trees import distance
 from fsserverd.trees.paths import PathTree
@@ -17,7 +18,14 @@ from fsserverd.trees.paths import PathTree
 MESSAGE_CHARACTERS = 16_000
 
 
-def page_cache(path: str, state_dir: Path | None) -> dict[str, int]:
+def cached(path: str, state_dir: Path | None, *, each: bool) -> dict[str, Any]:
+    """The totals, and with `each` every file."""
+    found = sorted(_survey(path, state_dir))
+    listed = [{"path": f.path, "bytes": f.bytes, "resident_bytes": f.resident_bytes} for f in found if each]
+    return {"page_cache": totals(found)} | ({"files": listed} if each else {})
+
+
+def _survey(path: str, state_dir: Path | None) -> list[Resident]:
     """Asking means opening each file. A running daemon does that itself, or they would be requests."""
     found = (
         (paths.join(d, name) for d, names in files.walk(path) for name in names.files)
@@ -26,10 +34,11 @@ def page_cache(path: str, state_dir: Path | None) -> dict[str, int]:
     )
     if state_dir is None:
         return survey(found, Loader(None))
-    totals = Counter(dict.fromkeys(FIGURES, 0))
-    for some in _in_messages(found):
-        totals.update(client.ask(state_dir, "residency", paths=some))
-    return dict(totals)
+    replies = (client.ask(state_dir, "residency", paths=some) for some in _in_messages(found))
+    try:
+        return [Resident(*file) for reply in replies for file in reply["each"]]
+    except KeyError:
+        raise FsserverdError(UPGRADED) from None
 
 
 def _in_messages(found: Iterable[str]) -> Iterator[list[str]]:
@@ -43,7 +52,7 @@ def _in_messages(found: Iterable[str]) -> Iterator[list[str]]:
     yield some
 
 
-def explain(path: str, state_dir: Path) -> dict[str, Any]:
+def explain(path: str, state_dir: Path, *, each: bool = False) -> dict[str, Any]:
     is_directory = os.path.isdir(path)
     status = client.ask(state_dir, "status")
     known = client.ask(state_dir, "explain", path=path, directory=is_directory)
@@ -57,7 +66,7 @@ def explain(path: str, state_dir: Path) -> dict[str, Any]:
         }
         for server in status["servers"]
     ]
-    resident = page_cache(path, state_dir)
+    resident = cached(path, state_dir, each=each)
     if "history" in known:
         known["reach"] = max(server["distance"] for server in servers)  # any slot may hold any file
     return {
@@ -66,9 +75,9 @@ def explain(path: str, state_dir: Path) -> dict[str, Any]:
         "slot": None,
         "history": None,
         **known,
-        "reason": _reason(path, is_directory, status, known, resident),
+        "reason": _reason(path, is_directory, status, known, resident["page_cache"]),
         "servers": servers,
-        "page_cache": resident,
+        **resident,
     }
 
 

@@ -1,34 +1,47 @@
 """How much of some files is in the page cache, as vmtouch would say."""
 
-from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from fsserverd.cache import pagecache
+from fsserverd.cache.jobs import Identity
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.lookups import look_up
 from fsserverd.cache.ranges import whole_pages
 from fsserverd.linux import hangs
 
-FIGURES = ("files", "bytes", "resident_bytes", "unknown_bytes")
+
+class Resident(NamedTuple):
+    path: str
+    identity: Identity
+    bytes: int
+    """In whole pages."""
+    resident_bytes: int | None
+    """None where the kernel will not tell."""
 
 
-def survey(paths: Iterable[str], loader: Loader) -> dict[str, int]:
-    """Nothing is read. Sizes are in whole pages, and a file with several names counts once."""
-    totals, seen = Counter(dict.fromkeys(FIGURES, 0)), set()
-    for path in paths:
-        if (found := look_up(path)) and found[0] not in seen:
-            seen.add(found[0])
-            size = whole_pages(found[1])
-            cached = _cached(path, size, loader) if size else 0
-            totals.update(
-                files=1, bytes=size, resident_bytes=cached or 0, unknown_bytes=size * (cached is None)
-            )
-    return dict(totals)
+def survey(paths: Iterable[str], loader: Loader) -> list[Resident]:
+    """Nothing is read."""
+    sizes = ((path, found[0], whole_pages(found[1])) for path in paths if (found := look_up(path)))
+    return [
+        Resident(path, who, size, _cached(path, size, loader) if size else 0) for path, who, size in sizes
+    ]
+
+
+def totals(files: Iterable[Resident]) -> dict[str, int]:
+    """A file with several names counts once."""
+    distinct = {tuple(file.identity): file for file in files}.values()
+    return {
+        "files": len(distinct),
+        "bytes": sum(file.bytes for file in distinct),
+        "resident_bytes": sum(file.resident_bytes or 0 for file in distinct),
+        "unknown_bytes": sum(file.bytes for file in distinct if file.resident_bytes is None),
+    }
 
 
 def _cached(path: str, size: int, loader: Loader) -> int | None:
     def look() -> int | None:
-        with loader.open(path) as (fd, ours, _):
+        with loader.open(path) as (fd, ours, _, _):
             return pagecache.cached_bytes(fd, ((0, size),), ours=ours)
 
     try:

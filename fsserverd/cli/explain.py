@@ -11,15 +11,16 @@ from fsserverd.locations import find_state_dir
 
 def command(
     path: Annotated[str, typer.Argument(metavar="PATH", help="A file or a directory.")],
+    each: Annotated[bool, typer.Option("--files", help="List how much of each file is cached.")] = False,
     as_json: o.Json = False,
     state_dir: o.StateDir = None,
     config: o.Config = None,
 ) -> None:
-    """Say which slot holds a file, or why none does, and how much of it is cached.
+    """Say how much of a path is cached, and whether the daemon keeps it ready.
 
     \b
     Example:
-      fsserverd explain .venv/lib/python3.11/site-packages/numpy
+      fsserverd explain .venv/lib/python3.11/site-packages/numpy --files
     """
     from fsserverd import explain
     from fsserverd.views import explain as view
@@ -29,10 +30,11 @@ def command(
         raise UsageError(f"{path} does not exist or cannot be reached; name a file or a directory")
     path = os.path.realpath(path)
     try:
-        found = explain.explain(path, find_state_dir(state_dir, config))
+        found = explain.explain(path, find_state_dir(state_dir, config), each=each)
     except NoDaemonError:
         if not as_json:
-            show(view.page_cache(explain.page_cache(path, None)))
+            found = explain.cached(path, None, each=each)
+            show(*view.each_file(found, path), view.page_cache(found["page_cache"]))
         raise
     if as_json:
         print_json(found)

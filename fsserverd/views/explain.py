@@ -1,13 +1,12 @@
 """`explain` for people."""
 
-import time
 from collections.abc import Mapping
 from typing import Any
 
 from rich.console import RenderableType
 
-from fsserverd.text import counted, format_share, format_size
-from fsserverd.views.terminal import plain, table
+from fsserverd.text import counted, format_date, format_share, format_size
+from fsserverd.views.terminal import plain, relative, table
 
 
 def page_cache(totals: Mapping[str, int]) -> str:
@@ -30,10 +29,18 @@ def _history(found: Mapping[str, Any]) -> str:
         return f"{counted(history['known_files'], 'file')} used directly in it"
     if not history["runs"]:
         return "never seen in use"
-    last = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(history["last_used"]))
     return (
-        f"in {counted(history['runs'], 'remembered run')}, with weight {history['weight']}; last used {last}"
+        f"used by {counted(history['runs'], 'learnt command')}, last at {format_date(history['last_used'])}"
     )
+
+
+def each_file(found: Mapping[str, Any], top: str) -> list[RenderableType]:
+    def share(file: Mapping[str, Any]) -> str:
+        cached = file["resident_bytes"]
+        return format_share(None if cached is None else cached / file["bytes"] if file["bytes"] else 1)
+
+    rows = [(share(f), format_size(f["bytes"]), relative(f["path"], top)) for f in found.get("files", ())]
+    return [table(("cached", "size", "file"), rows, left=(2,)), ""] if rows else []
 
 
 def render(found: Mapping[str, Any]) -> list[RenderableType]:
@@ -45,8 +52,9 @@ def render(found: Mapping[str, Any]) -> list[RenderableType]:
     ]
     servers = [(server["id"], server["distance"], server["path"]) for server in found["servers"]]
     return [
+        *each_file(found, found["path"]),
         plain(found["path"], "bold"),
         table(("", ""), facts, left=(0, 1)),
         "",
-        table(("server", "distance", "at"), servers, left=(2,)),
+        table(("server", "steps away", "at"), servers, left=(2,)),
     ]
