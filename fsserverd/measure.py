@@ -19,7 +19,9 @@ from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
 from fsserverd.linux import files, libc
 
 TRAINING_RUNS = 2
-ARMS = ("cold", "daemon", "warm")
+ARMS = {"cold": "cold", "daemon": "daemon, no notice", "return": "daemon, on a return", "warm": "warm"}
+TIME_TO_TYPE, STILL = 4.0, 0.5
+"""On a return the command follows after so many seconds, or once loading has stood still for so long."""
 WORTH_NOTICING = 0.05
 """A difference under this share of the cold time, or under 10 ms, is called no gain."""
 
@@ -80,21 +82,35 @@ def bystander_paused(state_dir: Path, tell: Callable[[str], None]) -> Iterator[N
             client.ask(state_dir, "resume")
 
 
+def come_back(root: str, daemon: ChildDaemon) -> None:
+    """Read one file near the top, as an editor or a prompt would, and take a moment to type."""
+    for file in (paths.join(top, name) for top, names in files.walk(root) for name in sorted(names.files)):
+        with contextlib.suppress(OSError), pagecache.regular_file(file) as (fd, _, _):
+            if os.pread(fd, 1, 0):
+                break
+    deadline, loaded = time.monotonic() + TIME_TO_TYPE, list[int | None]()
+    while time.monotonic() < deadline and not (len(loaded) > 1 and loaded[-1] == loaded[-2]):
+        time.sleep(STILL)
+        loaded.append(daemon.ask("status")["cache"]["loaded_bytes"])
+
+
 def measure(
     root: str, command: Sequence[str], rounds: int, daemon_options: Sequence[str], tell: Callable[[str], None]
 ) -> dict[str, Any]:
-    """The private daemon runs only for its own arm, so it cannot slow the other two."""
+    """The private daemon runs only for its own arms, so it cannot slow the other two."""
     times: dict[str, list[float]] = {arm: [] for arm in ARMS}
     cold_reads = []
     time_command(command)
     with tempfile.TemporaryDirectory(prefix="fsserverd-measure-") as scratch:
 
-        def with_daemon() -> tuple[float, int]:
+        def with_daemon(*, returning: bool = False) -> tuple[float, int]:
             with ChildDaemon(Path(scratch, "state"), [*daemon_options, "--", root]) as daemon:
                 before = daemon.ask("status")["requests"]
                 daemon.ask("pause")
                 evict_tree(root)
                 daemon.ask("resume")
+                if returning:
+                    come_back(root, daemon)
                 elapsed = time_command(command)
                 time.sleep(burst.GAP)
                 return elapsed, daemon.ask("status")["requests"] - before
@@ -108,6 +124,7 @@ def measure(
             times["cold"].append(time_command(command))
             cold_reads.append(512 * (resource.getrusage(resource.RUSAGE_CHILDREN).ru_inblock - blocks))
             times["daemon"].append(with_daemon()[0])
+            times["return"].append(with_daemon(returning=True)[0])
             times["warm"].append(time_command(command))
             tell(f"round {number} of {rounds}: " + ", ".join(f"{arm} {times[arm][-1]:.3f} s" for arm in ARMS))
     return {"root": root, "command": list(command), **judge(times, opens, statistics.median_low(cold_reads))}
@@ -119,28 +136,35 @@ def judge(times: dict[str, list[float]], opens: int, cold_bytes: int) -> dict[st
         arm: {"median": statistics.median(runs), "min": min(runs), "max": max(runs), "runs": runs}
         for arm, runs in times.items()
     }
-    cold, daemon, warm = (statistics.median(times[arm]) for arm in ARMS)
+    medians = {arm: statistics.median(runs) for arm, runs in times.items()}
+    cold, penalty = medians["cold"], medians["cold"] - medians["warm"]
     floor = max(0.01, WORTH_NOTICING * cold)
-    removed = (cold - daemon) / (cold - warm) if cold - warm > floor else None
-    wins = sum(a < b for a, b in zip(times["daemon"], times["cold"], strict=True)) / len(times["cold"])
-    helps = False
-    if not opens:
+    saved = {arm: cold - medians[arm] for arm in ("daemon", "return")}
+    removed = {arm: seconds / penalty if penalty > floor else None for arm, seconds in saved.items()}
+    gains = [
+        f"{saved[arm]:.2f} s, {min(saved[arm] / penalty, 1):.0%} of the cold penalty, {when}"
+        for arm, when in (("daemon", "with no notice"), ("return", "on a return to the project"))
+        if opens and penalty > floor and saved[arm] > floor and _wins(times[arm], times["cold"]) >= 0.8
+    ]
+    if gains:
+        verdict = f"it helps: the daemon saves {'; and '.join(gains)}"
+    elif not opens:
         verdict = "no gain here: the command opened nothing under the root; name the directory that it reads"
-    elif removed is None:
+    elif penalty <= floor:
         why = "" if cold_bytes else " (it read nothing from disk: the root may be in memory, as tmpfs is)"
         verdict = f"no gain here: the command is about as fast cold as warm{why}"
-    elif cold - daemon <= floor or wins < 0.8:
-        verdict = "no gain here: the daemon was not reliably faster than a cold run"
     else:
-        helps = True
-        verdict = (
-            f"it helps: the daemon saves {cold - daemon:.2f} s, {min(removed, 1):.0%} of the cold penalty"
-        )
+        verdict = "no gain here: the daemon was not reliably faster than a cold run"
     return {
         **arms,
         "opens": opens,
         "cold_bytes_read": cold_bytes,
-        "removed": removed,
-        "helps": helps,
+        "removed": removed["daemon"],
+        "removed_on_return": removed["return"],
+        "helps": bool(gains),
         "verdict": verdict,
     }
+
+
+def _wins(times: list[float], against: list[float]) -> float:
+    return sum(a < b for a, b in zip(times, against, strict=True)) / len(against)

@@ -13,6 +13,12 @@ from fsserverd.measure import judge
     ],
 )
 def test_the_verdict(cold, daemon, opens, words):
-    result = judge({"cold": cold, "daemon": daemon, "warm": [1, 1, 1]}, opens, cold_bytes=1)
+    result = judge({"cold": cold, "daemon": daemon, "return": daemon, "warm": [1, 1, 1]}, opens, cold_bytes=1)
     assert words in result["verdict"]
     assert result["helps"] == ("saves" in words)
+
+
+def test_a_command_that_gains_only_on_a_return_is_helped():
+    times = {"cold": [2, 2], "daemon": [2, 2], "return": [1.1, 1.1], "warm": [1, 1]}
+    verdict = judge(times, opens=7, cold_bytes=1)["verdict"]
+    assert verdict == "it helps: the daemon saves 0.90 s, 90% of the cold penalty, on a return to the project"

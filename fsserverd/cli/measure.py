@@ -1,4 +1,5 @@
 import os
+import shlex
 import signal
 import sys
 from typing import Annotated
@@ -13,7 +14,9 @@ from fsserverd.locations import find_state_dir
 
 def command(
     root: Annotated[str, typer.Argument(metavar="ROOT", help="The directory whose files the command reads.")],
-    words: Annotated[list[str], typer.Argument(metavar="-- COMMAND...", help="It is run many times over.")],
+    words: Annotated[
+        list[str] | None, typer.Argument(metavar="-- COMMAND...", help="It is run many times over.")
+    ] = None,
     runs: Annotated[int, typer.Option("--runs", metavar="N", min=1, help="Timed runs of each kind.")] = 5,
     k: o.K = None,
     budget: o.Budget = None,
@@ -21,7 +24,9 @@ def command(
     state_dir: o.StateDir = None,
     config: o.Config = None,
 ) -> None:
-    """Time a command cold, with a daemon, and warm.
+    """Find out what the daemon would save a command on this machine.
+
+    The command is timed cold, with a daemon and no notice, after a return to the project, and warm.
 
     It evicts ROOT's files from the page cache, and changes none of them. It uses a private daemon;
     one that is already running is paused meanwhile.
@@ -33,6 +38,11 @@ def command(
     from fsserverd import measure, settings
     from fsserverd.views import terminal
 
+    if not os.path.isdir(root) and sys.argv[-2 - len(words or ())] == "--":
+        example = shlex.join(["fsserverd", "measure", ".", "--", root, *(words or ())])
+        raise UsageError(f"ROOT is missing; name the directory that the command reads, as in `{example}`")
+    if not words:
+        raise UsageError("COMMAND is missing; give it after --, as in `fsserverd measure . -- make`")
     loaded = settings.load(config, roots=[root], k=k, budget=budget, state_dir=state_dir)
     settings.require_roots(loaded)
     chosen = loaded.settings
@@ -52,7 +62,10 @@ def command(
     if as_json:
         print_json(result)
         return
-    rows = [(arm, *(f"{result[arm][key]:.3f} s" for key in ("median", "min", "max"))) for arm in measure.ARMS]
+    rows = [
+        (label, *(f"{result[arm][key]:.3f} s" for key in ("median", "min", "max")))
+        for arm, label in measure.ARMS.items()
+    ]
     terminal.show(
         terminal.table(("", "median", "fastest", "slowest"), rows),
         "",
