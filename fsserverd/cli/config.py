@@ -1,7 +1,11 @@
 import json
+from typing import Any
 
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
+from fsserverd.daemon import client
+from fsserverd.errors import FsserverdError
+from fsserverd.locations import find_state_dir
 from fsserverd.text import format_size, parse_size, printable
 
 
@@ -13,9 +17,10 @@ def command(
     state_dir: o.StateDir = None,
     config: o.Config = None,
 ) -> None:
-    """Print the settings in force, and where each came from.
+    """Print the settings that a daemon would start with, and where each comes from.
 
-    The output is TOML, so it can be the start of a config file.
+    Where a running daemon has another value, it says so. The output is TOML, so it can be the start of a
+    config file.
 
     \b
     Example:
@@ -24,13 +29,30 @@ def command(
     from fsserverd import settings
 
     loaded = settings.load(config, k=k, budget=budget, mode=mode, state_dir=state_dir)
-    values = json.loads(json.dumps(dict(loaded.settings), default=str))
-    origins = {name: loaded.origins.get(name, "default") for name in values}
+    running = _of_the_daemon(state_dir, config)
+    found = {
+        name: {"value": value, "origin": loaded.origins.get(name, "default")}
+        | ({"running": running[name]} if running.get(name, value) != value else {})
+        for name, value in loaded.settings.as_json().items()
+    }
     if as_json:
-        print_json({name: {"value": value, "origin": origins[name]} for name, value in values.items()})
+        print_json(found)
         return
-    for name, value in values.items():
-        if name in ("budget", "log_size") and parse_size(format_size(value)) == value:
-            value = format_size(value)
-        line = f"# {name} is unset" if value is None else f"{name} = {json.dumps(value, ensure_ascii=False)}"
-        print(printable(f"{line:40}  # {origins[name]}"))
+    for name, each in found.items():
+        line = f"# {name} is unset" if each["value"] is None else f"{name} = {_as_toml(name, each['value'])}"
+        differs = f"; the running daemon has {_as_toml(name, each['running'])}" if "running" in each else ""
+        print(printable(f"{line:40}  # {each['origin']}{differs}"))
+
+
+def _of_the_daemon(state_dir: str | None, config: str | None) -> dict[str, Any]:
+    try:
+        status = client.ask(find_state_dir(state_dir, config), "status")
+    except FsserverdError:
+        return {}
+    return dict(status.get("settings", status))  # release 0.1 has some of them at the top
+
+
+def _as_toml(name: str, value: Any) -> str:
+    if name in ("budget", "log_size") and parse_size(format_size(value)) == value:
+        value = format_size(value)
+    return json.dumps(value, ensure_ascii=False)
