@@ -6,9 +6,11 @@ from typing import Annotated
 import typer
 
 from fsserverd import __version__
+from fsserverd.cli import help
 
 COMMANDS = (
     *("run", "status", "top", "explain", "pause", "resume", "stop"),
+    *("warm", "history", "forget"),
     *("measure", "analyze", "replay", "lcp"),
     *("doctor", "config", "service"),
 )
@@ -50,5 +52,5 @@ def build(chosen: str) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            help.add(app, name, command)
     return app

@@ -11,6 +11,7 @@ import typer
 
 from fsserverd import locations
 from fsserverd.cli import options as o
+from fsserverd.cli.help import PlainHelp
 from fsserverd.daemon import client, unit
 from fsserverd.errors import FsserverdError, NoDaemonError
 from fsserverd.text import printable
@@ -20,9 +21,9 @@ command = typer.Typer(
 )
 
 
-@command.command()
+@command.command(cls=PlainHelp)
 def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Config = None) -> None:
-    """Write the user unit for this installation, enable it and start it.
+    """Write the user unit, enable it and start it.
 
     With no ROOT, the roots come from the config file, as all other settings do.
 
@@ -66,7 +67,7 @@ def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Confi
         _say(f"or start the daemon from your login script: nohup {shlex.join(words)} >/dev/null 2>&1 &")
 
 
-@command.command()
+@command.command(cls=PlainHelp)
 def uninstall() -> None:
     """Stop the service and remove its unit. Saved state and logs stay."""
     target = _unit_file()

@@ -91,7 +91,7 @@ def test_top_follows_the_daemon_through_a_resize_and_a_restart(box):
     (file,) = make_files(box.root / "some/rather/long/way/down/to/the/work")
     daemon = box.start()
     terminal = Terminal(box, "top", "--interval", "0.05", "--state-dir", box.state)
-    terminal.shows("requests 0")
+    terminal.shows("0 opens")
     read(file)
     terminal.shows("some/rather/long/way/down/to/the/work")
     terminal.resize(24, 10)
@@ -99,7 +99,7 @@ def test_top_follows_the_daemon_through_a_resize_and_a_restart(box):
     daemon.stop()
     terminal.shows("waiting for the daemon")
     box.start()
-    terminal.shows("requests 1")
+    terminal.shows("1 open ")
     os.write(terminal.controller, b"q")
     terminal.shows("\x1b[?1049l")  # back from the alternate screen
     assert terminal.process.wait(10) == 0
@@ -130,7 +130,7 @@ def test_explain_says_why_and_disturbs_nothing(either):
 
     with pages.locked(near):
         held, missed = explain(near[0]), explain(far)
-        whole = daemon.cli("explain", either.root).stdout
+        whole = daemon.cli("explain", either.root, "--files").stdout
     assert (held["slot"], held["history"]["runs"], held["page_cache"]["resident_bytes"]) == (0, 1, 16384)
     assert (missed["slot"], missed["servers"][0]["distance"], missed["page_cache"]["resident_bytes"]) == (
         None,
@@ -140,6 +140,7 @@ def test_explain_says_why_and_disturbs_nothing(either):
     assert "not been seen in use" in missed["reason"]
     assert "excluded" in explain(log)["reason"]
     assert "outside the roots" in explain(outside)["reason"]
+    assert ("100%  16 KiB  a/f000.txt" in whole, " 0%  16 KiB  x/y/z/w/f000.txt" in whole) == (True, True)
     assert "64 KiB of 96 KiB in the page cache (67%), in 6 files" in whole
     assert (daemon.settled()["requests"], pages.loaded()) == (1, set(near))
     daemon.stop()
@@ -219,7 +220,7 @@ def test_measure_times_three_ways_and_leaves_a_running_daemon_as_it_was(box):
     result = json.loads(done.stdout)
     assert "will evict" in done.stderr
     assert "round 2 of 2" in done.stderr
-    assert [len(result[arm]["runs"]) for arm in ("cold", "daemon", "warm")] == [2, 2, 2]
+    assert [len(result[arm]["runs"]) for arm in ("cold", "daemon", "return", "warm")] == [2] * 4
     assert result["opens"] == 20
     assert result["cold_bytes_read"] >= 20 * 16384
     status = daemon.ask("status")
@@ -246,3 +247,32 @@ def test_measure_resumes_the_daemon_after_a_failure_or_a_signal(box):
     process.wait(20)
     assert daemon.ask("status")["state"] == "running"
     assert "does not exist" in refusal("measure", box.path / "missing", "--", "true")
+
+
+def test_help_shows_no_python_and_cuts_nothing_off():
+    narrow = os.environ | {"COLUMNS": "60"}
+    assert "..." not in cli("--help", env=narrow).stdout.partition("Commands:")[2]
+    for words, usage in [
+        (["run"], "[ROOT]..."),
+        (["service", "install"], "[ROOT]..."),
+        (["measure"], "ROOT -- COMMAND..."),
+    ]:
+        text = cli(*words, "--help").stdout
+        assert (
+            text.splitlines()[0].endswith(f"[OPTIONS] {usage}"),
+            "str" + "]" in text,
+            "<str>" in text,
+        ) == (True, False, False)
+
+
+@pytest.mark.parametrize(
+    ("words", "cure"),
+    [
+        (["start"], "`fsserverd run ROOT`"),
+        (["measure", "--", "cat", "x"], "`fsserverd measure . -- cat x`"),
+        (["measure", "--", "make"], "`fsserverd measure . -- make`"),
+        (["measure", "."], "COMMAND is missing"),
+    ],
+)
+def test_a_likely_slip_gets_the_right_command(words, cure):
+    assert cure in refusal(*words)
