@@ -11,6 +11,13 @@ from fsserverd.cli import print_json
 from fsserverd.errors import UsageError
 from fsserverd.locations import find_state_dir
 
+_signals: list[int] = []
+
+
+def _stop(number: int, frame: object) -> None:
+    _signals.append(number)
+    sys.exit(128 + number)
+
 
 def command(
     root: Annotated[str, typer.Argument(metavar="ROOT", help="The directory whose files the command reads.")],
@@ -52,13 +59,19 @@ def command(
     options = ["--mode", "prefetch", "-k", str(chosen.k), "--budget", str(chosen.budget)]
     options += ["--config", config] if config else []
     for number in (signal.SIGTERM, signal.SIGHUP):  # so that the running daemon is resumed
-        signal.signal(number, lambda number, _: sys.exit(128 + number))
+        signal.signal(number, _stop)
+
+    def tell(message: str) -> None:
+        if _signals:  # Python drops an exception that a handler raises in the middle of a fork
+            sys.exit(128 + _signals[0])
+        terminal.tell(message)
+
     total = 1 + measure.TRAINING_RUNS + len(measure.ARMS) * runs
     terminal.tell(
         f"this will evict the files under {root} from the page cache, and run the command {total} times"
     )
     with measure.bystander_paused(find_state_dir(state_dir, config), terminal.tell):
-        result = measure.measure(root, words, runs, options, terminal.tell)
+        result = measure.measure(root, words, runs, options, tell)
     if as_json:
         print_json(result)
         return
