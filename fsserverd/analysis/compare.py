@@ -7,7 +7,6 @@ from typing import Any
 
 from fsserverd.analysis.ledger import Segment
 from fsserverd.errors import UsageError
-from fsserverd.kserver import work_function
 from fsserverd.kserver.optimum import Bounds, Progress, optimum, optimum_by_k
 from fsserverd.kserver.policies import POLICIES, choose_algorithm
 from fsserverd.trees import distance
@@ -27,6 +26,8 @@ def policy_cost(name: str, start: Sequence[Names], requests: Sequence[Names]) ->
 
 
 def work_function_cost(segments: Sequence[Segment]) -> int:
+    from fsserverd.kserver import work_function  # it is seldom asked for, and slow to import
+
     size, k = sum(len(each.requests) for each in segments), max(len(each.start) for each in segments)
     if size > work_function.MAX_REQUESTS or k > work_function.MAX_K:
         raise UsageError(

@@ -1,6 +1,8 @@
 """The `fsserverd` command. Each subcommand is a module of this package with a `command` function."""
 
+import atexit
 import functools
+import gc
 import getopt
 import json
 import os
@@ -14,6 +16,9 @@ from fsserverd.text import printable
 def main() -> None:
     if sys.getfilesystemencoding() != "utf-8":  # a file must have one name in logs and state, in any locale
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
+    # Collecting garbage while modules load, and again as they unload, would be a third of a short command.
+    gc.set_threshold(30_000)
+    atexit.register(gc.freeze)
     try:
         try:
             _dispatch(sys.argv[1:])

@@ -41,7 +41,6 @@ def command(
       strace -f -y -o build.strace make && fsserverd analyze build.strace --root .
     """
     from fsserverd import settings
-    from fsserverd.analysis import page, report
     from fsserverd.analysis.player import Flags, Player
     from fsserverd.analysis.readers import log, times
     from fsserverd.analysis.readers.trace import Trace
@@ -61,6 +60,8 @@ def command(
         output = closing.enter_context(replacing("--html", html, names)) if html else None
         steps = Steps(trace, period, granularity)
         player = Player(steps, chosen, Flags(k=k is not None, root=root is not None, start=start or ()))
+        from fsserverd.analysis import page, report  # slow to import, so only once the options are known good
+
         result, ledger = report.analyse(steps, player, wfa, closing.enter_context(terminal.progress()))
         if output:
             output.write(page.render(result, ledger))

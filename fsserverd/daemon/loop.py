@@ -57,6 +57,7 @@ class Daemon:
         inbox = self._shared.inbox
         sys.setswitchinterval(0.001)  # a busy loop must not keep the reader or `status` waiting
         gc.freeze()
+        gc.set_threshold(700)  # Python's own, which the command line raised for the start
         signal.signal(signal.SIGHUP, lambda *_: inbox.call(self._reload))
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self._ask_to_stop())
