@@ -15,6 +15,7 @@ def _own_settings(monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.startswith(("FSSERVERD_", "XDG_", "NOTIFY_", "DBUS_"))]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and tests share the cores
 
 
 @pytest.fixture

@@ -36,7 +36,7 @@ def headline(report: Report) -> list[tuple[str, str]]:
         loaded, used, wasted = (
             format_size(prefetch[f"{name}_bytes"]) for name in ("loaded", "used", "wasted")
         )
-        rows.append(("prefetch", f"{loaded} loaded, {used} used, {wasted} not used"))
+        rows.append(("prefetch", f"{loaded} loaded, {used} used, {wasted} wasted"))
     if audit := report["audit"]:
         verdict = (
             "a replay reproduces the log" if audit["ok"] else f"{counted(audit['problem_count'], 'problem')}"

@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from fsserverd.analysis import wording
 from fsserverd.cache.benefit import Command, Gain
 from fsserverd.kserver.engine import KServer, snapshot
 from tests.harness import cli, cli_json, refusal
@@ -58,7 +59,7 @@ def test_advice_comes_from_what_the_planner_would_have_had_ready(log, budget, wo
         8,
     )
     assert report["by_budget"]["recommended"] == (budget or report["by_budget"]["current"])
-    assert words in cli("analyze", "-", stdin=log).stdout
+    assert wording.advice(report).startswith(words)
 
 
 def test_a_trace_and_a_log_of_the_first_release_get_no_advice():

@@ -82,8 +82,9 @@ def test_it_names_a_file_that_it_cannot_edit_and_makes_no_state_of_its_own(box):
 
 
 def test_everything_can_be_forgotten(box):
+    files = make_files(box.root / "secret", 12)
     daemon = box.start()
-    perform(daemon, make_files(box.root / "secret", 12))
+    perform(daemon, files)
     daemon.stop()
     daemon.cli("forget", "/")
     assert (box.path.name.encode() in everything_in(box.state), daemon.audit()["ok"]) == (False, True)

@@ -103,13 +103,13 @@ def test_a_tree_1100_deep_is_moved_in(either, lca):
     assert daemon.until(lambda status: status["servers"][0]["files"] == 2)["cost"] == 1101
 
 
-def test_a_directory_of_200000_files(either):
-    (file,), (other,) = make_files(either.root / "big"), make_files(either.root / "small")
-    seeds = make_files(either.path / "seeds", 4, size=1)
+def test_a_directory_of_200000_files(box):
+    (file,), (other,) = make_files(box.root / "big"), make_files(box.root / "small")
+    seeds = make_files(box.path / "seeds", 4, size=1)
     for number in range(200_000):  # links are the quickest way to make entries
         os.link(seeds[number % 4], f"{file.parent}/{number}.txt")
-    either.evicted([file, *seeds])
-    daemon = either.start()
+    box.evicted([file, *seeds])
+    daemon = box.start()
     read(file)
     daemon.until(lambda status: status["servers"][0]["files"] == 5)
     assert daemon.sees(other)["warnings"] == []
