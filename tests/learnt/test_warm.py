@@ -69,6 +69,7 @@ def test_history_and_warm_with_a_daemon_and_then_with_none(box, taught):
         "last": 0,
     }
     assert "lib \\xff\\n" in daemon.cli("history").stdout
+    daemon.ask("pause")  # so that no fill of its own is still to come
     requests = daemon.settled()["requests"]
     pages.evict()
     warmed = cli_json("warm", box.root / "app", "--state-dir", box.state)
