@@ -5,6 +5,7 @@ python -m benchmarks.pages
 
 import json
 import re
+from statistics import median
 
 from benchmarks.common import HERE, RESULTS
 
@@ -52,6 +53,39 @@ def day():
         + " The daemon's memory peaked at {:.0f} MB, and the release's at {:.0f} MB.".format(*peaks)
         + f" The disk's readahead was {figures['readahead_kib']} KiB."
     )
+
+
+def estimate():
+    figures = result("day")
+    cold, rows = figures["arms"]["cold"]["all"]["penalty"], []
+    for arm in ("reclaimed", "return"):
+        said, saved = median(figures["estimates"][arm]), cold - figures["arms"][arm]["all"]["penalty"]
+        rows.append([arm, f"{said:.1f}", f"{saved:.1f}", f"{said / saved:.2f}"])
+    on_a_warm_tree = ", ".join(f"{seconds:.2f}" for seconds in figures["estimates"]["warm"])
+    return (
+        table(["Seconds saved", "Estimated", "Measured", "Ratio"], rows)
+        + f"\n\nFor the six commands on a warm tree, each round's estimate was {on_a_warm_tree} s."
+    )
+
+
+def advice():
+    def cells(each):
+        settings = f"k = {each['k']}, {each['budget'] >> 20} MiB"
+        return [settings, f"{each['reclaimed']:.0%}, {each['return']:.0%}"]
+
+    rows = [
+        [name, *cells(each["before"]), *(cells(each["advised"]) if each["advised"] != each["before"] else ["to keep them", ""])]
+        for name, each in result("advice")["starts"].items()
+    ]
+    return table(["Starting from", "Settings", "Removed: reclaimed, return", "Advised", "Removed then"], rows)
+
+
+def warm():
+    rows = [
+        [name, *(f"{each[key]:.2f}" for key in ("cold", "warm", "then", "against_cold", "vmtouch", "against_vmtouch"))]
+        for name, each in result("warm")["commands"].items()
+    ]
+    return table(["Seconds", "Cold", "`warm`", "The command then", "Both / cold", "vmtouch", "`warm` / vmtouch"], rows)
 
 
 def ratio_table(arms):
@@ -312,6 +346,9 @@ SECTIONS = (
     machine,
     headline,
     day,
+    estimate,
+    advice,
+    warm,
     placement,
     crowd,
     tight,
