@@ -74,7 +74,11 @@ def advice():
         return [settings, f"{each['reclaimed']:.0%}, {each['return']:.0%}"]
 
     rows = [
-        [name, *cells(each["before"]), *(cells(each["advised"]) if each["advised"] != each["before"] else ["to keep them", ""])]
+        [
+            name,
+            *cells(each["before"]),
+            *(cells(each["advised"]) if each["advised"] != each["before"] else ["to keep them", ""]),
+        ]
         for name, each in result("advice")["starts"].items()
     ]
     return table(["Starting from", "Settings", "Removed: reclaimed, return", "Advised", "Removed then"], rows)
@@ -82,10 +86,18 @@ def advice():
 
 def warm():
     rows = [
-        [name, *(f"{each[key]:.2f}" for key in ("cold", "warm", "then", "against_cold", "vmtouch", "against_vmtouch"))]
+        [
+            name,
+            *(
+                f"{each[key]:.2f}"
+                for key in ("cold", "warm", "then", "against_cold", "vmtouch", "against_vmtouch")
+            ),
+        ]
         for name, each in result("warm")["commands"].items()
     ]
-    return table(["Seconds", "Cold", "`warm`", "The command then", "Both / cold", "vmtouch", "`warm` / vmtouch"], rows)
+    return table(
+        ["Seconds", "Cold", "`warm`", "The command then", "Both / cold", "vmtouch", "`warm` / vmtouch"], rows
+    )
 
 
 def ratio_table(arms):

@@ -85,7 +85,9 @@ class Planner:
 
     def start(self, now: float) -> None:
         """Nothing is known of the page cache."""
-        self._owed, self.phase = set(Part), Resting(now)
+        self._owed = set(Part)
+        if isinstance(self.phase, Idle | Fill):
+            self.phase = Resting(now)
 
     def disk_read(self, now: float, total: int) -> None:
         self._probing.reading(now, total)

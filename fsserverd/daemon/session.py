@@ -67,7 +67,7 @@ class Session:
         self.view = View.of(carry_over(saved.placement, settings, self.scope, trust=True))
         self.placer: Placer | None = None
         self.cache: CacheWorker | None = None
-        self.ready = False
+        self.ready = self._first_fill_asked = False
         self.scan: Progress | None = Progress(0, len(self.scope.outer_roots))
         self.directories = 0
         self.heard_at = time.monotonic()
@@ -122,8 +122,6 @@ class Session:
             pin=settings.mode == "pin",
             allowed=allowed,
         )
-        if not self._shared.paused:
-            planner.start(time.monotonic())
         return CacheWorker(planner, self.loader, scope.outer_roots)
 
     def handle(self, batch: Batch) -> None:
@@ -144,6 +142,11 @@ class Session:
             self._publish()
             if self.cache and not self.cache.update(_update(batch, self.view.servers)):
                 self._shared.shed += len(batch.opens)
+        # A fill gives way only to the opens that we hear, so it must not start before we can hear them.
+        if self.cache and batch.hears_the_work and not self._first_fill_asked:
+            self._first_fill_asked = True
+            if not self._shared.paused:
+                self.cache.ask(lambda planner: planner.start(time.monotonic()))
 
     def finish_starting(self) -> None:
         """The inode tree has grown a node at a time, and can now be preprocessed whole."""

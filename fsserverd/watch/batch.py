@@ -52,6 +52,8 @@ class Batch:
     """Whether `touched` may be missing files."""
     directories: int = 0
     scan: Progress | None = None
+    hears_the_work: bool = True
+    """False while directories that history knows, or new ones, are still waiting for their watches."""
     problems: dict[str, str] | None = None
     """The watcher's warnings, or None if they have not been looked at again."""
     barriers: list[Callable[[], None]] = field(default_factory=list)

@@ -99,6 +99,7 @@ class BatchEmitter(EventEmitter):
         if ticked:
             self._tick()
         batch.directories, standing_aside = len(self._mirror.by_key), self._work_is_due() > time.monotonic()
+        batch.hears_the_work = not self._mirror.has_urgent_work
         if progress := self._mirror.progress:
             batch.scan = progress._replace(standing_aside=standing_aside)
         if ticked or (self._problems_stale and not batch.scan):

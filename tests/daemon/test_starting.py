@@ -3,11 +3,12 @@
 import os
 import signal
 import subprocess
+import time
 
 import pytest
 
 from fsserverd.watch.scan import Scan
-from tests.harness import as_root, make_files, perform, read, run, spawn, until
+from tests.harness import REST, as_root, make_files, perform, read, run, spawn, until
 
 
 def holding_the_scan(box):
@@ -44,6 +45,26 @@ def test_what_history_knows_is_loaded_and_served_before_the_scan(either, lca):
     assert daemon.ready()["scan"] is None
     daemon.sees(unknown)
     assert daemon.audit()["ok"]
+
+
+def test_nothing_is_filled_while_a_command_would_go_unheard(box):
+    known = make_files(box.root / "p/a", 12)
+    daemon = box.start()
+    perform(daemon, known)
+    daemon.stop()
+    pages = box.evicted(known)
+    (box.path / "hold").touch()
+    slow_to_watch = f"""
+import os, time
+from fsserverd.watch.mirror import Mirror
+step = Mirror._step
+Mirror._step = lambda *given: time.sleep(0.01) if os.path.exists("{box.path}/hold") else step(*given)
+"""
+    box.launch(patch=slow_to_watch).until(lambda status: status["cache"]["held_bytes"])
+    time.sleep(REST)
+    assert not pages.loaded()
+    (box.path / "hold").unlink()
+    until(lambda: pages.loaded() == set(known))
 
 
 def test_scarce_watches_go_where_history_says_the_work_is(box):
