@@ -1,16 +1,17 @@
 """How much of the cold penalty goes, in the ways that a machine really gets cold.
 
-    python -m benchmarks.day BOX [ARM...]
+    python -m benchmarks.day BOX [--reboot | ARM...]
 
 Needs root, git, strace and vmtouch. Each round runs every arm with this checkout, and with the first
-release. Naming arms, or --alone, prints the figures without saving them.
+release. --reboot runs the boot and morning arms instead, with this checkout only. Naming arms, or --alone,
+prints the figures without saving them.
 
   first      no history
   reclaimed  the cache is dropped under a running daemon; the commands follow with no notice
   return     the same, but the project's README.md is read 4 s before each command
   copy       as reclaimed, in a second checkout that has never been used
   boot       the daemon and the first command start together, cold
-  boot-10x   the same, with ten times the directories; this checkout only, after all the rounds
+  boot-10x   the same, with ten times the directories, after all the rounds
   morning    the first command comes 15 s after the daemon is launched, cold
   pinned     in pin mode, each command is run, and run again after the cache is dropped
   vmtouch    no daemon; vmtouch is given the command's exact files, and its time counts
@@ -28,7 +29,8 @@ from benchmarks import pages
 from benchmarks.common import install_release, memory_mb, publish, scratch
 from benchmarks.projects import COMMANDS, PROGRAM, Projects, drop_caches, parser
 
-ARMS = ("first", "reclaimed", "return", "copy", "boot", "boot-10x", "morning", "pinned", "vmtouch")
+ARMS = ("first", "reclaimed", "return", "copy", "pinned", "vmtouch")
+REBOOT_ARMS = ("boot", "boot-10x", "morning")
 
 
 def with_vmtouch(projects):
@@ -113,13 +115,16 @@ def main():
     options = parser(__doc__)
     options.add_argument("arms", nargs="*")
     options.add_argument("--alone", action="store_true", help="leave the release out")
+    options.add_argument("--reboot", action="store_true", help="time the arms that follow a reboot")
     given = options.parse_intermixed_args()
-    if unknown := set(given.arms) - set(ARMS):
+    if unknown := set(given.arms) - {*ARMS, *REBOOT_ARMS}:
         options.error(f"no arm named {unknown.pop()}")
-    projects, arms = Projects(given.box), given.arms or ARMS
+    projects, arms = Projects(given.box), given.arms or (REBOOT_ARMS if given.reboot else ARMS)
     peaks = defaultdict(list)
     with scratch() as place, projects.outside_locked():
-        programs = [("", PROGRAM)] + ([] if given.alone else [(", release", install_release(place))])
+        programs = [("", PROGRAM)] + (
+            [] if given.alone or given.reboot else [(", release", install_release(place))]
+        )
         for number in range(given.rounds):
             if "vmtouch" in arms:
                 with_vmtouch(projects)
@@ -134,7 +139,10 @@ def main():
                     after_a_reboot(projects, place / str(number), "boot-10x")
     if not (given.arms or given.alone):
         figures = {"rounds": given.rounds, "readahead_kib": projects.readahead_kib(), **peaks}
-        publish("day", figures | {"arms": projects.scores(), "estimates": projects.estimates})
+        publish(
+            "reboot" if given.reboot else "day",
+            figures | {"arms": projects.scores(), "estimates": projects.estimates},
+        )
     print(pages.day_table(projects.scores()))
     print("seconds saved, by its own estimate:", dict(projects.estimates))
 

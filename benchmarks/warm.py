@@ -36,7 +36,7 @@ def one_round(projects, name, place):
 
 
 def main():
-    given = parser(__doc__, rounds=5).parse_args()
+    given = parser(__doc__).parse_args()
     projects, rounds = Projects(given.box), defaultdict(list)
     with scratch() as place, projects.outside_locked():
         with projects.daemon(place / "state"):
