@@ -38,7 +38,8 @@ def day_table(arms):
             cells = [removed(scores[name]) if name in scores else "" for name in columns]
             released = arms.get(f"{arm}, release")
             rows.append([arm, *cells, removed(released["all"]) if released else ""])
-    return table(["Removed (reads)", *columns, "all, release 5af7919"], rows)
+    headings = ["Removed (reads)", *columns] + ["all, release 5af7919"] * any(row[-1] for row in rows)
+    return table(headings, [row[: len(headings)] for row in rows])
 
 
 def removed(score):
@@ -53,6 +54,10 @@ def day():
         + " The daemon's memory peaked at {:.0f} MB, and the release's at {:.0f} MB.".format(*peaks)
         + f" The disk's readahead was {figures['readahead_kib']} KiB."
     )
+
+
+def reboot():
+    return day_table(result("reboot")["arms"])
 
 
 def estimate():
@@ -335,7 +340,7 @@ def quantum_queries():
 
 
 def headline():
-    arms = result("day")["arms"]
+    arms = result("reboot")["arms"] | result("day")["arms"]
     rows = [
         [label, f"{arms[arm]['all']['removed']:.0%} of the cold penalty removed"]
         for arm, label in (
@@ -358,6 +363,7 @@ SECTIONS = (
     machine,
     headline,
     day,
+    reboot,
     estimate,
     advice,
     warm,
