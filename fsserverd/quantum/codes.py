@@ -1,45 +1,46 @@
-"""Names as numbers narrow enough to simulate. Codes are exact: nothing is hashed.
+"""Names as numbers narrow enough to simulate.
 
-Each depth numbers its names as it first meets them. A number is written in digits of five bits
-and a sixth that says "more follows", so no name's digits are a prefix of another's. Two paths
-therefore first differ in a digit of the component in which they first differ, and the value
-register never needs more than six qubits, however many names there are.
+A name's code is a keyed hash of that name alone, cut into digits that fit the value register. Equal
+names always have equal codes. Two different names have equal codes with a chance that is taken out
+of the error bound. Only the first mismatch of two paths decides their LCP, so one such chance counts.
 """
 
+import hashlib
+import math
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
 
-DIGIT_BITS = 5
-MORE = 1 << DIGIT_BITS
-MAX_NAMES = 8192
+DIGIT_BITS = 7
+"""Each further bit doubles the state vector, and each further digit lengthens the search."""
 
-
-class Encoded(NamedTuple):
-    digits: tuple[int, ...]
-    ends: tuple[int, ...]
-    """How many digits there are up to the end of each component."""
+Path = Sequence[Hashable]
 
 
-class NameTable:
-    def __init__(self) -> None:
-        self._numbers: dict[int, dict[Hashable, int]] = {}
-        self._size = 0
+class Codes:
+    def __init__(self, key: bytes, error: float) -> None:
+        """Codes get the fewest digits at which they collide with chance at most `error`."""
+        self._key = key
+        self.digits = math.ceil(-math.log2(error) / DIGIT_BITS)
+        self.collision_chance = 2.0 ** -(self.digits * DIGIT_BITS)
 
-    def make_room(self) -> None:
-        """Call it between LCPs: codes need only agree within one, so a full table can simply be emptied."""
-        if self._size >= MAX_NAMES:
-            self._numbers, self._size = {}, 0
+    def of(self, names: Sequence[bytes]) -> tuple[int, ...]:
+        """The digits of the first name, then of the second, and so on."""
+        hashes = (hashlib.shake_128(self._key + name).digest(self.digits) for name in names)
+        return tuple(byte % (1 << DIGIT_BITS) for byte in b"".join(hashes))
 
-    def encode(self, path: Sequence[Hashable]) -> Encoded:
-        digits: list[int] = []
-        ends = []
-        for depth, name in enumerate(path):
-            numbers = self._numbers.setdefault(depth, {})
-            self._size += name not in numbers
-            number = numbers.setdefault(name, len(numbers))
-            while number >= MORE:
-                number, digit = divmod(number, MORE)
-                digits.append(MORE | digit)
-            digits.append(number)
-            ends.append(len(digits))
-        return Encoded(tuple(digits), tuple(ends))
+
+def spellings(*paths: Path) -> list[list[bytes]]:
+    """Each path's names as bytes.
+
+    Text and bytes spell themselves. Any other object can only be asked whether it equals another, so
+    those are numbered as they are met.
+    """
+    numbers: dict[Hashable, int] = {}
+
+    def spelling(name: Hashable) -> bytes:
+        if isinstance(name, str):
+            return b"s" + name.encode(errors="surrogatepass")
+        if isinstance(name, bytes):
+            return b"b" + name
+        return b"n%d" % numbers.setdefault(name, len(numbers))
+
+    return [[spelling(name) for name in path] for path in paths]

@@ -67,9 +67,8 @@ class NoisyOracle(Oracle):
             )
         if not 0 <= noise <= MAX_NOISE:
             raise ValueError(f"the noise is {noise}; give a chance from 0 to {MAX_NOISE}")
-        items = self._checked(marked)
-        self._bits = tuple(int(i in items) for i in range(size))
-        self.noise, self.simulator = noise, Simulator(seed)
+        self._bits, self.simulator = self._as_bits(marked), Simulator(seed)
+        self.noise, self.marks_falsely = noise, noise > 0
 
     def efforts(self, length: int, error: float) -> Sequence[int]:
         return _rounds_to_try(schedule.qubits_for(length), self.noise, error)
@@ -82,7 +81,7 @@ class NoisyOracle(Oracle):
 
     def circuit(self, low: int, high: int, rounds: int) -> QuantumCircuit:
         index = list(range(schedule.qubits_for(high - low)))
-        lookup = circuits.lookup(self._bits[low:high], len(index), 1)
+        lookup = circuits.marker(self._bits[low:high], len(index))
         circuit = QuantumCircuit(len(index) + 1 + sum(VOTES[:rounds]) + rounds, len(index) + 1)
 
         def evaluate(target: int) -> None:

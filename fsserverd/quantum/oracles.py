@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from qiskit import QuantumCircuit
 
 from fsserverd.quantum import circuits, schedule
+from fsserverd.quantum.codes import DIGIT_BITS
 from fsserverd.quantum.simulator import Simulator
 
 SHOTS = 64
@@ -15,6 +16,9 @@ class Oracle(ABC):
     """Items 0 to size - 1. A query is one evaluation of "is it marked?", on a superposition or not."""
 
     noise = 0.0
+    marks_falsely = False
+    """Whether noise can also make an unmarked item look marked."""
+    states_an_item = 1
 
     def __init__(self, size: int) -> None:
         if size < 0:
@@ -28,7 +32,10 @@ class Oracle(ABC):
 
     def efforts(self, length: int, error: float) -> Sequence[int]:
         """Attempts that between them find a marked item, if there is one, with chance 1 - error."""
-        return schedule.grover_iterations(schedule.qubits_for(length), error)
+        return schedule.grover_iterations(self._qubits(length), error)
+
+    def _qubits(self, length: int) -> int:
+        return schedule.qubits_for(length * self.states_an_item)
 
     def _checked(self, marked: Iterable[int]) -> frozenset[int]:
         items = frozenset(marked)
@@ -36,23 +43,21 @@ class Oracle(ABC):
             raise ValueError(f"item {min(outside)} is marked but outside 0 to {self.size - 1}")
         return items
 
+    def _as_bits(self, marked: Iterable[int]) -> tuple[int, ...]:
+        items = self._checked(marked)
+        return tuple(int(i in items) for i in range(self.size))
 
-class XorOracle(Oracle):
-    """Marks each index at which some sequences of codes, xored together, are not zero.
 
-    Each sequence becomes a circuit of its own, so nothing outside the simulator combines them.
-    """
+class ExactOracle(Oracle):
+    """A set of marked items, as a circuit on Aer that never errs."""
 
-    def __init__(self, sequences: Sequence[tuple[int, ...]], simulator: Simulator) -> None:
-        super().__init__(min(map(len, sequences)))
-        self.simulator, self._sequences = simulator, sequences
+    def __init__(self, size: int, marked: Iterable[int], seed: int | None = None) -> None:
+        super().__init__(size)
+        self._bits, self.simulator = self._as_bits(marked), Simulator(seed)
 
     def circuit(self, low: int, high: int, iterations: int) -> QuantumCircuit:
-        parts = [codes[low:high] for codes in self._sequences]
-        index_qubits = schedule.qubits_for(high - low)
-        value_qubits = max(1, *(max(codes).bit_length() for codes in parts))
-        lookups = [circuits.lookup(codes, index_qubits, value_qubits) for codes in parts]
-        return circuits.grover(lookups, index_qubits, iterations)
+        qubits = schedule.qubits_for(high - low)
+        return circuits.grover([circuits.marker(self._bits[low:high], qubits)], qubits, iterations)
 
     def attempt(self, low: int, high: int, effort: int) -> int | None:
         self.queries += effort + 1
@@ -61,10 +66,34 @@ class XorOracle(Oracle):
         return low + offset if value else None
 
 
-class ExactOracle(XorOracle):
-    """A set of marked items, as a circuit on Aer that never errs."""
+class MismatchOracle(Oracle):
+    """Marks each component at which the codes of two paths differ.
 
-    def __init__(self, size: int, marked: Iterable[int], seed: int | None = None) -> None:
-        Oracle.__init__(self, size)
-        items = self._checked(marked)
-        super().__init__([tuple(int(i in items) for i in range(size))], Simulator(seed))
+    Each path becomes a circuit of its own, so nothing outside the simulator combines them. The index
+    register runs over the digits of the codes, `digits` to a component.
+    """
+
+    def __init__(self, a: tuple[int, ...], b: tuple[int, ...], digits: int, simulator: Simulator) -> None:
+        super().__init__(min(len(a), len(b)) // digits)
+        self.simulator, self._paths, self.states_an_item = simulator, {"path A": a, "path B": b}, digits
+        self.path_oracle_calls = 0
+
+    def circuit(self, low: int, high: int, iterations: int) -> QuantumCircuit:
+        return circuits.grover(self._lookups(low, high), self._qubits(high - low), iterations)
+
+    def outline(self) -> QuantumCircuit:
+        return circuits.outline(self._lookups(0, self.size), self._qubits(self.size), 1)
+
+    def _lookups(self, low: int, high: int) -> list[QuantumCircuit]:
+        digits, qubits = self.states_an_item, self._qubits(high - low)
+        return [
+            circuits.lookup(codes[low * digits : high * digits], qubits, DIGIT_BITS, name)
+            for name, codes in self._paths.items()
+        ]
+
+    def attempt(self, low: int, high: int, effort: int) -> int | None:
+        self.queries += effort + 1
+        self.path_oracle_calls += 4 * effort + 2  # an iteration applies both and undoes both
+        bits = self.simulator.shot((low, high, effort), lambda: self.circuit(low, high, effort), SHOTS)
+        value, digit = divmod(bits, 1 << self._qubits(high - low))
+        return low + digit // self.states_an_item if value else None

@@ -94,8 +94,8 @@ def descend(oracle: Oracle, *, error: float = 0.02) -> Found:
     """
 
     def search() -> int | None:
-        # A find is uniform among the marked items, so there are 1 + ln m searches that can miss, on average.
-        each = error / (2 + math.log(max(1, oracle.size)))
+        # A find is uniform among the marked states, so of N states, 1 + ln N searches can miss, on average.
+        each = error / (2 + math.log(max(1, oracle.size * oracle.states_an_item)))
         first, end = None, oracle.size
         while (found := _any_marked(oracle, 0, end, each)) is not None:
             first = end = found
@@ -123,6 +123,8 @@ def _majority(vote: Callable[[], T], votes: int) -> T:
 
 
 def _is_marked(oracle: Oracle, index: int, error: float) -> bool:
+    if not oracle.marks_falsely:
+        return _any_marked(oracle, index, index + 1, error) is not None
     return _majority(
         lambda: oracle.attempt(index, index + 1, 0) is not None, votes_needed(oracle.noise, error)
     )
@@ -131,11 +133,12 @@ def _is_marked(oracle: Oracle, index: int, error: float) -> bool:
 def _any_marked(oracle: Oracle, low: int, high: int, error: float) -> int | None:
     if low >= high:
         return None
-    # With noise, half of the bound is for missing, and half for the checks of what is measured.
-    efforts = oracle.efforts(high - low, error / 2 if oracle.noise else error)
+    # If marks can be false, half of the bound is for missing, and half for checking what is measured.
+    doubtful = oracle.marks_falsely
+    efforts = oracle.efforts(high - low, error / 2 if doubtful else error)
     for effort in efforts:
         index = oracle.attempt(low, high, effort)
-        if index is not None and (not oracle.noise or _is_marked(oracle, index, error / 2 / len(efforts))):
+        if index is not None and (not doubtful or _is_marked(oracle, index, error / 2 / len(efforts))):
             return index
     return None
 

@@ -30,6 +30,9 @@ class Simulator:
             self._shots[key] = self._run(build(), batch)
         return self._shots[key].pop()
 
+    def random_key(self) -> bytes:
+        return self._random.randbytes(16)
+
     def discard_shots(self) -> None:
         self._shots.clear()
 

@@ -1,13 +1,12 @@
 import itertools
 import math
-import random
 from collections import Counter
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import Operator, Statevector
+from qiskit_aer import AerSimulator
 
-from fsserverd.quantum import ExactOracle, NoisyOracle, RotationModel, circuits, codes, schedule
+from fsserverd.quantum import ExactOracle, NoisyOracle, RotationModel, circuits, schedule
 from fsserverd.quantum.noisy import success_chance
 
 
@@ -16,22 +15,40 @@ def near(count, trials, chance):
     return abs(count - trials * chance) <= 4 * math.sqrt(trials * chance * (1 - chance)) + 1e-6
 
 
+def state_after(circuit, start=0):
+    """By Aer, from a basis state."""
+    whole = circuit.copy_empty_like()
+    whole.set_statevector(np.eye(1 << circuit.num_qubits)[start])
+    whole.compose(circuit, inplace=True)
+    whole.save_statevector()
+    return np.asarray(AerSimulator(method="statevector").run(whole).result().get_statevector())
+
+
+def unitary(circuit):
+    return np.transpose([state_after(circuit, start) for start in range(1 << circuit.num_qubits)])
+
+
+def xoring(values, index_qubits, value_qubits):
+    size = 1 << index_qubits
+    matrix = np.zeros((size << value_qubits, size << value_qubits))
+    for i, z in itertools.product(range(size), range(1 << value_qubits)):
+        matrix[i + size * (z ^ (values[i] if i < len(values) else 0)), i + size * z] = 1
+    return matrix
+
+
 @pytest.mark.parametrize("values", [(5,), (0, 7), (3, 0, 6), (1, 2, 3, 4, 5, 6, 7)])
 def test_the_oracles_unitary_xors_each_components_code(values):
-    qubits = schedule.qubits_for(len(values))
-    size = 1 << qubits
-    expected = np.zeros((8 * size, 8 * size))
-    for i, z in itertools.product(range(size), range(8)):
-        expected[i + size * (z ^ (values[i] if i < len(values) else 0)), i + size * z] = 1
-    assert np.allclose(Operator(circuits.lookup(values, qubits, 3)).data, expected)
+    qubits, bits = schedule.qubits_for(len(values)), tuple(value & 1 for value in values)
+    assert np.allclose(unitary(circuits.lookup(values, qubits, 3, "a")), xoring(values, qubits, 3))
+    assert np.allclose(unitary(circuits.marker(bits, qubits)), xoring(bits, qubits, 1))
 
 
 def test_a_grover_step_marks_mismatches_and_returns_the_work_qubits_to_zero():
-    lookups = [circuits.lookup(values, 2, 3) for values in ((5, 1, 7, 2), (5, 1, 3, 2))]
+    lookups = [circuits.lookup(values, 2, 3, "a") for values in ((5, 1, 7, 2), (5, 1, 3, 2))]
     circuit = circuits.grover(lookups, 2, iterations=1).remove_final_measurements(inplace=False)
     for lookup in lookups:  # undo the closing check
         circuit.compose(lookup, inplace=True)
-    assert Statevector(circuit).probabilities()[2] == pytest.approx(1)  # index 2, and a value of zero
+    assert abs(state_after(circuit)[2]) == pytest.approx(1)  # index 2, and a value of zero
 
 
 @pytest.mark.parametrize(("size", "marked"), [(4, {0, 1, 3}), (8, {5}), (13, {2, 12}), (64, {9, 40, 41})])
@@ -76,12 +93,3 @@ def test_the_schedule_meets_its_bound_for_every_number_of_marked_items(qubits):
         assert (
             math.prod(math.cos((2 * j + 1) * math.asin(math.sqrt(marked / size))) ** 2 for j in runs) <= 1e-6
         )
-
-
-def test_codes_are_exact_and_narrow_for_any_number_of_names():
-    table = codes.NameTable()
-    encoded = sorted(table.encode([f"name{number}"]).digits for number in range(40_000))
-    assert max(map(max, encoded)) < 64
-    assert not any(later[: len(earlier)] == earlier for earlier, later in itertools.pairwise(encoded))
-    table.make_room()
-    assert table.encode([str(random.random())]).digits == (0,)

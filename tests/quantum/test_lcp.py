@@ -1,5 +1,4 @@
 import json
-import random
 import sys
 
 import pytest
@@ -7,8 +6,6 @@ from typer.testing import CliRunner
 
 from fsserverd.cli.app import build
 from fsserverd.quantum import qlcp
-from fsserverd.quantum.lcp import QuantumLcp
-from fsserverd.quantum.simulator import Simulator
 from tests.harness import cli, cli_json, make_files, read, refusal, run
 from tests.known import CASES, TRACES, trace_file
 
@@ -35,15 +32,8 @@ def test_empty_equal_prefix_and_agreeing_again(search, a, b, length):
 
 
 @searches
-def test_names_with_codes_of_different_lengths(search):
-    rng, lcp = random.Random(1), QuantumLcp(search, 1e-6, Simulator(1))
-    for number in range(1100):
-        lcp.oracle(*[[number] * 3] * 2)
-    pool = [0, 1, 32, 33, 64, 1024, 1056]  # several share their first digit
-    for _ in range(25):
-        a, common = rng.choices(pool, k=3), rng.randint(0, 3)
-        b = a[:common] + [rng.choice([other for other in pool if other != name]) for name in a[common:]]
-        assert lcp(a, b).length == common
+def test_names_may_be_any_hashable_and_are_compared_by_equality(search):
+    assert qlcp([1, (2, 3), None, -1], [1.0, (2, 3), None, -2], seed=1, search=search).length == 3
 
 
 @searches
@@ -109,7 +99,9 @@ def test_the_lcp_command_shows_the_queries_and_the_circuit():
     ]
     shown = cli("lcp", "/a/x/c", "/a/xy/c", "--lca", "quantum", "--draw").stdout
     assert shown.startswith("/a\n")
-    assert all(word in shown for word in ("oracle queries", "index_0", "value"))
+    assert all(
+        word in shown for word in ("oracle queries", "index_0", "value", "path A", "path B", "diffuse")
+    )
 
 
 def test_a_path_too_deep_to_simulate_is_refused():
@@ -154,7 +146,7 @@ def test_in_a_burst_the_backlog_is_bounded_and_pause_and_stop_cut_it_short(box):
 
 def test_the_audit_reports_wrong_lcps_and_the_daemon_goes_on(box):
     files = [make_files(box.root / name)[0] for name in ("a/x", "b/y", "c/z")]
-    blind = "from fsserverd.quantum import oracles; oracles.XorOracle.attempt = lambda *args: None"
+    blind = "from fsserverd.quantum import oracles; oracles.MismatchOracle.attempt = lambda *args: None"
     daemon = box.start("--lca", "quantum", "--quantum-audit", "-k", "2", patch=blind)
     read(*files)
     daemon.reaches(box.root / "c/z")
