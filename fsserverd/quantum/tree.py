@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fsserverd.quantum.lcp import QuantumLcp, Search
+from fsserverd.quantum.lcp import QuantumLcp, Search, check_depth
 from fsserverd.quantum.simulator import Simulator
 from fsserverd.trees.carried import CarriedLcas
 from fsserverd.trees.paths import Names, PathTree, StringPaths, classical_reads
@@ -15,6 +15,12 @@ class _SimulatedPaths(StringPaths):
         self.work |= {"disagreements": 0} if audit else {}
 
     def lca_depth(self, a: Names, b: Names) -> int:
+        return self.lca_from(a, b, 0)
+
+    def lca_from(self, a: Names, b: Names, floor: int) -> int:
+        """The search, and the scan that it is compared with, both start at `floor`."""
+        check_depth(min(len(a), len(b)))
+        a, b = a[floor:], b[floor:]
         found = self._lcp(a, b)
         self.work["lcps"] += 1
         self.work["circuits"] += found.circuits
@@ -22,7 +28,7 @@ class _SimulatedPaths(StringPaths):
         self.work["classical_reads"] += classical_reads(a, b, found.length)
         if self._audit:
             self.work["disagreements"] += found.length != PathTree().lca_depth(a, b)
-        return found.length
+        return floor + found.length
 
 
 class QuantumTree(CarriedLcas[Names]):
@@ -46,7 +52,7 @@ class QuantumTree(CarriedLcas[Names]):
         interrupted: Callable[[], bool] = lambda: False,
     ) -> None:
         self._paths = _SimulatedPaths(QuantumLcp(search, error, Simulator(seed, interrupted)), audit)
-        super().__init__(self._paths)
+        super().__init__(self._paths, self._paths.lca_from)
 
     def work(self) -> dict[str, int]:
         """Totals: `lcps`, `circuits`, `oracle_queries`, `classical_reads`, and any `disagreements`."""

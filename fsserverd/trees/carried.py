@@ -5,11 +5,13 @@ Two facts give most answers for free:
 - A server only ever moves to an ancestor, at depth d, of a node v that is already known. Its LCA
   depth with any x is min(d, lca(v, x)).
 - Of the three LCA depths among any three nodes, the two smallest are equal. So if lca(a, u) and
-  lca(u, b) differ, lca(a, b) is the smaller.
+  lca(u, b) differ, lca(a, b) is the smaller. If they are equal, it is no less, and only the rest of
+  the two paths need be compared.
 
 A wrong answer would be carried along too, so everything is forgotten at regular intervals.
 """
 
+from collections.abc import Callable
 from typing import Generic
 
 from fsserverd.trees import N, Tree
@@ -22,8 +24,10 @@ LIFETIME = 2000
 class CarriedLcas(Generic[N]):
     """A `Tree` that gives the same answers as the one it wraps, and asks it for fewer LCAs."""
 
-    def __init__(self, tree: Tree[N]) -> None:
+    def __init__(self, tree: Tree[N], lca_from: Callable[[N, N, int], int] | None = None) -> None:
+        """`lca_from(a, b, floor)` is the LCA's depth, for a tree that gains by knowing a lower bound."""
         self._tree = tree
+        self._lca_from = lca_from or (lambda a, b, floor: tree.lca_depth(a, b))
         self._known: dict[N, dict[N, int]] = {}
         self._lookups = 0
 
@@ -42,11 +46,18 @@ class CarriedLcas(Generic[N]):
             self._known.clear()
         with_a, with_b = self._row(a), self._row(b)
         if b not in with_a:
-            ceiling = min(self.depth(a), self.depth(b))
-            pairs = ((depth, with_b[via]) for via, depth in with_a.items() if via in with_b)
-            inferred = next((min(x, y) for x, y in pairs if x != y or x >= ceiling), None)
-            with_a[b] = with_b[a] = self._tree.lca_depth(a, b) if inferred is None else min(inferred, ceiling)
+            with_a[b] = with_b[a] = self._infer(a, b, with_a, with_b)
         return with_a[b]
+
+    def _infer(self, a: N, b: N, with_a: dict[N, int], with_b: dict[N, int]) -> int:
+        floor, ceiling = 0, min(self.depth(a), self.depth(b))
+        for via, to_a in with_a.items():
+            if (to_b := with_b.get(via)) is None:
+                continue
+            if to_a != to_b or to_a >= ceiling:
+                return min(to_a, to_b, ceiling)
+            floor = max(floor, to_a)
+        return self._lca_from(a, b, floor)
 
     def ancestor(self, node: N, depth: int) -> N:
         above = self._tree.ancestor(node, depth)

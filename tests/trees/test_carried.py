@@ -26,6 +26,20 @@ def test_any_tree_gives_the_same_moves_through_it(inner, k):
         assert carried.request(path) == plain.request(path)
 
 
+def test_a_search_is_spared_the_prefix_that_earlier_answers_vouch_for():
+    asked = []
+
+    def lca_from(a, b, floor):
+        asked.append((floor, PathTree().lca_depth(a, b)))
+        return asked[-1][1]
+
+    engine = KServer(8, tree=CarriedLcas(PathTree(), lca_from))
+    for node in trace_nodes("import-scipy"):
+        engine.request(node)
+    assert all(floor <= depth for floor, depth in asked)
+    assert sum(floor for floor, _ in asked) > sum(depth for _, depth in asked) / 2
+
+
 def test_a_moving_request_asks_for_fewer_than_two_lcas_on_a_real_trace():
     engine = KServer(8, tree=CarriedLcas(tree := Counting()))
     moving = sum(bool(engine.request(node).moves) for node in trace_nodes("import-scipy"))
