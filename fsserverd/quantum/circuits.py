@@ -121,7 +121,9 @@ def grover(lookups: Sequence[QuantumCircuit], index_qubits: int, iterations: int
 def outline(lookups: Sequence[QuantumCircuit], index_qubits: int, iterations: int) -> QuantumCircuit:
     """`grover` with each part as one named box, and no measurements. It is for drawing."""
     start, *middle, _ = _parts(lookups, index_qubits, iterations)
-    circuit = QuantumCircuit(*start.qregs).compose(start.remove_final_measurements(inplace=False))
+    circuit = QuantumCircuit(*start.qregs)
+    for qubit in range(index_qubits):
+        circuit.h(qubit)
     for part in middle:
         if used := [qubit for qubit in circuit.qubits if any(qubit in each.qubits for each in part.data)]:
             circuit.append(Gate(part.name, len(used), []), used)

@@ -11,7 +11,9 @@ from fsserverd.trees.paths import Names, PathTree, StringPaths, classical_reads
 class _SimulatedPaths(StringPaths):
     def __init__(self, lcp: QuantumLcp, audit: bool) -> None:
         self._lcp, self._audit = lcp, audit
-        self.work = dict.fromkeys(["lcps", "circuits", "oracle_queries", "classical_reads"], 0)
+        self.work = dict.fromkeys(
+            ["lcps", "circuits", "oracle_queries", "path_oracle_calls", "classical_reads"], 0
+        )
         self.work |= {"disagreements": 0} if audit else {}
 
     def lca_depth(self, a: Names, b: Names) -> int:
@@ -25,6 +27,7 @@ class _SimulatedPaths(StringPaths):
         self.work["lcps"] += 1
         self.work["circuits"] += found.circuits
         self.work["oracle_queries"] += found.queries
+        self.work["path_oracle_calls"] = self._lcp.path_oracle_calls
         self.work["classical_reads"] += classical_reads(a, b, found.length)
         if self._audit:
             self.work["disagreements"] += found.length != PathTree().lca_depth(a, b)
@@ -55,5 +58,5 @@ class QuantumTree(CarriedLcas[Names]):
         super().__init__(self._paths, self._paths.lca_from)
 
     def work(self) -> dict[str, int]:
-        """Totals: `lcps`, `circuits`, `oracle_queries`, `classical_reads`, and any `disagreements`."""
+        """The totals that `docs/quantum.md` describes."""
         return dict(self._paths.work)

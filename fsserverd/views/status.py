@@ -25,10 +25,16 @@ def budget(status: Mapping[str, Any]) -> str:
 
 
 def quantum_work(work: Mapping[str, int]) -> str:
+    """A daemon that was started before an upgrade has fewer totals."""
+    calls = (
+        f", or {counted(work['path_oracle_calls'], 'path oracle call')}"
+        if "path_oracle_calls" in work
+        else ""
+    )
     audit = f"; {work['disagreements']:,} wrong by audit" if "disagreements" in work else ""
     return (
         f"{counted(work['lcps'], 'LCP')} took {counted(work['circuits'], 'circuit')} "
-        f"and {counted(work['oracle_queries'], 'oracle query')}; "
+        f"and {counted(work['oracle_queries'], 'oracle query')}{calls}; "
         f"classically, {work['classical_reads']:,} component reads{audit}"
     )
 

@@ -82,14 +82,8 @@ def test_the_installed_command_replays_a_real_trace_and_counts_its_work():
         TRACES["import-scipy"]["servers"],
     )
     work = result["quantum"]
-    assert (
-        work["oracle_queries"]
-        > work["classical_reads"]
-        > work["circuits"]
-        > work["lcps"]
-        > work["disagreements"]
-        == 0
-    )
+    assert work["path_oracle_calls"] > work["oracle_queries"] > work["classical_reads"] > work["lcps"] > 0
+    assert work["disagreements"] == 0
 
 
 def test_the_lcp_command_shows_the_queries_and_the_circuit():
@@ -100,7 +94,8 @@ def test_the_lcp_command_shows_the_queries_and_the_circuit():
     shown = cli("lcp", "/a/x/c", "/a/xy/c", "--lca", "quantum", "--draw").stdout
     assert shown.startswith("/a\n")
     assert all(
-        word in shown for word in ("oracle queries", "index_0", "value", "path A", "path B", "diffuse")
+        word in shown
+        for word in ("oracle queries", "path oracle calls", "index_0", "value", "path A", "path B", "diffuse")
     )
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from fsserverd.quantum import qlcp
+from fsserverd.quantum import QuantumTree, qlcp
 from fsserverd.quantum.codes import DIGIT_BITS, Codes, spellings
 from fsserverd.quantum.lcp import QuantumLcp
 from fsserverd.quantum.simulator import Simulator
@@ -67,6 +67,23 @@ def test_collisions_and_misses_together_stay_within_the_bound(error, monkeypatch
         len(gates_of(lcp.oracle("a", "b").circuit(0, 1, 0), "path A")) * lcp.oracle("a", "b").states_an_item
     )
     assert allowed[0] + 2**-bits <= error * (1 + 1e-12)
+
+
+@searches
+def test_every_use_of_a_paths_oracle_is_charged(search, monkeypatch):
+    uses, shot = [], Simulator.shot
+
+    def counting(simulator, key, build, batch):
+        circuit = build()
+        uses.append(len(gates_of(circuit, "path A") + gates_of(circuit, "path B")) / DIGIT_BITS)
+        return shot(simulator, key, build, batch)
+
+    monkeypatch.setattr(Simulator, "shot", counting)
+    tree = QuantumTree(search=search, seed=1)
+    assert tree.lca_depth(tuple("abcde"), tuple("abcxy")) == 3
+    assert tree.lca_depth(tuple("pq"), tuple("pr")) == 1
+    assert tree.work()["path_oracle_calls"] == sum(uses) > 2 * tree.work()["oracle_queries"]
+    assert tree.work()["classical_reads"] == 2 * 4 + 2 * 2
 
 
 def test_two_names_collide_as_often_as_is_allowed_for_and_no_more():
