@@ -55,8 +55,13 @@ class Lca:
             check_depth(len(components(path)))
 
     def problem(self) -> str | None:
-        wrong = self.work().get("quantum", {}).get("disagreements")
-        return f"quantum audit: {wrong} LCPs were wrong; lower quantum_error" if wrong else None
+        work = self.work().get("quantum", {})
+        if not work.get("disagreements"):
+            return None
+        return (
+            f"quantum audit: {work['disagreements']} LCPs were wrong, and so were "
+            f"{work['wrong_lookups']} lookups that used them; lower quantum_error"
+        )
 
     def work(self) -> dict[str, dict[str, int]]:
         """The field that `status`, `replay` and the log gain when the LCA is quantum."""

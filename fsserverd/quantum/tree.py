@@ -14,7 +14,7 @@ class _SimulatedPaths(StringPaths):
         self.work = dict.fromkeys(
             ["lcps", "circuits", "oracle_queries", "path_oracle_calls", "classical_reads"], 0
         )
-        self.work |= {"disagreements": 0} if audit else {}
+        self.work |= {"disagreements": 0, "wrong_lookups": 0} if audit else {}
 
     def lca_depth(self, a: Names, b: Names) -> int:
         return self.lca_from(a, b, 0)
@@ -37,7 +37,8 @@ class _SimulatedPaths(StringPaths):
 class QuantumTree(CarriedLcas[Names]):
     """A `Tree` for `KServer`. It cannot sort its nodes, so the engine uses the paper's request.
 
-    With `audit`, each QLCP is also done classically, and disagreements are counted but not corrected.
+    With `audit`, each QLCP is also done classically, and so is each answer that is carried on from
+    them. Wrong ones are counted, and not corrected.
     A simulation gives up with `Interrupted` when `interrupted()` is true.
 
     >>> from fsserverd import KServer
@@ -55,7 +56,14 @@ class QuantumTree(CarriedLcas[Names]):
         interrupted: Callable[[], bool] = lambda: False,
     ) -> None:
         self._paths = _SimulatedPaths(QuantumLcp(search, error, Simulator(seed, interrupted)), audit)
+        self._audit = audit
         super().__init__(self._paths, self._paths.lca_from)
+
+    def lca_depth(self, a: Names, b: Names) -> int:
+        depth = super().lca_depth(a, b)
+        if self._audit:
+            self._paths.work["wrong_lookups"] += depth != PathTree().lca_depth(a, b)
+        return depth
 
     def work(self) -> dict[str, int]:
         """The totals that `docs/quantum.md` describes."""

@@ -32,10 +32,11 @@ def quantum_work(work: Mapping[str, int]) -> str:
         else ""
     )
     audit = f"; {work['disagreements']:,} wrong by audit" if "disagreements" in work else ""
+    spread = f", which spread to {counted(wrong, 'lookup')}" if (wrong := work.get("wrong_lookups")) else ""
     return (
         f"{counted(work['lcps'], 'LCP')} took {counted(work['circuits'], 'circuit')} "
         f"and {counted(work['oracle_queries'], 'oracle query')}{calls}; "
-        f"classically, {work['classical_reads']:,} component reads{audit}"
+        f"classically, {work['classical_reads']:,} component reads{audit}{spread}"
     )
 
 

@@ -4,10 +4,13 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from fsserverd import KServer, PathTree
 from fsserverd.cli.app import build
-from fsserverd.quantum import qlcp
+from fsserverd.quantum import Lcp, QuantumTree, qlcp
+from fsserverd.quantum.lcp import QuantumLcp
+from fsserverd.trees.carried import LIFETIME
 from tests.harness import cli, cli_json, make_files, read, refusal, run
-from tests.known import CASES, TRACES, trace_file
+from tests.known import CASES, TRACES, trace_file, trace_nodes
 
 searches = pytest.mark.parametrize("search", ["descent", "paper"])
 
@@ -83,7 +86,33 @@ def test_the_installed_command_replays_a_real_trace_and_counts_its_work():
     )
     work = result["quantum"]
     assert work["path_oracle_calls"] > work["oracle_queries"] > work["classical_reads"] > work["lcps"] > 0
-    assert work["disagreements"] == 0
+    assert work["disagreements"] == work["wrong_lookups"] == 0
+
+
+def test_the_audit_counts_every_lookup_that_one_wrong_lcp_spreads_to(monkeypatch):
+    class Checked(QuantumTree):
+        wrong = 0
+
+        def lca_depth(self, a, b):
+            depth = super().lca_depth(a, b)
+            self.wrong += depth != PathTree().lca_depth(a, b)
+            return depth
+
+    def misses_one_mismatch(_, a, b):
+        length = PathTree().lca_depth(a, b)
+        missed = length < min(len(a), len(b)) and next(unlucky, False)
+        return Lcp(min(len(a), len(b)) if missed else length, 0, 0)
+
+    monkeypatch.setattr(QuantumLcp, "__call__", misses_one_mismatch)
+    spreads = []
+    for when in range(20):
+        unlucky = iter([False] * when + [True])
+        engine = KServer(8, tree=(tree := Checked(audit=True)))
+        for node in trace_nodes("import-scipy"):
+            engine.request(node)
+        assert (tree.work()["disagreements"], tree.work()["wrong_lookups"]) == (1, tree.wrong)
+        spreads.append(tree.wrong)
+    assert 1 < max(spreads) < LIFETIME
 
 
 def test_the_lcp_command_shows_the_queries_and_the_circuit():
@@ -145,5 +174,5 @@ def test_the_audit_reports_wrong_lcps_and_the_daemon_goes_on(box):
     daemon = box.start("--lca", "quantum", "--quantum-audit", "-k", "2", patch=blind)
     read(*files)
     daemon.reaches(box.root / "c/z")
-    daemon.warns("quantum audit")
+    assert "lookups that used them" in daemon.warns("quantum audit")
     assert all(any(str(file).startswith(path) for file in files) for path in daemon.servers())
