@@ -22,6 +22,7 @@ if not (find_spec("qiskit") and find_spec("qiskit_aer")):
 from fsserverd.quantum.lcp import Lcp, qlcp
 from fsserverd.quantum.model import RotationModel
 from fsserverd.quantum.noisy import NoisyOracle
+from fsserverd.quantum.one_sided import OneSidedOracle
 from fsserverd.quantum.oracles import ExactOracle
 from fsserverd.quantum.search import (
     Found,
@@ -39,6 +40,7 @@ __all__ = [
     "Found",
     "Lcp",
     "NoisyOracle",
+    "OneSidedOracle",
     "QuantumTree",
     "RotationModel",
     "binary_search",

@@ -25,7 +25,6 @@ from fsserverd.quantum.simulator import Simulator
 VOTES = (5, 7)
 MAX_SIZE = 64
 """Two rounds on 64 items take 21 qubits. A third round would add 10."""
-MAX_NOISE = 0.4
 SHOTS = 2048
 
 
@@ -60,15 +59,13 @@ class NoisyOracle(Oracle):
     """A set of marked items, as a circuit on Aer whose answer is wrong with chance `noise`, either way."""
 
     def __init__(self, size: int, marked: Iterable[int], noise: float = 0.1, seed: int | None = None) -> None:
-        super().__init__(size)
+        super().__init__(size, noise)
         if size > MAX_SIZE:
             raise ValueError(
                 f"a noisy oracle on {size} items is too large to simulate; the limit is {MAX_SIZE}"
             )
-        if not 0 <= noise <= MAX_NOISE:
-            raise ValueError(f"the noise is {noise}; give a chance from 0 to {MAX_NOISE}")
         self._bits, self.simulator = self._as_bits(marked), Simulator(seed)
-        self.noise, self.marks_falsely = noise, noise > 0
+        self.marks_falsely = noise > 0
 
     def efforts(self, length: int, error: float) -> Sequence[int]:
         return _rounds_to_try(schedule.qubits_for(length), self.noise, error)

@@ -10,20 +10,22 @@ from fsserverd.quantum.codes import DIGIT_BITS
 from fsserverd.quantum.simulator import Simulator
 
 SHOTS = 64
+MAX_NOISE = 0.4
 
 
 class Oracle(ABC):
     """Items 0 to size - 1. A query is one evaluation of "is it marked?", on a superposition or not."""
 
-    noise = 0.0
     marks_falsely = False
     """Whether noise can also make an unmarked item look marked."""
     states_an_item = 1
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, noise: float = 0.0) -> None:
         if size < 0:
             raise ValueError(f"the size is {size}; give 0 or more")
-        self.size = size
+        if not 0 <= noise <= MAX_NOISE:
+            raise ValueError(f"the noise is {noise}; give a chance from 0 to {MAX_NOISE}")
+        self.size, self.noise = size, noise
         self.queries = 0
 
     @abstractmethod
@@ -32,7 +34,7 @@ class Oracle(ABC):
 
     def efforts(self, length: int, error: float) -> Sequence[int]:
         """Attempts that between them find a marked item, if there is one, with chance 1 - error."""
-        return schedule.grover_iterations(self._qubits(length), error)
+        return schedule.grover_iterations(self._qubits(length), error, self.noise)
 
     def _qubits(self, length: int) -> int:
         return schedule.qubits_for(length * self.states_an_item)

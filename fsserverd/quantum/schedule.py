@@ -39,17 +39,19 @@ def qubits_for(items: int) -> int:
 
 
 @functools.lru_cache(maxsize=256)
-def grover_iterations(qubits: int, error: float) -> tuple[int, ...]:
+def grover_iterations(qubits: int, error: float, noise: float = 0.0) -> tuple[int, ...]:
     """Iteration counts that, all told, miss with chance at most `error`, however many items are marked.
 
     With t of N marked, j iterations miss with chance cos^2((2j + 1) asin sqrt(t / N)), so no one
     count serves every t. A geometric ramp comes first, to find one of many cheaply (as in Boyer,
     Brassard, Hoyer and Tapp). Then, while some t is short of the bound, the run that helps it most
     for its cost is added. The bound is thus computed, not estimated, and the total is O(sqrt N).
+
+    An oracle that overlooks a marked item with chance `noise` makes that t (1 - noise).
     """
     size = 1 << qubits
-    angles = np.arcsin(np.sqrt(np.arange(1, size + 1) / size))
-    counts = np.arange(int(math.pi / 4 * math.sqrt(size)) + 2 if qubits else 1)
+    angles = np.arcsin(np.sqrt(np.arange(1, size + 1) * (1 - noise) / size))
+    counts = np.arange(int(math.pi / 4 * math.sqrt(size / (1 - noise))) + 2 if qubits else 1)
 
     def gain(iterations: object, angle: object) -> np.typing.NDArray[np.float64]:
         missed = np.cos((2 * np.asarray(iterations) + 1) * np.asarray(angle)) ** 2

@@ -29,8 +29,8 @@ class Found:
 
 def grover_search(oracle: Oracle, *, error: float = 0.02) -> Found:
     """Some marked item, when their number is unknown, in O(sqrt m) queries. It never gives a false one."""
-    if oracle.noise:
-        raise ValueError("Grover's search needs an exact oracle; use bounded_error_search")
+    if oracle.marks_falsely:
+        raise ValueError("Grover's search needs an oracle that never marks falsely; use bounded_error_search")
     return _counted(oracle, error, lambda: _any_marked(oracle, 0, oracle.size, error))
 
 
@@ -70,15 +70,20 @@ def find_first(oracle: Oracle, *, error: float = 0.02) -> Found:
 
 
 def find_first_advanced(oracle: Oracle, *, error: float = 0.02) -> Found:
-    """The paper's FindFirstAdvanced: an expected O(sqrt x) queries if the first marked item is at x."""
+    """The paper's FindFirstAdvanced: an expected O(sqrt x) queries if the first marked item is at x.
+
+    That holds for an exact oracle and for one with one-sided error. One that can mark falsely must be
+    doubted in each of log m intervals, and its cost then grows with m.
+    """
 
     def search() -> int | None:
-        # With an exact oracle a miss only delays the find, except in the last, whole interval.
-        strict = error / 2 / (oracle.size.bit_length() + 1 if oracle.noise else 1)
+        # If no mark is false, a miss only delays the find, except in the last, whole interval.
+        doubtful = oracle.marks_falsely
+        strict = error / 2 / (oracle.size.bit_length() + 1 if doubtful else 1)
         end = 0
         while end < oracle.size:
             end = min(oracle.size, max(1, 2 * end))
-            step = strict if oracle.noise or end == oracle.size else STEP_ERROR
+            step = strict if doubtful or end == oracle.size else STEP_ERROR
             if (witness := _any_marked(oracle, 0, end, step)) is not None:
                 earlier = _first_marked(oracle, witness, error / 2)
                 return witness if earlier is None else earlier

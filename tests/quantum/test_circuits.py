@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qiskit_aer import AerSimulator
 
-from fsserverd.quantum import ExactOracle, NoisyOracle, RotationModel, circuits, schedule
+from fsserverd.quantum import ExactOracle, NoisyOracle, OneSidedOracle, RotationModel, circuits, schedule
 from fsserverd.quantum.noisy import success_chance
 
 
@@ -63,6 +63,18 @@ def test_aer_and_the_rotation_model_both_follow_the_formula(size, marked):
             for item in marked
         )
         assert oracle.queries == 600 * (iterations + 1)
+
+
+@pytest.mark.parametrize(("size", "marked"), [(1, {0}), (8, ()), (8, {5}), (13, {2, 12})])
+def test_a_one_sided_oracle_overlooks_marks_as_the_formula_says_and_makes_none_up(size, marked):
+    angle = math.asin(math.sqrt(0.7 * len(marked) / (1 << schedule.qubits_for(size))))
+    for iterations in range(3):
+        on_aer, model = OneSidedOracle(size, marked, 0.3, seed=1), RotationModel(size, marked, 1, noise=0.3)
+        for oracle in (on_aer, model):
+            found = [oracle.attempt(0, size, iterations) for _ in range(600)]
+            assert set(found) <= {None, *marked}
+            assert near(600 - found.count(None), 600, math.sin((2 * iterations + 1) * angle) ** 2)
+        assert on_aer.queries == model.queries
 
 
 def test_each_job_has_a_fresh_seed_and_a_seed_repeats_them_all():

@@ -6,6 +6,7 @@ import pytest
 from fsserverd.quantum import (
     ExactOracle,
     NoisyOracle,
+    OneSidedOracle,
     RotationModel,
     binary_search,
     bounded_error_search,
@@ -32,8 +33,9 @@ def some_marked(rng, size):
 @pytest.mark.parametrize(
     ("size", "marked"), [(0, ()), (1, ()), (1, {0}), (2, {1}), (4, {1, 2, 3}), (8, ()), (8, {3}), (21, {20})]
 )
-def test_the_first_marked_item_on_aer(find, size, marked):
-    oracle = ExactOracle(size, marked, seed=1)
+@pytest.mark.parametrize("kind", [ExactOracle, OneSidedOracle])
+def test_the_first_marked_item_on_aer(kind, find, size, marked):
+    oracle = kind(size, marked, seed=1)
     found = find(oracle, error=1e-6)
     assert (found.index, found.queries) == (min(marked, default=None), oracle.queries)
     assert bool(oracle.simulator.circuits) == bool(size)
@@ -56,11 +58,14 @@ def test_a_miss_never_comes_back_as_an_unmarked_index(find):
 
 @pytest.mark.parametrize("find", FIRSTS)
 @pytest.mark.parametrize("error", [0.2, 0.02])
-def test_error_rates_with_exact_oracles(find, error):
+@pytest.mark.parametrize("noise", [0, 0.4])
+def test_error_rates_with_exact_and_one_sided_oracles(find, error, noise):
     rng, wrong = random.Random(1), 0
     for seed in range(1000):
         marked = some_marked(rng, size := rng.randint(1, 70))
-        wrong += find(RotationModel(size, marked, seed), error=error).index != min(marked, default=None)
+        wrong += find(RotationModel(size, marked, seed, noise=noise), error=error).index != min(
+            marked, default=None
+        )
     assert within_bound(wrong, 1000, error)
 
 
@@ -104,9 +109,18 @@ def test_descent_takes_at_most_8_root_m_queries(size):
     assert sum(queries) / 200 <= 8 * math.sqrt(size)
 
 
-def test_find_first_advanced_costs_the_same_however_long_the_tail():
-    short, long = (find_first_advanced(RotationModel(size, {5}, seed=1)) for size in (64, 65_536))
+@pytest.mark.parametrize("kind", [ExactOracle, OneSidedOracle])
+def test_find_first_advanced_costs_the_same_however_long_the_tail(kind):
+    short, long = (find_first_advanced(kind(size, {5}, seed=1)) for size in (64, 65_536))
     assert short == long
+
+
+def test_find_first_advanced_takes_root_x_queries_of_a_one_sided_oracle():
+    def mean_queries(x):
+        oracles = (RotationModel(1 << 19, {x - 1}, seed, noise=0.25) for seed in range(40))
+        return sum(find_first_advanced(oracle).queries for oracle in oracles) / 40
+
+    assert math.log(mean_queries(1 << 14) / mean_queries(1 << 8), 1 << 6) == pytest.approx(0.5, abs=0.06)
 
 
 @pytest.mark.parametrize(
