@@ -8,11 +8,7 @@ from qiskit_aer import AerSimulator
 
 from fsserverd.quantum import ExactOracle, NoisyOracle, OneSidedOracle, RotationModel, circuits, schedule
 from fsserverd.quantum.noisy import success_chance
-
-
-def near(count, trials, chance):
-    """Within four standard deviations."""
-    return abs(count - trials * chance) <= 4 * math.sqrt(trials * chance * (1 - chance)) + 1e-6
+from tests.quantum.chance import near
 
 
 def state_after(circuit, start=0):

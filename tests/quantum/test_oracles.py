@@ -1,14 +1,12 @@
 """What reaches Aer for an LCP, and what is charged for it."""
 
-import math
-from collections import Counter
-
 import pytest
 
 from fsserverd.quantum import QuantumTree, qlcp
 from fsserverd.quantum.codes import DIGIT_BITS, Codes, spellings
 from fsserverd.quantum.lcp import QuantumLcp
 from fsserverd.quantum.simulator import Simulator
+from tests.quantum.chance import near
 
 searches = pytest.mark.parametrize("search", ["descent", "paper"])
 errors = pytest.mark.parametrize("error", [1e-9, 1e-6, 1e-3, 0.3])
@@ -53,6 +51,7 @@ def test_a_paths_circuit_does_not_depend_on_the_paths_before_it():
 @errors
 def test_a_mismatch_is_known_only_by_measuring_it(search, error, sent):
     assert qlcp("abcd", "axyz", error=error, seed=1, search=search).length == 4
+    assert QuantumTree(search=search, error=error).lca_depth(tuple("abcd"), tuple("axyz")) == 4
     assert sent
 
 
@@ -90,9 +89,8 @@ def test_two_names_collide_as_often_as_is_allowed_for_and_no_more():
     keys = 20_000
     codes = [Codes(key.to_bytes(16), 0.1) for key in range(keys)]
     assert codes[0].collision_chance == 2**-DIGIT_BITS
-    collisions = Counter(each.of([b"lib"]) == each.of([b"lic"]) for each in codes)[True]
-    expected = keys * codes[0].collision_chance
-    assert abs(collisions - expected) < 4 * math.sqrt(expected)
+    collisions = sum(each.of([b"lib"]) == each.of([b"lic"]) for each in codes)
+    assert near(collisions, keys, codes[0].collision_chance)
 
 
 def test_names_are_spelt_alike_exactly_when_they_are_equal():

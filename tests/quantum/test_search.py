@@ -17,12 +17,9 @@ from fsserverd.quantum import (
     schedule,
     search,
 )
+from tests.quantum.chance import within_bound
 
 FIRSTS = [find_first, find_first_advanced, descend]
-
-
-def within_bound(wrong, trials, bound):
-    return wrong <= trials * bound + 3 * math.sqrt(trials * bound)
 
 
 def some_marked(rng, size):
