@@ -8,7 +8,7 @@ from typing import Any
 from fsserverd.analysis.ledger import Segment
 from fsserverd.errors import UsageError
 from fsserverd.kserver.optimum import Bounds, Progress, optimum, optimum_by_k
-from fsserverd.kserver.policies import POLICIES, choose_algorithm
+from fsserverd.kserver.policies import POLICIES, Policy, choose_algorithm, lazy_cost
 from fsserverd.trees import distance
 from fsserverd.trees.paths import Names, PathTree
 
@@ -20,9 +20,38 @@ MIN_BUDGET = 16 << 20
 _TREE = PathTree()
 
 
+def _policy(name: str, start: Sequence[Names]) -> Policy[Names]:
+    return POLICIES[name](_TREE, list(start), choose_algorithm("auto", _TREE, len(start)))
+
+
 def policy_cost(name: str, start: Sequence[Names], requests: Sequence[Names]) -> int:
-    serve = POLICIES[name](_TREE, list(start), choose_algorithm("auto", _TREE, len(start))).serve
+    serve = _policy(name, start).serve
     return sum(far for request in requests for _, _, far in serve(request)[1])
+
+
+def policy_costs(segment: Segment, played: str | None, progress: Progress) -> dict[str, int]:
+    """Each policy's cost. `played` has served the segment already, and is not made to again."""
+    costs = {played: segment.cost} if played else {}
+    servers: Sequence[int] = segment.served_by
+    if played != "dc":
+        progress("the policy dc")
+        costs["dc"], servers = _double_coverage(segment)
+    costs["lazy-dc"] = lazy_cost(_TREE, segment.start, segment.requests, servers)
+    for name in POLICIES:
+        if name not in costs:
+            progress(f"the policy {name}")
+            costs[name] = policy_cost(name, segment.start, segment.requests)
+    return costs
+
+
+def _double_coverage(segment: Segment) -> tuple[int, list[int]]:
+    """The cost, and the server that took each request."""
+    serve, cost, servers = _policy("dc", segment.start).serve, 0, []
+    for request in segment.requests:
+        server, steps = serve(request)
+        servers.append(server)
+        cost += sum(far for _, _, far in steps)
+    return cost, servers
 
 
 def work_function_cost(segments: Sequence[Segment]) -> int:

@@ -19,6 +19,8 @@ class Segment:
 
     start: list[Names]
     requests: list[Names] = field(default_factory=list)
+    served_by: list[int] = field(default_factory=list)
+    cost: int = 0
 
 
 class Frame(NamedTuple):
@@ -68,14 +70,16 @@ class Ledger:
             if len(self._frames) > MAX_FRAMES:
                 self._frames, self._stride = self._frames[::2], 2 * self._stride
         self._steps, self._last = self._steps + 1, step
-        requests, place = self.segments[-1].requests, self.places.of(step.node)
-        if not requests or requests[-1] != place:
-            requests.append(place)
+        segment, place = self.segments[-1], self.places.of(step.node)
+        if not segment.requests or segment.requests[-1] != place:
+            segment.requests.append(place)
+            segment.served_by.append(served.server)
         self.requests += step.repeats
         self._requests_at[step.node] += step.repeats
         self._served_by[served.server] += step.repeats
         if served.cost:
             self.cost += served.cost
+            segment.cost += served.cost
             self.cost_at[step.node] += served.cost
         for server, source, target, distance in served.moves:
             self._travel[server] += distance

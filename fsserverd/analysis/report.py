@@ -22,13 +22,10 @@ def analyse(
     engine, segments = player.engine, [segment for segment in ledger.segments if segment.requests]
 
     wfa = {"wfa": compare.work_function_cost(segments)} if with_wfa else {}
-    policies = {}
-    for name in POLICIES:
-        progress(f"the policy {name}")
-        played = name == engine.policy and not steps.trace.is_log
-        policies[name] = (
-            ledger.cost if played else sum(compare.policy_cost(name, s.start, s.requests) for s in segments)
-        )
+    # A log's servers saw the tree change, where the policies are compared on one that stands still.
+    played = None if steps.trace.is_log else engine.policy
+    costs = [compare.policy_costs(segment, played, progress) for segment in segments]
+    policies = {name: sum(each[name] for each in costs) for name in POLICIES}
     bounds, guarantee = compare.against_optimum(segments, progress)
     exact = bounds.exact
     if exact is None:

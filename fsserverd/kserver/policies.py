@@ -1,6 +1,6 @@
 """Online policies: each decides which servers move for a request."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Generic, Literal
 
 from fsserverd.kserver import coverage
@@ -82,6 +82,16 @@ class LazyDoubleCoverage(Policy[N]):
             server, steps = self._send(virtual.index(request), request)
         self.virtual = virtual
         return server, steps
+
+
+def lazy_cost(tree: Tree[N], start: Sequence[N], requests: Sequence[N], servers: Sequence[int]) -> int:
+    """What `LazyDoubleCoverage` would cost, given the server that took each request under the eager one."""
+    positions, cost = list(start), 0
+    for request, server in zip(requests, servers, strict=True):
+        if request not in positions:
+            cost += distance(tree, positions[server], request)
+            positions[server] = request
+    return cost
 
 
 class Greedy(Policy[N]):
