@@ -51,27 +51,29 @@ def paper(tree: Tree[N], positions: list[N], request: N) -> list[Step[N]]:
     """
     turns = [tree.lca_depth(request, node) for node in positions]
     depth = tree.depth(request)
-    ranked = sorted((tree.depth(node) + depth - 2 * turns[i], i) for i, node in enumerate(positions))
+    ranked = sorted([(tree.depth(node) + depth - 2 * turns[i], i) for i, node in enumerate(positions)])
     far, nearest = ranked[0]
-    steps = [(nearest, request, far)]
-    for place in range(1, len(ranked)):
-        i = ranked[place][1]
-        if far := distance_to_inactive(tree, positions, turns, depth, ranked, place):
+    steps, movers = [(nearest, request, far)], ranked[:1]
+    for away, i in ranked[1:]:
+        if far := distance_to_inactive(tree, positions, turns, depth, movers, i):
             steps.append((i, move(tree, positions[i], request, turns[i], far), far))
+            movers.append((away, i))
     return sorted(steps)
 
 
 def distance_to_inactive(
-    tree: Tree[N], positions: list[N], turns: list[int], depth: int, ranked: list[tuple[int, int]], place: int
+    tree: Tree[N], positions: list[N], turns: list[int], depth: int, movers: list[tuple[int, int]], i: int
 ) -> int:
-    """The paper's DistanceToInactive: the time at which a nearer server first cuts this one off.
+    """The paper's DistanceToInactive: the time at which a nearer server first cuts server `i` off.
 
-    Its six cases all say that the two paths to the request join at the deepest of the three LCAs.
-    The LCA of the two servers can be the deepest only when the other two are equal.
+    `movers` are the distances and ids of the nearer servers that move. One that does not is behind
+    another, which would cut `i` off no later.
+
+    The paper's six cases all say that the two paths to the request join at the deepest of the three
+    LCAs. The LCA of the two servers can be the deepest only when the other two are equal.
     """
-    i = ranked[place][1]
-    soonest = ranked[0][0]
-    for far, j in ranked[:place]:
+    soonest = movers[0][0]
+    for far, j in movers:
         if turns[i] == turns[j]:
             arrival = tree.depth(positions[j]) - tree.lca_depth(positions[i], positions[j])
         else:
