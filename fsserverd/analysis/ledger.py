@@ -1,10 +1,11 @@
 """Where and when the cost arose, gathered in one pass."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fsserverd import paths
+from fsserverd.analysis.hops import Hops
 from fsserverd.analysis.places import Places
 from fsserverd.analysis.steps import Delete, Placement, Rename, Requests, Step
 from fsserverd.kserver.engine import Served
@@ -36,12 +37,11 @@ class Ledger:
         self.places = Places()
         self.segments: list[Segment] = []
         self.requests = self.cost = self.renames = self.deletes = 0
-        self.cost_at: Counter[str] = Counter()
-        self._requests_at: Counter[str] = Counter()
-        self._hop_cost: Counter[tuple[str, str]] = Counter()
-        self._hop_count: Counter[tuple[str, str]] = Counter()
-        self._travel: Counter[int] = Counter()
-        self._served_by: Counter[int] = Counter()
+        self._cost_at: dict[str, int] = defaultdict(int)  # twice as quick to add to as a Counter
+        self._requests_at: dict[str, int] = defaultdict(int)
+        self._travel: dict[int, int] = defaultdict(int)
+        self._served_by: dict[int, int] = defaultdict(int)
+        self._hops = Hops()
         self._servers: list[str] = []
         self._frames: list[Frame] = []
         self._last: Requests | None = None
@@ -80,17 +80,20 @@ class Ledger:
         if served.cost:
             self.cost += served.cost
             segment.cost += served.cost
-            self.cost_at[step.node] += served.cost
+            self._cost_at[step.node] += served.cost
         for server, source, target, distance in served.moves:
             self._travel[server] += distance
             self._servers[server : server + 1] = [target]
             if server == served.server:
-                self._hop_cost[source, target] += served.cost
-                self._hop_count[source, target] += 1
+                self._hops.add(source, target, served.cost)
 
     def _frame(self, first_time: float | None = None) -> Frame:
         time, node = (self._last.time, self._last.node) if self._last else (first_time, None)
         return Frame(self.requests, time, self.cost, node, tuple(self._servers))
+
+    @property
+    def cost_at(self) -> Counter[str]:
+        return Counter(self._cost_at)
 
     def frames(self) -> list[Frame]:
         return [*self._frames, self._frame()]
@@ -102,10 +105,7 @@ class Ledger:
                 {"path": path, "cost": cost, "requests": self._requests_at[path]}
                 for path, cost in self.cost_at.most_common(TOP)
             ],
-            "hops": [
-                {"from": hop[0], "to": hop[1], "cost": cost, "count": self._hop_count[hop]}
-                for hop, cost in self._hop_cost.most_common(TOP)
-            ],
+            "hops": self._hops.costliest(TOP),
             "travel": [
                 {"server": i, "distance": self._travel[i], "served": self._served_by[i]} for i in range(k)
             ],

@@ -52,12 +52,12 @@ def _benefit(benefit: dict[str, Any]) -> dict[str, Any]:
 
 def _tree(root: str, ledger: Ledger) -> dict[str, Any]:
     """The costliest part of the tree, and for each frame the row on or below which each server stands."""
-    frames = ledger.frames()
+    frames, cost_at = ledger.frames(), ledger.cost_at
     standing = Counter(path for frame in frames for path in frame.servers)
-    while not all(paths.within(path, root) for path in (*standing, *ledger.cost_at)):
+    while not all(paths.within(path, root) for path in (*standing, *cost_at)):
         root = paths.parent(root)  # the roots changed during the log
     shown = {root}
-    for path, _ in (ledger.cost_at + standing).most_common(MAX_ROWS):
+    for path, _ in (cost_at + standing).most_common(MAX_ROWS):
         way = [above for above in paths.ancestors(path) if paths.within(above, root) and above not in shown]
         shown.update(way[::-1][: MAX_ROWS - len(shown)])
     ordered = sorted(shown, key=lambda path: path.split("/"))
@@ -67,7 +67,7 @@ def _tree(root: str, ledger: Ledger) -> dict[str, Any]:
         return next(number[above] for above in paths.ancestors(path) if above in number)
 
     cost: Counter[int] = Counter()
-    for path, amount in ledger.cost_at.items():
+    for path, amount in cost_at.items():
         cost[row_of(path)] += amount
     rows = {path: row_of(path) for path in standing}
     depth = {path: sum(paths.within(above, root) for above in paths.ancestors(path)) - 1 for path in ordered}

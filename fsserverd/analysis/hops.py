@@ -1,0 +1,39 @@
+"""The costliest moves from one directory to another.
+
+Scattered accesses make nearly every hop a new one, so hops are kept as numbers and added up at the end.
+"""
+
+from array import array
+from typing import TypedDict
+
+import numpy as np
+
+Hop = TypedDict("Hop", {"from": str, "to": str, "cost": int, "count": int})
+
+
+class Hops:
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+        self._sources, self._targets, self._costs = array("q"), array("q"), array("q")
+
+    def add(self, source: str, target: str, cost: int) -> None:
+        numbers = self._numbers
+        self._sources.append(numbers.setdefault(source, len(numbers)))
+        self._targets.append(numbers.setdefault(target, len(numbers)))
+        self._costs.append(cost)
+
+    def costliest(self, how_many: int) -> list[Hop]:
+        """Of two that cost the same, the one first made comes first."""
+        paths = list(self._numbers)
+        pairs = np.asarray(self._sources) * len(paths) + np.asarray(self._targets)
+        _, first, which, counts = np.unique(pairs, return_index=True, return_inverse=True, return_counts=True)
+        costs = np.bincount(which, weights=self._costs, minlength=len(first))
+        return [
+            {
+                "from": paths[self._sources[first[hop]]],
+                "to": paths[self._targets[first[hop]]],
+                "cost": int(costs[hop]),
+                "count": int(counts[hop]),
+            }
+            for hop in np.lexsort((first, -costs))[:how_many]
+        ]
