@@ -18,6 +18,7 @@ from fsserverd.cli.app import COMMANDS
 from fsserverd.views import top
 from tests.harness import COMMAND, cli, make_files, read, refusal, run, skip_unless_ordinary, spawn, until
 from tests.known import trace_file
+from tests.promises import holds_fields
 
 
 class Terminal:
@@ -217,7 +218,7 @@ def test_measure_times_three_ways_and_leaves_a_running_daemon_as_it_was(box):
     files = make_files(box.root / "a", 20)
     daemon = box.start()
     done = daemon_measure(daemon, box.root, "--runs", "2", "--json", "--", "cksum", *files)
-    result = json.loads(done.stdout)
+    holds_fields("measure", result := json.loads(done.stdout))
     assert "will evict" in done.stderr
     assert "round 2 of 2" in done.stderr
     assert [len(result[arm]["runs"]) for arm in ("cold", "daemon", "return", "warm")] == [2] * 4
