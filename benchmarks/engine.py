@@ -11,7 +11,8 @@ from array import array
 from statistics import median
 
 from benchmarks.common import TRACES, memory_mb, publish
-from fsserverd import InodeTree, KServer, PathTree, paths
+from fsserverd import InodeTree, KServer, PathTree
+from fsserverd.base import paths
 from fsserverd.kserver.policies import DoubleCoverage, choose_algorithm
 
 ALGORITHMS = ("stepwise", "paper", "virtual-tree")

@@ -56,7 +56,7 @@ def count_opens(source, root, seen, ready):
         observer.schedule(Handler(), root, recursive=True, event_filter=[FileOpenedEvent])
         observer.start()
     else:
-        from fsserverd.scope import Scope
+        from fsserverd.config.scope import Scope
         from fsserverd.watch.choice import open_source
         from fsserverd.watch.watcher import Watcher
 

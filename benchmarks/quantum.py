@@ -12,7 +12,8 @@ import time
 from statistics import linear_regression, mean
 
 from benchmarks.common import TRACES, memory_mb, publish
-from fsserverd import KServer, paths
+from fsserverd import KServer
+from fsserverd.base import paths
 from fsserverd.quantum import (
     ExactOracle,
     QuantumTree,

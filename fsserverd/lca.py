@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from fsserverd.settings import Settings
+from fsserverd.config.settings import Settings
 from fsserverd.trees import Tree, components
 from fsserverd.trees.paths import PathTree
 

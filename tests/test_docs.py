@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks import pages
 from fsserverd.cli.app import COMMANDS
-from fsserverd.scope import SECRETS
+from fsserverd.config.scope import SECRETS
 from tests.harness import COMMAND, read, run, spawn, until
 
 TOP = Path(__file__).parent.parent

@@ -12,16 +12,17 @@ SOURCE = Path(__file__).parent.parent / "fsserverd"
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"views", "doctor", "explain", "learnt", "measure"},
+    {"views", "tools"},
     {"daemon", "analysis"},
-    {"events"},
+    {"log"},
     {"lca"},
     {"watch", "cache", "quantum"},
-    {"settings", "scope"},
-    {"kserver", "locations"},
+    {"config"},
+    {"records"},
+    {"kserver"},
     {"trees", "linux"},
-    {"words"},
-    {"errors", "gitignore", "paths", "promises", "text", "__version__"},
+    {"base"},
+    {"errors", "__version__"},
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from fsserverd.analysis import rehearsal
 from fsserverd.analysis.compare import WHAT_IF_KS
+from fsserverd.base.text import counted, format_share
 from fsserverd.cache.benefit import Command
 from fsserverd.kserver.optimum import Progress
-from fsserverd.text import counted, format_share
 
 WORTH_IT = 0.1
 """The share of the cold commands' bytes that a change must gain."""

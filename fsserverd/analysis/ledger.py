@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from fsserverd import paths
 from fsserverd.analysis.hops import Hops
 from fsserverd.analysis.places import Places
 from fsserverd.analysis.steps import Delete, Placement, Rename, Requests, Step
+from fsserverd.base import paths
 from fsserverd.kserver.engine import Served
 from fsserverd.trees.paths import Names
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from fsserverd import paths
 from fsserverd.analysis.readers.trace import absolute
 from fsserverd.analysis.steps import Delete, Placement, Rename, Requests, Step, Steps
+from fsserverd.base import paths
+from fsserverd.config.settings import MAX_K, Settings
 from fsserverd.errors import UsageError
-from fsserverd.events import Driver, EventLog, Recorder
 from fsserverd.kserver.engine import KServer, Served, restore, snapshot
 from fsserverd.lca import Lca
-from fsserverd.settings import MAX_K, Settings
+from fsserverd.log.events import Driver, EventLog, Recorder
 from fsserverd.trees import check_path
 
 PROGRESS_EVERY = 2048

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache import jobs, ranges
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.benefit import Command

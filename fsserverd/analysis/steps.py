@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from fsserverd import paths
 from fsserverd.analysis.audit import Audit, moves_of
 from fsserverd.analysis.prefetch import PrefetchTotals
 from fsserverd.analysis.readers.records import Line
 from fsserverd.analysis.readers.trace import Logged, Request, Trace
+from fsserverd.base import paths
+from fsserverd.base.text import format_date
 from fsserverd.cache.benefit import Command
 from fsserverd.errors import UsageError
 from fsserverd.kserver.engine import Served, snapshot
-from fsserverd.text import format_date
 
 
 class Period(NamedTuple):

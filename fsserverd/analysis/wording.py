@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fsserverd.text import counted, format_size
-from fsserverd.words import COST_UNIT, spelt
+from fsserverd.base.text import counted, format_size
+from fsserverd.records.words import COST_UNIT, spelt
 
 Report = Mapping[str, Any]
 READY_CAPTION = "What was ready before each cold command began, replayed with other settings"

@@ -8,7 +8,7 @@ installed, copied or searched, so that is believed only if the disk has just rea
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache import ranges
 from fsserverd.cache.ranges import PAGE, Ranges
 

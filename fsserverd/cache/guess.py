@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache.extents import LARGE
 
 # These are judged by cold commands with no history, which is the day benchmark's `first`.

@@ -15,7 +15,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache.history import History
 from fsserverd.cache.runs import MAX_FILES, Run, home_of
 

@@ -8,7 +8,7 @@ import stat
 from collections.abc import Container, Iterator
 from typing import NamedTuple, Protocol
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache import pagecache, ranges
 from fsserverd.cache.burst import GAP
 from fsserverd.cache.jobs import Fetched, Identity, Load, Loaded, Want

@@ -4,7 +4,7 @@ import contextlib
 import stat
 import time
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache import pagecache
 from fsserverd.cache.extents import Extent
 from fsserverd.cache.guess import kind_of

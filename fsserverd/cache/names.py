@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache.guess import kind_of
 from fsserverd.cache.runs import Run, home_of, is_listing
 

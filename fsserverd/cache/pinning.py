@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache import ranges
 from fsserverd.cache.jobs import Pin, Pinned, Want
 from fsserverd.cache.ranges import Ranges

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from fsserverd.text import format_size
+from fsserverd.base.text import format_size
 
 # Safety caps on what is taken from a machine that is short of memory or of power.
 SHARE_OF_FREE = 4

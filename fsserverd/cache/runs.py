@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-from fsserverd import paths
+from fsserverd.base import paths
 
 HALF_LIFE = 7 * 86400
 """A working week: last week's habit counts half as much as this week's. It only orders runs."""

@@ -18,7 +18,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache import ranges
 from fsserverd.cache.history import History
 from fsserverd.cache.jobs import Want

@@ -7,7 +7,7 @@ every one of those whole. No package's README, sources and tests are all opened 
 from collections import Counter
 from collections.abc import Collection, Mapping
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache.runs import is_listing
 
 # Chosen so that `grep -r` is a sweep, and none of the recorded traces or the day benchmark's commands is.

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache import ranges
 from fsserverd.cache.extents import LARGE
 from fsserverd.cache.jobs import PIECE, Want

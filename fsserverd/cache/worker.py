@@ -8,7 +8,8 @@ from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple, TypeVar
 
-from fsserverd import paths
+from fsserverd.base import paths
+from fsserverd.base.promises import promise
 from fsserverd.cache import pressure
 from fsserverd.cache.burst import SMALL_BURST, Burst
 from fsserverd.cache.jobs import Loaded, Result
@@ -17,7 +18,6 @@ from fsserverd.cache.pins import Pins
 from fsserverd.cache.planner import Idle, Planner
 from fsserverd.cache.pool import Pool
 from fsserverd.linux.disks import Disks
-from fsserverd.promises import promise
 
 T = TypeVar("T")
 

@@ -8,9 +8,9 @@ import json
 import os
 import sys
 
+from fsserverd.base.text import printable
 from fsserverd.errors import FsserverdError, UsageError
 from fsserverd.linux import journald
-from fsserverd.text import printable
 
 
 def main() -> None:
@@ -63,7 +63,7 @@ def _dispatch(arguments: list[str]) -> None:
 
 def _without_typer(arguments: list[str]) -> bool:
     """Prompts, hooks and scripts run `status --json` and `warm --from`, and typer is slow to import."""
-    from fsserverd.locations import find_state_dir
+    from fsserverd.config.locations import find_state_dir
 
     try:
         pairs, words = getopt.gnu_getopt(arguments[1:], "", ["json", "from=", "state-dir=", "config="])

@@ -7,8 +7,8 @@ import typer
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.cli.outputs import replacing
+from fsserverd.config.locations import find_state_dir
 from fsserverd.errors import UsageError
-from fsserverd.locations import find_state_dir
 
 _WHEN = "A time such as 2026-12-20T09:30, 09:30, 2h or today."
 
@@ -40,11 +40,11 @@ def command(
       fsserverd analyze --since 2h --html report.html
       strace -f -y -o build.strace make && fsserverd analyze build.strace --root .
     """
-    from fsserverd import settings
     from fsserverd.analysis.player import Flags, Player
     from fsserverd.analysis.readers import log, times
     from fsserverd.analysis.readers.trace import Trace
     from fsserverd.analysis.steps import Period, Steps
+    from fsserverd.config import settings
     from fsserverd.views import analysis, terminal
 
     chosen = settings.load(config, k=k, granularity=granularity, state_dir=state_dir, lca="lcp").settings

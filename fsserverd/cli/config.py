@@ -1,12 +1,12 @@
 import json
 from typing import Any
 
+from fsserverd.base.text import format_size, parse_size, printable
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
+from fsserverd.config.locations import find_state_dir
 from fsserverd.daemon import client
 from fsserverd.errors import FsserverdError
-from fsserverd.locations import find_state_dir
-from fsserverd.text import format_size, parse_size, printable
 
 
 def command(
@@ -26,7 +26,7 @@ def command(
     Example:
       FSSERVERD_K=16 fsserverd config
     """
-    from fsserverd import settings
+    from fsserverd.config import settings
 
     loaded = settings.load(config, k=k, budget=budget, mode=mode, state_dir=state_dir)
     running = _of_the_daemon(state_dir, config)

@@ -5,8 +5,8 @@ import typer
 
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
+from fsserverd.config.locations import find_state_dir
 from fsserverd.errors import NoDaemonError, UsageError
-from fsserverd.locations import find_state_dir
 
 
 def command(
@@ -22,7 +22,7 @@ def command(
     Example:
       fsserverd explain .venv/lib/python3.11/site-packages/numpy --files
     """
-    from fsserverd import explain
+    from fsserverd.tools import explain
     from fsserverd.views import explain as view
     from fsserverd.views.terminal import show
 

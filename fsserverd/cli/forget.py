@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
+from fsserverd.base.text import counted, printable
 from fsserverd.cli import options as o
+from fsserverd.config.locations import find_state_dir
 from fsserverd.errors import NoDaemonError, UsageError
-from fsserverd.locations import find_state_dir
-from fsserverd.text import counted, printable
 
 
 def command(

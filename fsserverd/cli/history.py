@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
+from fsserverd.base.text import format_date, format_size
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
-from fsserverd.locations import find_state_dir
-from fsserverd.text import format_date, format_size
+from fsserverd.config.locations import find_state_dir
 
 
 def command(
@@ -25,7 +25,7 @@ def command(
     Example:
       fsserverd history ~/src/app
     """
-    from fsserverd.learnt.history import Learnt
+    from fsserverd.tools.history import Learnt
     from fsserverd.views import terminal
 
     top = os.path.realpath("/" if path is None else path)

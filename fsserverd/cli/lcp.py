@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
+from fsserverd.base.text import counted, printable
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.errors import UsageError
-from fsserverd.text import counted, printable
 from fsserverd.trees import components
 
 
@@ -32,7 +32,7 @@ def command(
     Example:
       fsserverd lcp /usr/lib/python3/os.py /usr/lib/perl5/strict.pm --lca quantum --draw
     """
-    from fsserverd import settings
+    from fsserverd.config import settings
     from fsserverd.lca import Lca
     from fsserverd.trees.paths import classical_reads
     from fsserverd.views.status import quantum_work

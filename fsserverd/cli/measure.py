@@ -8,8 +8,8 @@ import typer
 
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
+from fsserverd.config.locations import find_state_dir
 from fsserverd.errors import UsageError
-from fsserverd.locations import find_state_dir
 
 _signals: list[int] = []
 
@@ -42,7 +42,8 @@ def command(
     Example:
       fsserverd measure ~/src/app -- python -c 'import app'
     """
-    from fsserverd import measure, settings
+    from fsserverd.config import settings
+    from fsserverd.tools import measure
     from fsserverd.views import terminal
 
     if not os.path.isdir(root) and sys.argv[-2 - len(words or ())] == "--":

@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
+from fsserverd.base.text import counted
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.cli.outputs import replacing
-from fsserverd.text import counted
 
 
 def command(
@@ -33,11 +33,11 @@ def command(
       find /usr/include -name '*.h' | fsserverd replay - -k 4
       fsserverd replay build.strace --root ~/src/app --lca quantum --json
     """
-    from fsserverd import settings
     from fsserverd.analysis.player import Flags, Player
     from fsserverd.analysis.readers.trace import Trace
     from fsserverd.analysis.steps import Steps
-    from fsserverd.events import EventLog, StreamSink
+    from fsserverd.config import settings
+    from fsserverd.log.events import EventLog, StreamSink
     from fsserverd.views import terminal
     from fsserverd.views.status import quantum_work
 

@@ -35,7 +35,7 @@ def command(
       fsserverd run ~/src --mode pin --budget 1GiB --exclude '*.log'
     """
     flags: dict[str, Any] = dict(locals())
-    from fsserverd import settings
+    from fsserverd.config import settings
     from fsserverd.daemon.loop import Daemon
 
     home = os.readlink("/proc/self/cwd")

@@ -9,12 +9,12 @@ from pathlib import Path
 import platformdirs
 import typer
 
-from fsserverd import locations
+from fsserverd.base.text import printable
 from fsserverd.cli import options as o
 from fsserverd.cli.help import PlainHelp
+from fsserverd.config import locations
 from fsserverd.daemon import client, unit
 from fsserverd.errors import FsserverdError, NoDaemonError
-from fsserverd.text import printable
 
 command = typer.Typer(
     help="Run the daemon as a systemd user service.", no_args_is_help=True, rich_markup_mode=None
@@ -31,7 +31,7 @@ def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Confi
     Example:
       fsserverd service install ~/src
     """
-    from fsserverd import settings
+    from fsserverd.config import settings
 
     loaded = settings.load(config, roots=roots, state_dir=state_dir)
     settings.require_roots(loaded)
@@ -106,7 +106,7 @@ def _set_aside_if_not_ours(target: Path) -> None:
 
 def _roots_in(target: Path) -> list[str]:
     """The roots of the unit that is there now."""
-    from fsserverd import settings
+    from fsserverd.config import settings
 
     with contextlib.suppress(OSError, ValueError, getopt.GetoptError, FsserverdError):
         options, roots = getopt.getopt(

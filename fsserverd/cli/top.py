@@ -14,9 +14,9 @@ from typing import Annotated, Any
 import typer
 
 from fsserverd.cli import options as o
+from fsserverd.config.locations import find_state_dir
 from fsserverd.daemon import client
 from fsserverd.errors import FsserverdError
-from fsserverd.locations import find_state_dir
 
 
 def command(

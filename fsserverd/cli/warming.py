@@ -4,13 +4,13 @@ import os
 import sys
 from pathlib import Path
 
+from fsserverd.base.text import counted, format_size, printable
 from fsserverd.cache import ranges
 from fsserverd.cache.runs import is_listing
 from fsserverd.cache.warming import Member
 from fsserverd.cli import print_json
 from fsserverd.errors import UsageError
-from fsserverd.learnt import setfile, warm
-from fsserverd.text import counted, format_size, printable
+from fsserverd.tools import setfile, warm
 from fsserverd.views.bar import progress_bar
 
 
@@ -40,14 +40,14 @@ def run(path: str | None, state: Path, *, save: str | None = None, saved: str | 
 
 
 def _learnt(top: str, state: Path) -> list[Member]:
-    from fsserverd.learnt.history import Learnt
+    from fsserverd.tools.history import Learnt
 
     return Learnt(state, top).working_set()
 
 
 def _save(file: str, top: str, state: Path, as_json: bool) -> None:
     from fsserverd.cli.outputs import replacing
-    from fsserverd.learnt.history import Learnt
+    from fsserverd.tools.history import Learnt
 
     members = Learnt(state, top).as_it_is_now()
     if not members:

@@ -8,9 +8,9 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from fsserverd.base.text import format_seconds, printable
 from fsserverd.linux import journald
-from fsserverd.text import format_seconds, printable
-from fsserverd.words import spelt
+from fsserverd.records.words import spelt
 
 MAX_QUEUED = 10_000
 MOVES_PER_SECOND = 20

@@ -6,10 +6,11 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache.benefit import Benefit
 from fsserverd.cache.history import Memory
 from fsserverd.cache.runs import is_listing
+from fsserverd.config.locations import LOG_NAME
 from fsserverd.daemon import statedir
 from fsserverd.daemon.redaction import Redaction, name_without, with_earlier_paths
 from fsserverd.daemon.rows import Saved
@@ -17,7 +18,6 @@ from fsserverd.daemon.store import FILE_NAME, Store
 from fsserverd.errors import FsserverdError
 from fsserverd.kserver.engine import restore, snapshot
 from fsserverd.linux import files
-from fsserverd.locations import LOG_NAME
 
 _OUR_LOG = re.compile(rf"{re.escape(LOG_NAME)}(\.\d+)?")
 

@@ -6,14 +6,14 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from fsserverd import paths
+from fsserverd.base import paths
+from fsserverd.base.promises import promise
 from fsserverd.cache import ranges, warming
 from fsserverd.cache.planner import Planner
 from fsserverd.cache.residency import survey
 from fsserverd.cache.runs import is_listing
 from fsserverd.daemon.control import Reply
 from fsserverd.daemon.session import Session
-from fsserverd.promises import promise
 
 
 def is_path(value: object) -> bool:

@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from fsserverd.locations import LOG_NAME
+from fsserverd.config.locations import LOG_NAME
 
 FILES = 4
 """`events.jsonl`, then `.1` to `.3`, oldest last."""

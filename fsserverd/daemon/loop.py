@@ -13,8 +13,10 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
+from fsserverd.base.promises import promise
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.benefit import Benefit
+from fsserverd.config.settings import Settings
 from fsserverd.daemon import forgetting, inquiries, installed, statedir, status
 from fsserverd.daemon.control import ControlServer, Reply
 from fsserverd.daemon.pausing import Pausing
@@ -25,8 +27,6 @@ from fsserverd.daemon.store import Store
 from fsserverd.errors import FsserverdError, UsageError
 from fsserverd.lca import Lca
 from fsserverd.linux.priority import lower_priority
-from fsserverd.promises import promise
-from fsserverd.settings import Settings
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.choice import open_source
 

@@ -8,9 +8,9 @@ import functools
 from collections.abc import Callable
 from concurrent.futures import Future
 
+from fsserverd.base.promises import promise
 from fsserverd.daemon.control import Reply
 from fsserverd.daemon.session import Session, Shared
-from fsserverd.promises import promise
 
 
 class Pausing:

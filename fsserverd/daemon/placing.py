@@ -7,13 +7,13 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from fsserverd import paths
+from fsserverd.base import paths
+from fsserverd.config.scope import Scope
+from fsserverd.config.settings import Settings
 from fsserverd.errors import Interrupted, TooDeepError
-from fsserverd.events import Recorder
 from fsserverd.lca import Lca
 from fsserverd.linux import files
-from fsserverd.scope import Scope
-from fsserverd.settings import Settings
+from fsserverd.log.events import Recorder
 from fsserverd.watch.batch import Added, Batch, Renamed
 
 PUBLISH_EVERY = 0.05

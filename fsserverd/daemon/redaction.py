@@ -11,10 +11,10 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from fsserverd import paths
+from fsserverd.base import paths
+from fsserverd.base.text import printable
 from fsserverd.cache.names import project_of
-from fsserverd.events import LOG_VERSION
-from fsserverd.text import printable
+from fsserverd.log.events import LOG_VERSION
 
 FORGOTTEN = "forgotten"
 

@@ -6,11 +6,11 @@ from collections import deque
 from typing import Any
 
 from fsserverd.cache.benefit import Command
+from fsserverd.config.settings import Settings
 from fsserverd.daemon.alerts import Alerts
 from fsserverd.daemon.console import Console
 from fsserverd.daemon.logfile import LogFile
-from fsserverd.events import EventLog, Recorder
-from fsserverd.settings import Settings
+from fsserverd.log.events import EventLog, Recorder
 
 SELDOM = 60.0
 _COUNTS_OF_OPENS = {"accesses", "hits", "hit_share", "hits_by_budget", "held_bytes"}

@@ -9,7 +9,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.history import Memory
 from fsserverd.cache.jobs import Identity
@@ -18,16 +18,16 @@ from fsserverd.cache.planner import Planner
 from fsserverd.cache.restore import restore as restore_history
 from fsserverd.cache.runs import is_listing
 from fsserverd.cache.worker import CacheWorker, Update
+from fsserverd.config.scope import Scope
+from fsserverd.config.settings import Settings
 from fsserverd.daemon.inbox import Inbox
 from fsserverd.daemon.notify import Notifier
 from fsserverd.daemon.placing import Placer, View, carry_over
 from fsserverd.daemon.reporter import Reporter
 from fsserverd.daemon.rows import Saved
-from fsserverd.events import Recorder
 from fsserverd.kserver.engine import restore, snapshot
 from fsserverd.lca import Lca
-from fsserverd.scope import Scope
-from fsserverd.settings import Settings
+from fsserverd.log.events import Recorder
 from fsserverd.watch.batch import Added, Batch, Progress, Removed, Renamed
 from fsserverd.watch.choice import open_source
 from fsserverd.watch.own import OwnOpens

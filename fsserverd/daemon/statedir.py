@@ -4,8 +4,8 @@ import fcntl
 import os
 from pathlib import Path
 
+from fsserverd.config.locations import SOCKET_NAME
 from fsserverd.errors import FsserverdError, UsageError
-from fsserverd.locations import SOCKET_NAME
 
 
 def socket_address(directory_fd: int) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.kserver.policies import POLICIES, Algorithm, PolicyName, choose_algorithm
 from fsserverd.trees import Tree, components, normal
 from fsserverd.trees.paths import PathTree

@@ -8,7 +8,7 @@ import resource
 import select
 from collections.abc import Iterable, Sequence
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.linux import mounts
 
 _IN_MEMORY = ("tmpfs", "ramfs")

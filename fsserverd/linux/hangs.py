@@ -16,9 +16,9 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
-from fsserverd import paths
+from fsserverd.base import paths
+from fsserverd.base.promises import promise
 from fsserverd.linux import mounts
-from fsserverd.promises import promise
 
 T = TypeVar("T")
 

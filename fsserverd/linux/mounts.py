@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fsserverd import paths
+from fsserverd.base import paths
 
 MOUNTINFO = "/proc/self/mountinfo"
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.trees import components
 from fsserverd.trees.ancestry import Ancestry
 

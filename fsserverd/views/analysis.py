@@ -8,10 +8,10 @@ from rich.console import RenderableType
 
 from fsserverd.analysis import wording
 from fsserverd.analysis.wording import Report
-from fsserverd.text import format_share, format_size
+from fsserverd.base.text import format_share, format_size
+from fsserverd.records.words import spelt
 from fsserverd.views import benefit
 from fsserverd.views.terminal import plain, relative, table
-from fsserverd.words import spelt
 
 ROWS, PARTS = 5, 40
 

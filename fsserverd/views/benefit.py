@@ -5,7 +5,7 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from fsserverd import words
+from fsserverd.records import words
 from fsserverd.views.terminal import plain, table
 
 

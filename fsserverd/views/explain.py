@@ -5,7 +5,7 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from fsserverd.text import counted, format_date, format_share, format_size
+from fsserverd.base.text import counted, format_date, format_share, format_size
 from fsserverd.views.terminal import plain, relative, table
 
 

@@ -6,10 +6,10 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
-from fsserverd.text import counted, format_size
+from fsserverd.base.text import counted, format_size
+from fsserverd.records.words import COST_UNIT, spelt
 from fsserverd.views import benefit
 from fsserverd.views.terminal import plain, relative, table
-from fsserverd.words import COST_UNIT, spelt
 
 
 def heading(status: Mapping[str, Any]) -> Text:

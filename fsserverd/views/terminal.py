@@ -10,8 +10,8 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from fsserverd import paths
-from fsserverd.text import printable
+from fsserverd.base import paths
+from fsserverd.base.text import printable
 
 PIPE_WIDTH = 100_000
 QUIET_SECONDS, PLAIN_EVERY = 2.0, 5.0

@@ -9,8 +9,9 @@ from typing import Any
 from rich.cells import cell_len
 from rich.text import Text
 
-from fsserverd import paths, words
-from fsserverd.text import counted, format_seconds, format_size, printable
+from fsserverd.base import paths
+from fsserverd.base.text import counted, format_seconds, format_size, printable
+from fsserverd.records import words
 from fsserverd.views import status as status_view
 from fsserverd.views.terminal import plain, relative
 

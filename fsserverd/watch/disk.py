@@ -6,9 +6,9 @@ import stat
 import time
 from collections.abc import Collection
 
-from fsserverd import paths
+from fsserverd.base import paths
+from fsserverd.config.scope import Scope
 from fsserverd.linux import files, hangs
-from fsserverd.scope import Scope
 from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.source import Key, Source
 

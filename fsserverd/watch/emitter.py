@@ -11,9 +11,9 @@ from typing import Any
 from watchdog.events import FileSystemEvent
 from watchdog.observers.api import EventEmitter, EventQueue, ObservedWatch
 
-from fsserverd import paths
+from fsserverd.base import paths
+from fsserverd.config.scope import Scope
 from fsserverd.linux import mounts
-from fsserverd.scope import Scope
 from fsserverd.watch import problems
 from fsserverd.watch.batch import Batch, Change
 from fsserverd.watch.mirror import Mirror

@@ -24,9 +24,9 @@ import time
 from collections import OrderedDict
 from collections.abc import Iterator
 
-from fsserverd import paths
+from fsserverd.base import paths
+from fsserverd.config.scope import Scope
 from fsserverd.linux import files
-from fsserverd.scope import Scope
 from fsserverd.watch.batch import Added, Change, Progress, Removed, Renamed
 from fsserverd.watch.directory import Directory, Entry
 from fsserverd.watch.disk import Disk

@@ -3,7 +3,7 @@
 import threading
 import time
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.watch.batch import Access, Batch, Renamed
 from fsserverd.watch.source import Source
 

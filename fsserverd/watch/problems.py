@@ -3,8 +3,8 @@
 import errno
 from collections.abc import Iterable
 
+from fsserverd.config.scope import Scope
 from fsserverd.linux import hangs, mounts, sysctl
-from fsserverd.scope import Scope
 from fsserverd.watch import choice
 from fsserverd.watch.source import Source
 

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
-from fsserverd import paths
+from fsserverd.base import paths
 
 T = TypeVar("T")
 

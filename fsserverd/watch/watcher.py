@@ -6,7 +6,7 @@ from typing import cast
 from watchdog.events import FileSystemEvent, FileSystemEventHandler
 from watchdog.observers.api import BaseObserver
 
-from fsserverd.scope import Scope
+from fsserverd.config.scope import Scope
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.emitter import BatchEmitter, BatchEvent
 from fsserverd.watch.own import OwnOpens

@@ -11,8 +11,8 @@ from fsserverd.analysis.player import Flags, Player
 from fsserverd.analysis.readers.formats import PARSERS
 from fsserverd.analysis.readers.trace import Trace
 from fsserverd.analysis.steps import Steps
+from fsserverd.config.settings import Settings
 from fsserverd.errors import UsageError
-from fsserverd.settings import Settings
 from fsserverd.views import analysis
 from tests.known import DATA
 

@@ -2,7 +2,8 @@
 
 import random
 
-from fsserverd import KServer, paths
+from fsserverd import KServer
+from fsserverd.base import paths
 from fsserverd.cache import jobs, ranges
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.extents import Extent

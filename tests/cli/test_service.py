@@ -173,7 +173,8 @@ def test_plain_status_finds_the_system_units_daemon(box):
     state.parent.mkdir()
     daemon = box.start(state=state)
     moved = (
-        f"from fsserverd import cli, locations as l; l.SYSTEM_STATE = l.Path('{state.parent}'); cli.main()"
+        "from fsserverd import cli; from fsserverd.config import locations as l\n"
+        f"l.SYSTEM_STATE = l.Path('{state.parent}'); cli.main()"
     )
     assert f"pid {daemon.process.pid}" in run([sys.executable, "-c", moved, "status"]).stdout
     daemon.stop()

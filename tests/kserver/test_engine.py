@@ -2,7 +2,8 @@ import random
 
 import pytest
 
-from fsserverd import InodeTree, KServer, Move, PathTree, paths
+from fsserverd import InodeTree, KServer, Move, PathTree
+from fsserverd.base import paths
 from fsserverd.kserver.engine import restore, snapshot
 from fsserverd.trees import ancestry
 from tests.known import CASES, TRACES, edges_between, random_path, trace_nodes

@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 from fsserverd.cache.loader import Loader
+from fsserverd.config.scope import Scope
 from fsserverd.linux import files, mounts
-from fsserverd.scope import Scope
 from fsserverd.watch import fanotify
 from fsserverd.watch.choice import open_source
 from fsserverd.watch.directory import Directory

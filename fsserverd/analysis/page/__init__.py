@@ -12,10 +12,11 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-from fsserverd import paths, words
 from fsserverd.analysis import wording
 from fsserverd.analysis.ledger import Frame, Ledger
-from fsserverd.text import format_size, printable
+from fsserverd.base import paths
+from fsserverd.base.text import format_size, printable
+from fsserverd.records import words
 
 MAX_ROWS = 60
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import IO, Any, cast
 
 from fsserverd.analysis.readers.records import Line, Lines, Skipped
+from fsserverd.base.text import encoding_of
 from fsserverd.errors import UsageError
-from fsserverd.text import encoding_of
 
 STDIN = "-"
 MAX_LINE = 4 << 20

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fsserverd import paths
 from fsserverd.analysis.readers.records import UNREADABLE, Event, Record, Skip
 from fsserverd.analysis.readers.times import from_iso
 from fsserverd.analysis.readers.tools import json_object, text_of_bytes
+from fsserverd.base import paths
+from fsserverd.config.locations import LOG_NAME
+from fsserverd.config.settings import MAX_K
 from fsserverd.errors import UsageError
-from fsserverd.events import LOG_VERSION
 from fsserverd.kserver.policies import POLICIES
-from fsserverd.locations import LOG_NAME
-from fsserverd.settings import MAX_K
+from fsserverd.log.events import LOG_VERSION
 from fsserverd.trees import check_path, normal
 
 Check = Callable[[Any], bool]

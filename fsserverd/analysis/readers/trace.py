@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from fsserverd import paths
 from fsserverd.analysis.readers import calls, formats, log, strace
 from fsserverd.analysis.readers.lines import STDIN, Input
 from fsserverd.analysis.readers.records import (
@@ -27,9 +26,10 @@ from fsserverd.analysis.readers.records import (
     Skipped,
 )
 from fsserverd.analysis.readers.times import Clock
+from fsserverd.base import paths
+from fsserverd.base.text import counted
+from fsserverd.config.locations import LOG_NAME
 from fsserverd.errors import TooDeepError, UsageError
-from fsserverd.locations import LOG_NAME
-from fsserverd.text import counted
 from fsserverd.trees import check_path, normal
 
 _CUT_OFF = "a last line that was cut off"

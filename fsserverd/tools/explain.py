@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.residency import Resident, survey, totals
 from fsserverd.daemon import client

@@ -10,7 +10,7 @@ import pytest
 from fsserverd.cache import ranges
 from fsserverd.cache.warming import Member
 from fsserverd.errors import UsageError
-from fsserverd.learnt import setfile
+from fsserverd.tools import setfile
 from tests.harness import (
     COMMAND,
     KIB,

@@ -9,8 +9,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from fsserverd.base.text import encoding_of
 from fsserverd.errors import UsageError
-from fsserverd.text import encoding_of
 
 ENV_PREFIX = "FSSERVERD_"
 LOG_NAME = "events.jsonl"

@@ -6,14 +6,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from fsserverd import settings
+from fsserverd.base.text import format_size
 from fsserverd.cache.pins import memlock_cure, memlock_limit
+from fsserverd.config import settings
+from fsserverd.config.locations import default_state_dir, find_state_dir
 from fsserverd.daemon import client
-from fsserverd.doctor import tree
-from fsserverd.doctor.finding import Finding, from_message
 from fsserverd.errors import FsserverdError, NoDaemonError
-from fsserverd.locations import default_state_dir, find_state_dir
-from fsserverd.text import format_size
+from fsserverd.tools.doctor import tree
+from fsserverd.tools.doctor.finding import Finding, from_message
 
 
 def examine(config: str | None, **flags: Any) -> Iterator[Finding]:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from fsserverd.text import counted, format_date, format_seconds, format_size
+from fsserverd.base.text import counted, format_date, format_seconds, format_size
 
 COST_UNIT = "steps between directories"
 _SPELT = {

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache import burst, pagecache
 from fsserverd.daemon import client
 from fsserverd.daemon.child import ChildDaemon

@@ -1,6 +1,6 @@
 import pytest
 
-from fsserverd.measure import judge
+from fsserverd.tools.measure import judge
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
+from fsserverd.config.scope import Scope
 from fsserverd.linux import hangs
-from fsserverd.scope import Scope
 
 DIRECTORIES, NAMES = (
     ["a", "logs", "b.py"],

@@ -12,13 +12,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from pydantic_core import ErrorDetails
 from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 
-from fsserverd import locations, paths
+from fsserverd.base import paths
+from fsserverd.base.text import format_size, parse_size
+from fsserverd.config import locations
+from fsserverd.config.gitignore import Patterns
+from fsserverd.config.locations import ENV_PREFIX
 from fsserverd.errors import UsageError
-from fsserverd.gitignore import Patterns
 from fsserverd.kserver.policies import PolicyName
 from fsserverd.linux import files, hangs, mounts
-from fsserverd.locations import ENV_PREFIX
-from fsserverd.text import format_size, parse_size
 
 MAX_K = 4096
 

@@ -5,12 +5,12 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from fsserverd import paths
+from fsserverd.base import paths
+from fsserverd.base.text import encoding_of
 from fsserverd.cache import ranges
 from fsserverd.cache.runs import is_listing
 from fsserverd.cache.warming import Member
 from fsserverd.errors import UsageError
-from fsserverd.text import encoding_of
 
 KIND, VERSION = "fsserverd working set", 1
 MAX_BYTES, MAX_MEMBERS, MAX_PATH = 16 << 20, 200_000, 4096

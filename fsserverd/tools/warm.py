@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache import jobs, pressure, ranges, warming
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.runs import is_listing

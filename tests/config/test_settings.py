@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from fsserverd import settings
-from fsserverd.settings import Settings
+from fsserverd.config import settings
+from fsserverd.config.settings import Settings
 from tests.harness import cli, cli_json, refusal
 
-EXAMPLE = Path(__file__).parent.parent / "config/config.toml"
+EXAMPLE = Path(__file__).parents[2] / "config/config.toml"
 
 
 @pytest.fixture

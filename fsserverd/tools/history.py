@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fsserverd import paths
+from fsserverd.base import paths
 from fsserverd.cache import ranges
 from fsserverd.cache.extents import Extents
 from fsserverd.cache.lookups import look_up

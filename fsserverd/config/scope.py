@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from fsserverd import paths
-from fsserverd.gitignore import Patterns
+from fsserverd.base import paths
+from fsserverd.config.gitignore import Patterns
 from fsserverd.linux import hangs, mounts
 
 SECRETS = frozenset({

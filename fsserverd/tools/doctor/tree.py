@@ -6,12 +6,13 @@ import shlex
 import stat
 from collections.abc import Iterator
 
-from fsserverd import paths, settings
-from fsserverd.doctor.finding import Finding, from_message
+from fsserverd.base import paths
+from fsserverd.base.text import counted
+from fsserverd.config import settings
+from fsserverd.config.scope import Scope
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files, hangs, mounts, sysctl
-from fsserverd.scope import Scope
-from fsserverd.text import counted
+from fsserverd.tools.doctor.finding import Finding, from_message
 from fsserverd.watch.choice import REFUSALS, open_source
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify

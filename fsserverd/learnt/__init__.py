@@ -1,1 +1,0 @@
-"""Using what the daemon has learnt, with or without it: `history` and `warm`."""

@@ -1,0 +1,1 @@
+"""The log: its events, and the one place that writes them."""

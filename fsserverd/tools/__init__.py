@@ -1,0 +1,1 @@
+"""What `doctor`, `explain`, `history`, `measure` and `warm` do, apart from their options and their output."""
