@@ -9,9 +9,8 @@ import ctypes
 import os
 import struct
 
-from fsserverd.cache import pagecache
-from fsserverd.cache.ranges import PAGE, total
-from fsserverd.linux import libc
+from fsserverd.base.ranges import PAGE, total
+from fsserverd.linux import libc, pagecache
 
 
 def _reclaimed(fd, offset, length):

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from fsserverd.cache import pagecache
+from fsserverd.linux import pagecache
 from tests.harness import KIB, make_files, read, until
 
 MADV_PAGEOUT = 21

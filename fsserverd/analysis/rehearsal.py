@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from fsserverd.base import paths
-from fsserverd.cache import jobs, ranges
+from fsserverd.base import paths, ranges
+from fsserverd.cache import jobs
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.benefit import Command
 from fsserverd.cache.burst import GAP

@@ -9,7 +9,7 @@ from collections import OrderedDict, deque
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from fsserverd.cache import ranges
+from fsserverd.base import ranges
 from fsserverd.cache.benefit import Benefit, Command, Gain
 from fsserverd.cache.jobs import Fetched, Identity
 from fsserverd.cache.runs import is_listing

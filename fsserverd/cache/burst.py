@@ -8,7 +8,8 @@ as the hits so far warrant and the budget allows.
 from collections import deque
 from collections.abc import Iterator
 
-from fsserverd.cache import jobs, ranges
+from fsserverd.base import ranges
+from fsserverd.cache import jobs
 from fsserverd.cache.extents import LARGE, UNMEASURED_IN_A_RACE, Extents
 from fsserverd.cache.forecast import Forecast, Track
 from fsserverd.cache.guess import Group, Guesses

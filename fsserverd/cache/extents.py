@@ -8,9 +8,8 @@ installed, copied or searched, so that is believed only if the disk has just rea
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fsserverd.base import paths
-from fsserverd.cache import ranges
-from fsserverd.cache.ranges import PAGE, Ranges
+from fsserverd.base import paths, ranges
+from fsserverd.base.ranges import PAGE, Ranges
 
 LARGE = 512 << 10
 """Four of the usual readahead windows. Up to here, measuring a file could save very little."""

@@ -14,7 +14,8 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
-from fsserverd.cache import jobs, ranges
+from fsserverd.base import ranges
+from fsserverd.cache import jobs
 from fsserverd.cache.burst import GAP
 from fsserverd.cache.jobs import Load, Loaded, Want
 from fsserverd.cache.probing import Probing, spread

@@ -9,8 +9,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
-from fsserverd.base import paths
-from fsserverd.cache import ranges
+from fsserverd.base import paths, ranges
 from fsserverd.cache.extents import Extent, Extents
 from fsserverd.cache.runs import Run, is_listing
 

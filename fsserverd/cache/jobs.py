@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
-from fsserverd.cache import ranges
+from fsserverd.base import ranges
+from fsserverd.base.ranges import Ranges
 from fsserverd.cache.extents import LARGE, Extent
-from fsserverd.cache.ranges import Ranges
 
 PIECE = 2 << 20
 """Safety cap on a job's bytes, so that a large file is read by many threads and can be given up at once."""

@@ -8,12 +8,11 @@ import stat
 from collections.abc import Container, Iterator
 from typing import NamedTuple, Protocol
 
-from fsserverd.base import paths
-from fsserverd.cache import pagecache, ranges
+from fsserverd.base import paths, ranges
 from fsserverd.cache.burst import GAP
 from fsserverd.cache.jobs import Fetched, Identity, Load, Loaded, Want
 from fsserverd.cache.runs import is_listing
-from fsserverd.linux import files, hangs
+from fsserverd.linux import files, hangs, pagecache
 from fsserverd.linux.disks import read_by_this_thread
 from fsserverd.linux.leases import Leases
 

@@ -5,14 +5,13 @@ import stat
 import time
 
 from fsserverd.base import paths
-from fsserverd.cache import pagecache
+from fsserverd.base.ranges import PAGE, whole_pages
 from fsserverd.cache.extents import Extent
 from fsserverd.cache.guess import kind_of
 from fsserverd.cache.jobs import FindSiblings, Identity, Measure, Measured, Siblings, Survey, Surveyed
 from fsserverd.cache.loader import Loader
-from fsserverd.cache.ranges import PAGE, whole_pages
 from fsserverd.cache.runs import is_listing
-from fsserverd.linux import files
+from fsserverd.linux import files, pagecache
 from fsserverd.linux.disks import read_by_this_thread
 
 MAX_MEASURED = 16 << 30

@@ -7,10 +7,9 @@ import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fsserverd.base import paths
-from fsserverd.cache import ranges
+from fsserverd.base import paths, ranges
+from fsserverd.base.ranges import Ranges
 from fsserverd.cache.jobs import Pin, Pinned, Want
-from fsserverd.cache.ranges import Ranges
 from fsserverd.cache.runs import is_listing
 
 FILES_IN_A_JOB = 16

@@ -6,12 +6,11 @@ import os
 import resource
 from collections.abc import Collection, Iterable
 
+from fsserverd.base.ranges import Ranges
 from fsserverd.base.text import format_size
-from fsserverd.cache import pagecache
 from fsserverd.cache.jobs import Fetched, Pin, Pinned
 from fsserverd.cache.loader import Loader, OpenFile, fetch
-from fsserverd.cache.ranges import Ranges
-from fsserverd.linux import hangs, sysctl
+from fsserverd.linux import hangs, pagecache, sysctl
 
 MAPPINGS_KEPT_FREE = 8192
 """Safety cap: Python needs mappings too, and cannot survive running out."""

@@ -13,8 +13,7 @@ A Fill follows only if there is a reason to think that something is cold.
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
-from fsserverd.base import paths
-from fsserverd.cache import ranges
+from fsserverd.base import paths, ranges
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.burst import SMALL_BURST, Burst
 from fsserverd.cache.fill import Fill, Part, Restraint

@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fsserverd.cache import pagecache
+from fsserverd.base.ranges import whole_pages
 from fsserverd.cache.jobs import Identity
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.lookups import look_up
-from fsserverd.cache.ranges import whole_pages
-from fsserverd.linux import hangs
+from fsserverd.linux import hangs, pagecache
 
 
 class Resident(NamedTuple):

@@ -18,11 +18,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fsserverd.base import paths
-from fsserverd.cache import ranges
+from fsserverd.base import paths, ranges
+from fsserverd.base.ranges import PAGE
 from fsserverd.cache.history import History
 from fsserverd.cache.jobs import Want
-from fsserverd.cache.ranges import PAGE
 from fsserverd.cache.runs import Run, is_listing
 
 

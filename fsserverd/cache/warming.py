@@ -1,19 +1,17 @@
 """Loading files because a person asked, and waiting until they are in memory."""
 
 import contextlib
-import os
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fsserverd.base import paths
-from fsserverd.cache import ranges
+from fsserverd.base import paths, ranges
+from fsserverd.base.ranges import Ranges
 from fsserverd.cache.extents import LARGE
-from fsserverd.cache.jobs import PIECE, Want
+from fsserverd.cache.jobs import Want
 from fsserverd.cache.loader import Loader, fetch
-from fsserverd.cache.ranges import Ranges
 from fsserverd.cache.runs import is_listing
-from fsserverd.linux import hangs
+from fsserverd.linux import hangs, pagecache
 
 
 class Member(NamedTuple):
@@ -63,12 +61,8 @@ def warm(members: Sequence[Member], loader: Loader, *, even_if_changed: bool) ->
 
 
 def _arrives(fd: int, wanted: Ranges) -> bool:
-    """Advice only starts the reads, and the kernel may ignore it."""
     try:
-        os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_RANDOM)
-        for piece in ranges.pieces(wanted, PIECE):
-            for offset, length in piece:
-                os.pread(fd, length, offset)
+        pagecache.wait_for(fd, wanted)
     except OSError:
         return False
     return True

@@ -4,8 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+from fsserverd.base import ranges
 from fsserverd.base.text import counted, format_size, printable
-from fsserverd.cache import ranges
 from fsserverd.cache.runs import is_listing
 from fsserverd.cache.warming import Member
 from fsserverd.cli import print_json

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from fsserverd.base import paths
+from fsserverd.base import paths, ranges
 from fsserverd.base.promises import promise
-from fsserverd.cache import ranges, warming
+from fsserverd.cache import warming
 from fsserverd.cache.planner import Planner
 from fsserverd.cache.residency import survey
 from fsserverd.cache.runs import is_listing

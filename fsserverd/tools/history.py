@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fsserverd.base import paths
-from fsserverd.cache import ranges
+from fsserverd.base import paths, ranges
 from fsserverd.cache.extents import Extents
 from fsserverd.cache.lookups import look_up
 from fsserverd.cache.names import directory_of, name_of

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from fsserverd.base import paths
-from fsserverd.cache import burst, pagecache
+from fsserverd.cache import burst
 from fsserverd.daemon import client
 from fsserverd.daemon.child import ChildDaemon
 from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
-from fsserverd.linux import files, libc
+from fsserverd.linux import files, pagecache
 
 TRAINING_RUNS = 2
 ARMS = {"cold": "cold", "daemon": "daemon, no notice", "return": "daemon, on a return", "warm": "warm"}
@@ -25,13 +25,9 @@ TIME_TO_TYPE, STILL = 4.0, 0.5
 WORTH_NOTICING = 0.05
 """A difference under this share of the cold time, or under 10 ms, is called no gain."""
 
-_syncfs = libc.function("syncfs", libc.INT)
-
 
 def evict_tree(root: str) -> None:
-    """Only clean pages can be dropped, so dirty ones are written first."""
-    with files.Descriptor(os.open(root, os.O_RDONLY | os.O_DIRECTORY)) as fd:
-        _syncfs(fd)
+    pagecache.write_back(root)
     for directory, names in files.walk(root):
         for name in names.files:
             pagecache.evict(paths.join(directory, name))

@@ -5,9 +5,8 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from fsserverd.base import paths
+from fsserverd.base import paths, ranges
 from fsserverd.base.text import encoding_of
-from fsserverd.cache import ranges
 from fsserverd.cache.runs import is_listing
 from fsserverd.cache.warming import Member
 from fsserverd.errors import UsageError

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from fsserverd.base import paths
-from fsserverd.cache import jobs, pressure, ranges, warming
+from fsserverd.base import paths, ranges
+from fsserverd.cache import jobs, pressure, warming
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.runs import is_listing
 from fsserverd.cache.warming import Member, Warmed

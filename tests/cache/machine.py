@@ -3,14 +3,14 @@
 import random
 
 from fsserverd import KServer
-from fsserverd.base import paths
-from fsserverd.cache import jobs, ranges
+from fsserverd.base import paths, ranges
+from fsserverd.base.ranges import PAGE
+from fsserverd.cache import jobs
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.extents import Extent
 from fsserverd.cache.guess import kind_of
 from fsserverd.cache.history import History, Memory
 from fsserverd.cache.planner import Planner
-from fsserverd.cache.ranges import PAGE
 from fsserverd.cache.runs import is_listing
 
 MIB = 1 << 20

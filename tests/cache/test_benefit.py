@@ -1,11 +1,11 @@
 import pytest
 
-from fsserverd.cache import ranges
+from fsserverd.base import ranges
+from fsserverd.base.ranges import PAGE
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.benefit import Gain
 from fsserverd.cache.jobs import Fetched, Want
 from fsserverd.cache.names import name_of
-from fsserverd.cache.ranges import PAGE
 from fsserverd.cache.runs import Run
 from tests.cache.machine import TOP, Machine
 

@@ -7,13 +7,14 @@ import tracemalloc
 
 import pytest
 
+from fsserverd.base import ranges
+from fsserverd.base.ranges import PAGE
 from fsserverd.cache import history as history_module
-from fsserverd.cache import ranges, sweep
+from fsserverd.cache import sweep
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.history import History, Memory
 from fsserverd.cache.jobs import Fetched, Want
 from fsserverd.cache.learning import Learner
-from fsserverd.cache.ranges import PAGE
 from fsserverd.cache.restore import restore
 from fsserverd.cache.runs import HALF_LIFE
 from tests.cache.machine import pages_of

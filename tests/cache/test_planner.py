@@ -7,10 +7,10 @@ import weakref
 
 import pytest
 
-from fsserverd.cache import ranges
+from fsserverd.base import ranges
+from fsserverd.base.ranges import PAGE
 from fsserverd.cache.burst import Burst
 from fsserverd.cache.planner import Idle
-from fsserverd.cache.ranges import PAGE
 from tests.cache.machine import MIB, TOP, Machine, pages_of
 from tests.known import TRACES, trace_file
 

@@ -1,7 +1,7 @@
 import queue
 
+from fsserverd.base import ranges
 from fsserverd.cache import pool as module
-from fsserverd.cache import ranges
 from fsserverd.cache.jobs import Load, Want
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.pins import Pins

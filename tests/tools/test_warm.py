@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from fsserverd.cache import ranges
+from fsserverd.base import ranges
 from fsserverd.cache.warming import Member
 from fsserverd.errors import UsageError
 from fsserverd.tools import setfile

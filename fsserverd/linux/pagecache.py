@@ -11,10 +11,10 @@ import struct
 import time
 from collections.abc import Iterator
 
-from fsserverd.cache.ranges import PAGE, READAHEAD, Ranges, whole_pages
+from fsserverd.base.ranges import PAGE, READAHEAD, Ranges, pieces, whole_pages
 from fsserverd.linux import files, libc, statfs
 
-_MINCORE_SPAN = 1 << 30
+_MINCORE_SPAN, _READ_SIZE = 1 << 30, 2 << 20
 
 _mmap = libc.function(
     "mmap", libc.POINTER, libc.SIZE, libc.INT, libc.INT, libc.INT, libc.LONG, returns=libc.LONG
@@ -23,6 +23,7 @@ _munmap = libc.function("munmap", libc.POINTER, libc.SIZE)
 _mlock = libc.function("mlock", libc.POINTER, libc.SIZE)
 _mincore = libc.function("mincore", libc.POINTER, libc.SIZE, libc.POINTER)
 _cachestat = libc.function("syscall", libc.LONG, libc.LONG, libc.STRING, libc.POINTER, libc.LONG)
+_syncfs = libc.function("syncfs", libc.INT)
 _LOW_BIT = bytes(value & 1 for value in range(256))
 
 
@@ -32,6 +33,14 @@ def advise(fd: int, ranges: Ranges) -> None:
         os.posix_fadvise(fd, offset, length, os.POSIX_FADV_WILLNEED)  # in as few reads as the device allows
         for start in range(offset + READAHEAD, offset + length, READAHEAD):
             os.posix_fadvise(fd, start, min(READAHEAD, offset + length - start), os.POSIX_FADV_WILLNEED)
+
+
+def wait_for(fd: int, ranges: Ranges) -> None:
+    """Return once the ranges are in memory. Advice only starts the reads, and the kernel may ignore it."""
+    os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_RANDOM)
+    for piece in pieces(ranges, _READ_SIZE):
+        for offset, length in piece:
+            os.pread(fd, length, offset)
 
 
 def time_a_read(fd: int, offset: int) -> float:
@@ -96,6 +105,12 @@ def regular_file(path: str) -> Iterator[tuple[int, bool, os.stat_result]]:
         descriptor, ours = files.open_located(located)
         with descriptor as fd:
             yield fd, ours, status
+
+
+def write_back(directory: str) -> None:
+    """Write the dirty pages of a directory's file system, since only clean ones can be evicted."""
+    with files.Descriptor(os.open(directory, os.O_RDONLY | os.O_DIRECTORY)) as fd:
+        _syncfs(fd)
 
 
 def evict(path: str) -> None:
