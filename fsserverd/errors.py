@@ -1,7 +1,17 @@
 """Errors, divided by whose fault they are. Each message is one line: the cause, then the cure."""
 
 
-class FsserverdError(Exception):
+class Explained(Exception):
+    def __init__(self, cause: str, cure: str | None = None) -> None:
+        super().__init__(f"{cause}; {cure}" if cure else cause)
+        self.cause, self.cure = cause, cure
+
+
+class BadValueError(Explained, ValueError):
+    """What is wrong with a value. Whoever catches it knows the value's name, and where it came from."""
+
+
+class FsserverdError(Explained):
     """The machine or the daemon failed at something that the user was right to ask for."""
 
     exit_code = 1

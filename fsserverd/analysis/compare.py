@@ -61,8 +61,8 @@ def work_function_cost(segments: Sequence[Segment]) -> int:
     if size > work_function.MAX_REQUESTS or k > work_function.MAX_K:
         raise UsageError(
             f"--wfa has a limit of {work_function.MAX_REQUESTS} changes of node "
-            f"and k = {work_function.MAX_K}, and this has {size:,} and k = {k}; "
-            "shorten it, or use --since"
+            f"and k = {work_function.MAX_K}, and this has {size:,} and k = {k}",
+            "shorten it, or use --since",
         )
     return sum(work_function.work_function_cost(_TREE, each.start, each.requests) for each in segments)
 

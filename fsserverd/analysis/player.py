@@ -105,11 +105,11 @@ class Player:
 def _start(flags: Flags, k: int, root: str) -> list[str]:
     start = [absolute(path, root) for path in flags.start]
     if start and flags.k and k != len(start):
-        raise UsageError(f"-k is {k}, but --start places {len(start)} servers; leave out -k")
+        raise UsageError(f"-k is {k}, but --start places {len(start)} servers", "leave out -k")
     if len(start) > MAX_K:
-        raise UsageError(f"--start places {len(start)} servers; the limit is {MAX_K}")
+        raise UsageError(f"--start places {len(start)} servers", f"the limit is {MAX_K}")
     for path in start:
         check_path(path)
         if not paths.within(path, root):
-            raise UsageError(f"--start {path} is outside --root {root}; start servers inside it")
+            raise UsageError(f"--start {path} is outside --root {root}", "start servers inside it")
     return start

@@ -23,7 +23,7 @@ class Period(NamedTuple):
         if self == ALWAYS:
             return True
         if time is None:
-            raise UsageError(f"{line.file} line {line.number} has no time; leave out --since and --until")
+            raise UsageError(f"{line.file} line {line.number} has no time", "leave out --since and --until")
         return self.since <= time <= self.until
 
 
@@ -81,7 +81,8 @@ class Steps:
             return self.trace.nothing_found()
         return UsageError(
             f"{self.trace.name} has no requests in that period: it runs from {format_date(self.span.since)} "
-            f"to {format_date(self.span.until)}; change --since or --until"
+            f"to {format_date(self.span.until)}",
+            "change --since or --until",
         )
 
     def _is_wanted(self, time: float | None, line: Line) -> bool:
@@ -140,7 +141,7 @@ class Steps:
 
     def _placement(self, fields: dict[str, Any], line: Line) -> bool:
         if self._granularity == "file" and fields.get("granularity") == "directory":
-            raise UsageError(f"{line.file} records directories, not files; leave out --granularity file")
+            raise UsageError(f"{line.file} records directories, not files", "leave out --granularity file")
         if fields.get("reason") == "start":
             self.prefetch.daemon_started()
         if not self.logged_settings and fields["total_requests"] and self.span:

@@ -4,6 +4,8 @@ import codecs
 import re
 import time
 
+from fsserverd.errors import BadValueError
+
 _UNITS = "KMGT"
 
 
@@ -47,7 +49,7 @@ def parse_size(text: str) -> int:
     """
     match = re.fullmatch(r"(\d{1,20}(?:\.\d+)?)\s*(?:([KMGT])(I?B?)|B)?", text.strip().upper())
     if not match:
-        raise ValueError("is not a size; write one such as 512M or 1 GiB")
+        raise BadValueError("is not a size", "write one such as 512M or 1 GiB")
     number, prefix, suffix = match.groups()
     base: int = 1000 if suffix == "B" else 1024
     return int(float(number) * base ** (_UNITS.index(prefix) + 1 if prefix else 0))

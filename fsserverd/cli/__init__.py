@@ -51,8 +51,8 @@ def _dispatch(arguments: list[str]) -> None:
         return
     if arguments[:1] == ["start"]:
         raise UsageError(
-            "there is no command `start`; use `fsserverd run ROOT`, "
-            "or `fsserverd service install ROOT` to keep it running"
+            "there is no command `start`",
+            "use `fsserverd run ROOT`, or `fsserverd service install ROOT` to keep it running",
         )
     from fsserverd.cli.app import build
 

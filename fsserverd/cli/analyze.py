@@ -53,7 +53,7 @@ def command(
         times.parse_moment("--until", until) if until else math.inf,
     )
     if period.since > period.until:
-        raise UsageError(f"--since {since} is later than --until {until}; swap them")
+        raise UsageError(f"--since {since} is later than --until {until}", "swap them")
     names = inputs or log.files_in(find_state_dir(state_dir, config))
     with contextlib.ExitStack() as closing:
         trace = closing.enter_context(Trace(names, format, root, chosen.granularity == "file"))

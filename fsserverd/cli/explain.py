@@ -27,7 +27,7 @@ def command(
     from fsserverd.views.terminal import show
 
     if not os.path.exists(path):
-        raise UsageError(f"{path} does not exist or cannot be reached; name a file or a directory")
+        raise UsageError(f"{path} does not exist or cannot be reached", "name a file or a directory")
     path = os.path.realpath(path)
     try:
         found = explain.explain(path, find_state_dir(state_dir, config), each=each)

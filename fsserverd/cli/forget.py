@@ -27,11 +27,11 @@ def command(
     from fsserverd.views.terminal import tell
 
     if not path:
-        raise UsageError("PATH is empty; name a file or a directory")
+        raise UsageError("PATH is empty", "name a file or a directory")
     path, directory = os.path.realpath(path), find_state_dir(state_dir, config)
     try:
         if "benefit" not in client.ask(directory, "status"):
-            raise UsageError("the running daemon is too old to forget; restart it, or stop it first")
+            raise UsageError("the running daemon is too old to forget", "restart it, or stop it first")
         done = forgetting.Forgotten(**client.ask(directory, "forget", path=path))
     except NoDaemonError:
         done = forgetting.with_no_daemon(directory, path)

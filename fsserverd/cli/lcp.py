@@ -45,7 +45,7 @@ def command(
         quantum_seed=quantum_seed,
     ).settings
     if draw and chosen.lca != "quantum":
-        raise UsageError(f"--lca {chosen.lca} has no circuit to draw; use --lca quantum")
+        raise UsageError(f"--lca {chosen.lca} has no circuit to draw", "use --lca quantum")
     paths = [os.path.join("/", path) for path in (first, second)]
     a, b = map(components, paths)
     maker = Lca(chosen)

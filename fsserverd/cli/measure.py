@@ -48,14 +48,14 @@ def command(
 
     if not os.path.isdir(root) and sys.argv[-2 - len(words or ())] == "--":
         example = shlex.join(["fsserverd", "measure", ".", "--", root, *(words or ())])
-        raise UsageError(f"ROOT is missing; name the directory that the command reads, as in `{example}`")
+        raise UsageError("ROOT is missing", f"name the directory that the command reads, as in `{example}`")
     if not words:
-        raise UsageError("COMMAND is missing; give it after --, as in `fsserverd measure . -- make`")
+        raise UsageError("COMMAND is missing", "give it after --, as in `fsserverd measure . -- make`")
     loaded = settings.load(config, roots=[root], k=k, budget=budget, state_dir=state_dir)
     settings.require_roots(loaded)
     chosen = loaded.settings
     if chosen.lca == "quantum":
-        raise UsageError("measure times the cache, not the simulator; set FSSERVERD_LCA=lcp for it")
+        raise UsageError("measure times the cache, not the simulator", "set FSSERVERD_LCA=lcp for it")
     root = os.path.realpath(chosen.roots[0])
     options = ["--mode", "prefetch", "-k", str(chosen.k), "--budget", str(chosen.budget)]
     options += ["--config", config] if config else []

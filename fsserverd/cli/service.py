@@ -121,8 +121,8 @@ def _refuse_beside_another_daemon(state_dir: Path) -> None:
         pid = client.ask(state_dir, "status")["pid"]
         if str(pid) != _systemctl("show", "--property=MainPID", "--value", unit.NAME).strip():
             raise FsserverdError(
-                f"a daemon is already running on {state_dir}, outside this service; "
-                f"end it with `fsserverd stop --state-dir {shlex.quote(str(state_dir))}`, and install again"
+                f"a daemon is already running on {state_dir}, outside this service",
+                f"end it with `fsserverd stop --state-dir {shlex.quote(str(state_dir))}`, and install again",
             )
 
 
@@ -140,5 +140,7 @@ def _systemctl(*words: str) -> str:
     )
     if done.returncode:
         said = " ".join(done.stderr.split())
-        raise FsserverdError(f"systemctl {words[0]} failed: {said}; see `journalctl --user -u {unit.NAME}`")
+        raise FsserverdError(
+            f"systemctl {words[0]} failed: {said}", f"see `journalctl --user -u {unit.NAME}`"
+        )
     return done.stdout

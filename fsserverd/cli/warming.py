@@ -16,13 +16,13 @@ from fsserverd.views.bar import progress_bar
 
 def run(path: str | None, state: Path, *, save: str | None = None, saved: str | None, as_json: bool) -> None:
     if save is not None and saved is not None:
-        raise UsageError("--save and --from cannot go together; give one")
+        raise UsageError("--save and --from cannot go together", "give one")
     if path is None and (save is not None or saved is not None):
         raise UsageError(
-            "a saved set is relative to a directory; name it, as in `fsserverd warm . --from FILE`"
+            "a saved set is relative to a directory", "name it, as in `fsserverd warm . --from FILE`"
         )
     if path is not None and not os.path.isdir(path):
-        raise UsageError(f"{path} is not a directory, or cannot be reached; name one that exists")
+        raise UsageError(f"{path} is not a directory, or cannot be reached", "name one that exists")
     top = os.path.realpath("/" if path is None else path)
     if save is not None:
         _save(save, top, state, as_json)
@@ -51,7 +51,7 @@ def _save(file: str, top: str, state: Path, as_json: bool) -> None:
 
     members = Learnt(state, top).as_it_is_now()
     if not members:
-        raise UsageError(f"nothing is known under {top}; run your commands there while the daemon watches")
+        raise UsageError(f"nothing is known under {top}", "run your commands there while the daemon watches")
     with replacing("--save", file, ()) as output:
         output.write(setfile.dumps(members, top))
     files = sum(not is_listing(member.path) for member in members)

@@ -67,31 +67,31 @@ def read_config(flag: str | None) -> tuple[Path, dict[str, Any]]:
         with file.open("rb") as stream:
             data = stream.read(MAX_CONFIG_BYTES + 1)
         if len(data) > MAX_CONFIG_BYTES:
-            raise UsageError(f"config file {file} is over 1 MiB; give --config a TOML file of settings")
+            raise UsageError(f"config file {file} is over 1 MiB", "give --config a TOML file of settings")
         text = codecs.decode(data, encoding_of(data))
         return file, tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         if chosen is None and isinstance(error, FileNotFoundError | NotADirectoryError):
             return file, {}
-        raise UsageError(f"cannot read config file {file}: {error.strerror}; check the path") from None
+        raise UsageError(f"cannot read config file {file}: {error.strerror}", "check the path") from None
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
-        raise UsageError(f"config file {file} is not UTF-8 at line {line}; save it as UTF-8") from None
+        raise UsageError(f"config file {file} is not UTF-8 at line {line}", "save it as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise UsageError(
-            f"config file {file} is not valid TOML: {error}; "
-            'write each setting as name = value, with text in straight quotes, as in budget = "512M"'
+            f"config file {file} is not valid TOML: {error}",
+            'write each setting as name = value, with text in straight quotes, as in budget = "512M"',
         ) from None
 
 
 def find_state_dir(flag: str | None, config: str | None) -> Path:
     if flag == "":
-        raise UsageError("setting state_dir = '' (from the command line) is empty; give a directory")
+        raise UsageError("setting state_dir = '' (from the command line) is empty", "give a directory")
     if given := flag or os.environ.get(f"{ENV_PREFIX}STATE_DIR"):
         return absolute(given)
     file, values = read_config(config)
     if "state_dir" not in values:
         return _with_a_daemon(default_state_dir())
     if not isinstance(given := values["state_dir"], str) or not given or "\0" in given:
-        raise UsageError(f"setting state_dir (from {file}) is not a path; write one in quotes")
+        raise UsageError(f"setting state_dir (from {file}) is not a path", "write one in quotes")
     return absolute(given, file.parent)

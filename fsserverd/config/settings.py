@@ -17,7 +17,7 @@ from fsserverd.base.text import format_size, parse_size
 from fsserverd.config import locations
 from fsserverd.config.gitignore import Patterns
 from fsserverd.config.locations import ENV_PREFIX
-from fsserverd.errors import UsageError
+from fsserverd.errors import BadValueError, UsageError
 from fsserverd.kserver.policies import PolicyName
 from fsserverd.linux import files, hangs, mounts
 
@@ -26,20 +26,20 @@ MAX_K = 4096
 
 def _not_bool(value: Any) -> Any:
     if isinstance(value, bool):
-        raise ValueError("should be a number")
+        raise BadValueError("should be a number")
     return value
 
 
 def _size(value: Any) -> Any:
     size = parse_size(value) if isinstance(value, str) else _not_bool(value)
     if isinstance(size, int | float) and size < 4096:
-        raise ValueError("is less than one 4 KiB page; give it a unit, as in 512M")
+        raise BadValueError("is less than one 4 KiB page", "give it a unit, as in 512M")
     return size
 
 
 def _path(value: Any) -> Path:
     if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
-        raise ValueError("is not a path; give a directory")
+        raise BadValueError("is not a path", "give a directory")
     return locations.absolute(value)
 
 
@@ -51,7 +51,7 @@ def _listed(value: Any) -> Any:
         try:
             return json.loads(value)
         except ValueError:
-            raise ValueError('is not a JSON list; write ["a", "b"] or a:b') from None
+            raise BadValueError("is not a JSON list", 'write ["a", "b"] or a:b') from None
     return [item for item in value.split(":") if item]
 
 
@@ -59,7 +59,7 @@ def _pattern(value: str) -> str:
     try:
         Patterns([value])
     except ValueError:
-        raise ValueError("is not a gitignore pattern; see `man gitignore`") from None
+        raise BadValueError("is not a gitignore pattern", "see `man gitignore`") from None
     return value
 
 
@@ -114,8 +114,8 @@ class Loaded(NamedTuple):
     origins: dict[str, str]
     """Where each setting that is not a default came from."""
 
-    def complaint(self, name: str, value: object, problem: str) -> UsageError:
-        return _complaint(name, value, self.origins.get(name, "the defaults"), problem)
+    def complaint(self, name: str, value: object, problem: str, cure: str) -> UsageError:
+        return _complaint(name, value, self.origins.get(name, "the defaults"), problem, cure)
 
 
 def load(config: str | None, **flags: Any) -> Loaded:
@@ -130,14 +130,14 @@ def load(config: str | None, **flags: Any) -> Loaded:
         if value is not None and value != []:
             values[name], origins[name] = value, "the command line"
     for name in values.keys() - Settings.model_fields.keys():
-        raise UsageError(f"unknown setting {name} (from {origins[name]}); {_suggestion(name)}")
+        raise UsageError(f"unknown setting {name} (from {origins[name]})", f"{_suggestion(name)}")
     try:
         loaded = Loaded(Settings(**values), origins)
     except ValidationError as error:
         raise _explain(error.errors()[0], origins) from None
     if loaded.settings.budget // loaded.settings.k < 4096:
         budget = format_size(loaded.settings.budget)
-        raise loaded.complaint("budget", budget, "leaves a slot less than one page; raise it, or lower k")
+        raise loaded.complaint("budget", budget, "leaves a slot less than one page", "raise it, or lower k")
     return loaded
 
 
@@ -145,16 +145,16 @@ def require_roots(loaded: Loaded, *, may_be_missing: bool = False) -> None:
     """What `run` needs beyond valid values: roots that exist, outside the state directory."""
     settings = loaded.settings
     if not settings.roots:
-        raise UsageError("setting roots is empty; name a directory, as in `fsserverd run ~/src`")
+        raise UsageError("setting roots is empty", "name a directory, as in `fsserverd run ~/src`")
     hangs.follow(mounts.read())
     for root in settings.roots:
         found = files.status(real := hangs.real_path(str(root)))
         may_come = may_be_missing or any(paths.within(real, point) for point in hangs.hung())
         if not (stat.S_ISDIR(found.st_mode) if found else may_come):
             problem = "is not a directory" if found else "does not exist or cannot be reached"
-            raise loaded.complaint("roots", str(root), f"{problem}; name a directory that exists")
+            raise loaded.complaint("roots", str(root), problem, "name a directory that exists")
         if paths.within(real, os.path.realpath(settings.state_dir)):
-            raise loaded.complaint("roots", str(root), "is in the state directory; use another --state-dir")
+            raise loaded.complaint("roots", str(root), "is in the state directory", "use another --state-dir")
 
 
 def _beside(file: Path, name: str, value: Any) -> Any:
@@ -176,7 +176,7 @@ def _refuse_misspelt_variables() -> None:
     for variable in os.environ:
         name = variable.removeprefix(ENV_PREFIX).lower()
         if variable.startswith(ENV_PREFIX) and name not in known and _closest(name, 0.8):
-            raise UsageError(f"unknown setting {name} (from ${variable}); {_suggestion(name)}")
+            raise UsageError(f"unknown setting {name} (from ${variable})", f"{_suggestion(name)}")
 
 
 def _closest(name: str, cutoff: float) -> list[str]:
@@ -190,9 +190,11 @@ def _suggestion(name: str) -> str:
 
 def _explain(error: ErrorDetails, origins: Mapping[str, str]) -> UsageError:
     name = str(error["loc"][0])
+    if isinstance(ours := error.get("ctx", {}).get("error"), BadValueError):
+        return _complaint(name, error["input"], origins[name], ours.cause, ours.cure)
     problem = error["msg"].removeprefix("Value error, ").removeprefix("Input ").replace("tuple", "list")
     return _complaint(name, error["input"], origins[name], problem)
 
 
-def _complaint(name: str, value: object, origin: str, problem: str) -> UsageError:
-    return UsageError(f"setting {name} = {value!r} (from {origin}) {problem}")
+def _complaint(name: str, value: object, origin: str, problem: str, cure: str | None = None) -> UsageError:
+    return UsageError(f"setting {name} = {value!r} (from {origin}) {problem}", cure)

@@ -38,14 +38,16 @@ def _connected(state_dir: Path, timeout: float) -> Iterator[socket.socket]:
             yield connection
     except (FileNotFoundError, NotADirectoryError, ConnectionError):
         raise NoDaemonError(
-            f"no daemon is running on {state_dir}; start one with `fsserverd run ROOT`"
+            f"no daemon is running on {state_dir}", "start one with `fsserverd run ROOT`"
         ) from None
     except PermissionError:
-        raise FsserverdError(f"the daemon on {state_dir} belongs to another user; ask as that user") from None
+        raise FsserverdError(
+            f"the daemon on {state_dir} belongs to another user", "ask as that user"
+        ) from None
     except (TimeoutError, BlockingIOError):
         raise FsserverdError(
-            f"the daemon on {state_dir} did not answer in {timeout:.0f} s; "
-            "if it is suspended, continue it with `kill -CONT`, and otherwise kill and restart it"
+            f"the daemon on {state_dir} did not answer in {timeout:.0f} s",
+            "if it is suspended, continue it with `kill -CONT`, and otherwise kill and restart it",
         ) from None
 
 

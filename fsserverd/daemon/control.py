@@ -33,8 +33,8 @@ class ControlServer:
             self._socket.listen(1024)
         except OSError as error:
             raise FsserverdError(
-                f"cannot create the control socket: {error.strerror}; "
-                "free some space, or use another --state-dir"
+                f"cannot create the control socket: {error.strerror}",
+                "free some space, or use another --state-dir",
             ) from None
         self._unheard: dict[asyncio.StreamWriter, None] = {}
         self._loop = asyncio.new_event_loop()

@@ -68,7 +68,7 @@ def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Save
             redaction.rewrite(file)
     except OSError as error:
         raise FsserverdError(
-            f"cannot rewrite the log in {directory}: {error.strerror}; put that right, and try again"
+            f"cannot rewrite the log in {directory}: {error.strerror}", "put that right, and try again"
         ) from None
     unchanged = [str(file) for file in found if file not in logs]
     return saved, Forgotten(sum(not is_listing(file) for file in known), redaction.changed, unchanged)

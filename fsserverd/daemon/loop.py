@@ -73,9 +73,11 @@ class Daemon:
                 if time.monotonic() - self._housekept >= HOUSEKEEPING:
                     self._housekeep()
         except Exception as error:
-            message = f"internal error: {error!r}; restart it, and report the traceback in its log"
-            self._reporter.fatal(message, error)
-            raise FsserverdError(message) from error
+            fatal = FsserverdError(
+                f"internal error: {error!r}", "restart it, and report the traceback in its log"
+            )
+            self._reporter.fatal(str(fatal), error)
+            raise fatal from error
         finally:
             self._shut_down(control)
 
@@ -151,7 +153,7 @@ class Daemon:
         try:
             settings = self._load_settings()
             if settings.state_dir != self._session.settings.state_dir:
-                raise UsageError("state_dir cannot change while the daemon runs; restart it")
+                raise UsageError("state_dir cannot change while the daemon runs", "restart it")
             lca = Lca(settings, self._is_urgent)
             open_source(settings.source).close()
         except FsserverdError as error:

@@ -21,22 +21,22 @@ def claim(directory: Path) -> int:
         fd = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
         if os.fstat(fd).st_uid != os.geteuid():
             raise UsageError(
-                f"state directory {directory} belongs to another user; choose your own with --state-dir"
+                f"state directory {directory} belongs to another user", "choose your own with --state-dir"
             )
         # A directory with other things in it is not ours to close off. Our files are private anyway.
         if not os.listdir(fd):
             os.fchmod(fd, 0o700)
         if not os.access(directory, os.W_OK | os.X_OK):
             raise UsageError(
-                f"cannot use state directory {directory}: it is read-only; choose another with --state-dir"
+                f"cannot use state directory {directory}: it is read-only", "choose another with --state-dir"
             )
         fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         raise FsserverdError(
-            f"a daemon is already running on {directory}; use `fsserverd stop`, or another --state-dir"
+            f"a daemon is already running on {directory}", "use `fsserverd stop`, or another --state-dir"
         ) from None
     except OSError as error:
         raise UsageError(
-            f"cannot use state directory {directory}: {error.strerror}; choose another with --state-dir"
+            f"cannot use state directory {directory}: {error.strerror}", "choose another with --state-dir"
         ) from None
     return fd

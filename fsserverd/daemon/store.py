@@ -80,8 +80,8 @@ class Store:
                 return rows.read(copy)
         except _FAILURES as error:
             raise FsserverdError(
-                f"cannot read the saved state: {self._path}: {str(error).splitlines()[0]}; "
-                "ask as its owner, or start the daemon, which sets a corrupt one aside"
+                f"cannot read the saved state: {self._path}: {str(error).splitlines()[0]}",
+                "ask as its owner, or start the daemon, which sets a corrupt one aside",
             ) from None
 
     def overwrite(self, state: Saved) -> None:
@@ -97,7 +97,7 @@ class Store:
                 raise sqlite3.OperationalError("another program is reading it")
         except _FAILURES as error:
             raise FsserverdError(
-                f"cannot rewrite {self._path}: {error}; put that right, and try again"
+                f"cannot rewrite {self._path}: {error}", "put that right, and try again"
             ) from None
 
     def close(self) -> None:
@@ -134,7 +134,8 @@ class Store:
         if version > STATE_VERSION:
             raise FsserverdError(
                 f"saved state is from a newer version: {self._path} has format {version}, and this fsserverd "
-                f"reads up to {STATE_VERSION}; upgrade fsserverd, or use another --state-dir"
+                f"reads up to {STATE_VERSION}",
+                "upgrade fsserverd, or use another --state-dir",
             )
 
     def _open(self) -> sqlite3.Connection:

@@ -15,8 +15,9 @@ from fsserverd.errors import UsageError
 
 if not (find_spec("qiskit") and find_spec("qiskit_aer")):
     raise UsageError(
-        "the quantum extra is not installed; run `pip install '.[quantum]'` in the source directory, "
-        "or add qiskit and qiskit-aer to this environment, to get fsserverd[quantum]"
+        "the quantum extra is not installed",
+        "run `pip install '.[quantum]'` in the source directory, "
+        "or add qiskit and qiskit-aer to this environment, to get fsserverd[quantum]",
     )
 
 from fsserverd.quantum.lcp import Lcp, qlcp

@@ -24,8 +24,8 @@ class Lcp(NamedTuple):
 def check_depth(components: int) -> None:
     if components > MAX_COMPONENTS:
         raise TooDeepError(
-            f"a path of {components} components is too deep to simulate: "
-            f"the limit is {MAX_COMPONENTS}; use --lca lcp"
+            f"a path of {components} components is too deep to simulate: the limit is {MAX_COMPONENTS}",
+            "use --lca lcp",
         )
 
 

@@ -42,15 +42,15 @@ def time_command(command: Sequence[str]) -> float:
             )
         except OSError as error:
             raise UsageError(
-                f"cannot run {command[0]}: {error.strerror}; check the command after --"
+                f"cannot run {command[0]}: {error.strerror}", "check the command after --"
             ) from None
         elapsed = time.perf_counter() - began
         if code:
             errors.seek(max(0, errors.seek(0, os.SEEK_END) - 400))
             said = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
             raise FsserverdError(
-                f"the command failed with exit code {code}{f' ({said})' if said else ''}; "
-                "give one that succeeds every time it is run"
+                f"the command failed with exit code {code}{f' ({said})' if said else ''}",
+                "give one that succeeds every time it is run",
             )
     return elapsed
 

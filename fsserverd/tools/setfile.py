@@ -23,7 +23,9 @@ def dumps(members: Iterable[Member], top: str) -> str:
     lines = ",\n".join(json.dumps(row) for row in rows if len(row[0]) <= MAX_PATH)
     text = f'{{"kind": "{KIND}", "version": {VERSION}, "files": [\n{lines}\n]}}\n'
     if len(text) > MAX_BYTES:
-        raise UsageError(f"the working set of {top} is over the limit of 16 MiB; save each project by itself")
+        raise UsageError(
+            f"the working set of {top} is over the limit of 16 MiB", "save each project by itself"
+        )
     return text
 
 
@@ -37,21 +39,21 @@ def read(file: str, top: str) -> list[Member]:
     match _document(file):
         case {"kind": kind, "version": int(version)} if kind == KIND and version > VERSION:
             raise UsageError(
-                f"{file} has format {version}, and this fsserverd reads up to {VERSION}; upgrade it"
+                f"{file} has format {version}, and this fsserverd reads up to {VERSION}", "upgrade it"
             )
         case {"kind": kind, "version": 1, "files": list(rows)} if kind == KIND:
             if len(rows) > MAX_MEMBERS:
-                raise UsageError(f"{file} is over the limit of {MAX_MEMBERS:,} files; {_SAVE_AGAIN}")
+                raise UsageError(f"{file} is over the limit of {MAX_MEMBERS:,} files", f"{_SAVE_AGAIN}")
         case _:
             needs = f'it needs "kind": "{KIND}", "version": {VERSION} and a list of "files"'
-            raise UsageError(f"{file} is not a saved working set: {needs}; {_SAVE_AGAIN}")
+            raise UsageError(f"{file} is not a saved working set: {needs}", f"{_SAVE_AGAIN}")
     members = {}
     for number, row in enumerate(rows, 1):
         try:
             member = _member(row, top)
         except ValueError as error:
             shown = json.dumps(row)[:100]
-            raise UsageError(f"{file}: entry {number}, {shown}, {error}; {_SAVE_AGAIN}") from None
+            raise UsageError(f"{file}: entry {number}, {shown}, {error}", f"{_SAVE_AGAIN}") from None
         members[member.path] = member
     return list(members.values())
 
@@ -61,12 +63,12 @@ def _document(file: str) -> object:
         with open(file, "rb") as stream:
             data = stream.read(MAX_BYTES + 1)
         if len(data) > MAX_BYTES:
-            raise UsageError(f"{file} is over the limit of 16 MiB; {_SAVE_AGAIN}")
+            raise UsageError(f"{file} is over the limit of 16 MiB", f"{_SAVE_AGAIN}")
         return json.loads(data.decode(encoding_of(data)), object_pairs_hook=_without_repeats)
     except OSError as error:
-        raise UsageError(f"cannot read {file}: {error.strerror}; check the path") from None
+        raise UsageError(f"cannot read {file}: {error.strerror}", "check the path") from None
     except (ValueError, RecursionError) as error:
-        raise UsageError(f"{file} is not a saved working set: {error}; {_SAVE_AGAIN}") from None
+        raise UsageError(f"{file} is not a saved working set: {error}", f"{_SAVE_AGAIN}") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

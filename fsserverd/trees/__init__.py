@@ -73,5 +73,6 @@ def check_path(path: str) -> None:
     if len(path) > MAX_DEPTH and (len(path) > MAX_PATH or path.count("/") > MAX_DEPTH):
         raise TooDeepError(
             f"a path of {len(path):,} characters and {path.count('/'):,} components is over the limit of "
-            f"{MAX_PATH:,} characters or {MAX_DEPTH:,} components; remove it from the input"
+            f"{MAX_PATH:,} characters or {MAX_DEPTH:,} components",
+            "remove it from the input",
         )

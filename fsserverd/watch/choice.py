@@ -31,15 +31,19 @@ def open_source(name: str, max_watches: int = 0) -> "Choice":
         try:
             return Choice(Fanotify(), inotify if name == "auto" else None)
         except OSError as error:
-            reason = f"fanotify is unavailable ({error.strerror}); it needs Linux 5.13 and no seccomp ban"
+            cause, needs = (
+                f"fanotify is unavailable ({error.strerror})",
+                "it needs Linux 5.13 and no seccomp ban",
+            )
             if name == "fanotify":
-                raise FsserverdError(f"{reason}; use --source inotify") from None
+                raise FsserverdError(cause, f"{needs}; use --source inotify") from None
+            reason = f"{cause}; {needs}"
     try:
         return Choice(inotify(), reason=reason)
     except OSError as error:
         raise FsserverdError(
-            f"inotify is unavailable ({error.strerror}); close some file watchers, "
-            "or run `sudo sysctl fs.inotify.max_user_instances=1024`"
+            f"inotify is unavailable ({error.strerror})",
+            "close some file watchers, or run `sudo sysctl fs.inotify.max_user_instances=1024`",
         ) from None
 
 

@@ -43,8 +43,8 @@ def recognise(source: Input, root_given: bool) -> tuple[str, Parser]:
             return best, parser(best, source.sample)
         if 2 * sum(map(tools.names_an_event, sample)) >= len(sample):
             raise UsageError(
-                f"{source.name} has inotifywait's events in a layout that is not known; "
-                "record it with no --format, or with --csv"
+                f"{source.name} has inotifywait's events in a layout that is not known",
+                "record it with no --format, or with --csv",
             )
     bare = sum(tools.is_bare_name(line) and not tools.is_path_like(line) for line in sample)
     if (listed or (root_given and bare)) and listed + bare * root_given >= 0.5 * len(sample):
@@ -55,9 +55,10 @@ def recognise(source: Input, root_given: bool) -> tuple[str, Parser]:
             functools.partial(tools.likely_path, bare_names=absolute < listed or not listed)
         )
     raise UsageError(
-        f"{source.name} is not a trace in any known format; give the daemon's log, a list of paths, "
+        f"{source.name} is not a trace in any known format",
+        "give the daemon's log, a list of paths, "
         "an access log, or the output of strace, inotifywait or fatrace, "
-        "and use --format if it is one of those"
+        "and use --format if it is one of those",
     )
 
 

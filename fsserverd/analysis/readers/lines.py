@@ -61,7 +61,7 @@ class Input:
         for magic, tool in _OTHER_COMPRESSION.items():
             if head.startswith(magic):
                 raise UsageError(
-                    f"{self.name} is compressed with {tool}; only gzip is read, so unpack it first"
+                    f"{self.name} is compressed with {tool}", "only gzip is read, so unpack it first"
                 )
         self._encoding = "utf-8-sig" if nul_separated else encoding_of(head)
         self._undecodable = "surrogateescape" if self._encoding == "utf-8-sig" else "replace"
@@ -94,8 +94,8 @@ class Input:
     def _check_length(self, line: str, number: int) -> None:
         if len(line) > MAX_LINE:
             raise UsageError(
-                f"{self.name} line {number} is longer than the limit of {MAX_LINE:,} characters; "
-                "give a trace with one access a line"
+                f"{self.name} line {number} is longer than the limit of {MAX_LINE:,} characters",
+                "give a trace with one access a line",
             )
 
     @contextlib.contextmanager
@@ -103,9 +103,9 @@ class Input:
         try:
             yield
         except (gzip.BadGzipFile, zlib.error) as error:
-            raise UsageError(f"{self.name} is a damaged gzip file ({error}); compress it again") from None
+            raise UsageError(f"{self.name} is a damaged gzip file ({error})", "compress it again") from None
         except OSError as error:
-            raise UsageError(f"cannot read {self.name}: {error.strerror}; check the path") from None
+            raise UsageError(f"cannot read {self.name}: {error.strerror}", "check the path") from None
 
 
 def _chunks(text: IO[str]) -> Iterator[str]:

@@ -106,7 +106,7 @@ def event(line: str) -> Record:
         return UNREADABLE
     if fields["v"] > LOG_VERSION:
         raise UsageError(
-            f"the log has format {fields['v']}, and this fsserverd reads up to {LOG_VERSION}; upgrade it"
+            f"the log has format {fields['v']}, and this fsserverd reads up to {LOG_VERSION}", "upgrade it"
         )
     if (check := _SCHEMAS.get(fields["event"])) and not check(fields):
         return Skip("an event with missing or impossible fields")
@@ -130,5 +130,5 @@ def files_in(state_dir: Path) -> list[str]:
     """The log and its rotated files. `Trace` puts them in order."""
     found = sorted(map(str, state_dir.glob(f"{LOG_NAME}*")), reverse=True)
     if not found:
-        raise UsageError(f"there is no log in {state_dir}; run the daemon first, or name a log or a trace")
+        raise UsageError(f"there is no log in {state_dir}", "run the daemon first, or name a log or a trace")
     return found

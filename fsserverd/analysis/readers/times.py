@@ -58,6 +58,6 @@ def parse_moment(option: str, text: str) -> float:
         return float(text.lstrip("@"))
     if (moment := from_iso(text)) is None:
         raise UsageError(
-            f"{option} {text!r} is not a time; write one such as 2026-12-20T09:30, 09:30, 2h or today"
+            f"{option} {text!r} is not a time", "write one such as 2026-12-20T09:30, 09:30, 2h or today"
         )
     return moment

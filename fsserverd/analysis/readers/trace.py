@@ -61,7 +61,9 @@ class Trace(contextlib.ExitStack):
     def __init__(self, names: Sequence[str], format: str | None, root: str | None, by_file: bool) -> None:
         super().__init__()
         if format not in (None, "auto", *formats.PARSERS):
-            raise UsageError(f"--format {format!r} is not known; choose auto, {', '.join(formats.PARSERS)}")
+            raise UsageError(
+                f"--format {format!r} is not known", f"choose auto, {', '.join(formats.PARSERS)}"
+            )
         self.root = absolute(root, os.getcwd()) if root else "/"
         self.skipped = Skipped()
         self._by_file = by_file
@@ -78,13 +80,13 @@ class Trace(contextlib.ExitStack):
         self._sources = [source for source in opened if source]
         self.name = "stdin" if names == [STDIN] else names[0] if len(names) == 1 else "the input"
         if not self._sources:
-            raise UsageError(f"{self.name} is empty; give a log or a trace with at least one access")
+            raise UsageError(f"{self.name} is empty", "give a log or a trace with at least one access")
         self.formats = list(dict.fromkeys(source.format for source in self._sources))
         self.is_log = all(name in formats.LOGS for name in self.formats)
         if self.is_log:
             self._sources.sort(key=_first_time)
         elif any(name in formats.LOGS for name in self.formats):
-            raise UsageError("the daemon's log cannot be mixed with other traces; give one kind at a time")
+            raise UsageError("the daemon's log cannot be mixed with other traces", "give one kind at a time")
 
     def _open(self, name: str, format: str | None, root_given: bool) -> _Source | None:
         source = Input(name, self, None if format is None else format == "paths0")
@@ -97,7 +99,7 @@ class Trace(contextlib.ExitStack):
 
     def nothing_found(self) -> UsageError:
         details = "; ".join(self.skipped.sentences()) or "it has no opens of files"
-        return UsageError(f"{self.name} has no requests: {details}; check --root and --format")
+        return UsageError(f"{self.name} has no requests: {details}", "check --root and --format")
 
     def __iter__(self) -> Iterator[Request | Logged]:
         guessed, first_guessed = 0, None
@@ -185,7 +187,7 @@ def _each(parse: Parser, lines: Lines) -> Iterator[tuple[Record, Line]]:
 
 
 def _located(error: TooDeepError, line: Line) -> TooDeepError:
-    return TooDeepError(f"{line.file} line {line.number}: {error}")
+    return TooDeepError(f"{line.file} line {line.number}: {error.cause}", error.cure)
 
 
 def _pid_in(file: str) -> str | None:

@@ -49,7 +49,7 @@ def _fanotify(points: list[str], wanted: str) -> Finding:
             for point in points:
                 _watch(source, point)
     except FsserverdError as error:
-        detail = str(error).partition("; ")[0]
+        detail = error.cause
     except OSError as error:
         detail = f"refused {point} ({error.strerror})"
     else:
