@@ -78,12 +78,14 @@ def _walks(start: Sequence[Node], requests: Sequence[Node]) -> Iterator[_Walk]:
     lineages: dict[Node, list[int]] = {}
 
     def lineage(node: Node) -> list[int]:
+        """A number for each node from the root down to this one."""
         line = lineages[node] = [0]
         for name in node:
             line.append(numbers.setdefault((line[-1], name), len(numbers) + 1))
         return line
 
     def go(nodes: "array[int]", source: list[int], target: list[int]) -> None:
+        """Up from `source` to the LCA, then down to `target`."""
         common = min(len(source), len(target))
         while source[common - 1] != target[common - 1]:
             common -= 1
@@ -93,21 +95,25 @@ def _walks(start: Sequence[Node], requests: Sequence[Node]) -> Iterator[_Walk]:
         here = lineage(start[0])
         walk = _Walk(array("i", here[-1:]), [], array("i"))
         for node in start:
-            go(walk.nodes, here, here := lineage(node))
+            there = lineage(node)
+            go(walk.nodes, here, there)
+            here = there
             walk.starts.append(len(walk.nodes) - 1)
         return walk, here
 
-    (walk, here), previous = begin(), None
+    walk, here = begin()
+    previous = None
     for node in requests:
         if node == previous:
             continue
         if len(walk.nodes) > MAX_WALK and walk.served:
             yield walk
             walk, here = begin()
-        go(walk.nodes, here, here := lineages.get(node) or lineage(node))
+        there = lineages.get(node) or lineage(node)
+        go(walk.nodes, here, there)
         walk.served.append(len(walk.nodes) - 1)
-        walk.nodes.append(here[-1])
-        previous = node
+        walk.nodes.append(there[-1])
+        previous, here = node, there
     yield walk
 
 
@@ -120,7 +126,10 @@ def _costs(walk: _Walk) -> Iterator[int]:
     for vertex in reversed(walk.starts[:-1]):
         if vertex != useless:
             change = graph.add_server(vertex)
-            cost, useless = cost + change, (None if change else vertex)
+            cost += change
+            useless = (
+                None if change else vertex
+            )  # another server from the same place will gain nothing either
         yield cost
 
 
