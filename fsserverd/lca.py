@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from fsserverd.config.settings import Settings
+from fsserverd.records.problems import Problem
 from fsserverd.trees import Tree, components
 from fsserverd.trees.paths import PathTree
 
@@ -54,14 +55,13 @@ class Lca:
 
             check_depth(len(components(path)))
 
-    def problem(self) -> str | None:
+    def problem(self) -> Problem | None:
         work = self.work().get("quantum", {})
         if not work.get("disagreements"):
             return None
-        return (
-            f"quantum audit: {work['disagreements']} LCPs were wrong, and so were "
-            f"{work['wrong_lookups']} lookups that used them; lower quantum_error"
-        )
+        wrong, spread = work["disagreements"], work["wrong_lookups"]
+        cause = f"{wrong} LCPs were wrong, and so were {spread} lookups that used them"
+        return Problem("quantum audit", cause, "lower quantum_error")
 
     def work(self) -> dict[str, dict[str, int]]:
         """The field that `status`, `replay` and the log gain when the LCA is quantum."""

@@ -11,6 +11,7 @@ from fsserverd.base.text import format_size
 from fsserverd.cache.jobs import Fetched, Pin, Pinned
 from fsserverd.cache.loader import Loader, OpenFile, fetch
 from fsserverd.linux import hangs, pagecache, sysctl
+from fsserverd.records.problems import Problem
 
 MAPPINGS_KEPT_FREE = 8192
 """Safety cap: Python needs mappings too, and cannot survive running out."""
@@ -95,17 +96,26 @@ class Pins:
             pagecache.unlock(address, length)
         self._mappings_left += len(mappings)
 
-    def problems(self, refusals: Collection[str]) -> dict[str, str]:
+    def problems(self, refusals: Collection[str]) -> dict[str, Problem]:
         if not refusals:
             return {}
         limit = format_size(resource.getrlimit(resource.RLIMIT_MEMLOCK)[0])
-        messages = {
-            "memlock": f"memlock limit reached: only {limit} can be pinned, and the rest is prefetched; "
-            f"to raise `ulimit -l`, run `{memlock_cure(self._budget)}` and log in again, "
-            "or set LimitMEMLOCK in the unit",
-            "mappings": "mapping limit reached: some files are prefetched instead of pinned; "
-            f"run `sudo sysctl vm.max_map_count={2 * _mapping_limit()}` and restart",
-            "owner": "cannot pin another user's files: mapping them would change their atime, so they are "
-            "prefetched; run as their owner, or mount the file system noatime",
+        known = {
+            "memlock": Problem(
+                "memlock limit reached",
+                f"only {limit} can be pinned, and the rest is prefetched",
+                f"to raise `ulimit -l`, run `{memlock_cure(self._budget)}` and log in again, "
+                "or set LimitMEMLOCK in the unit",
+            ),
+            "mappings": Problem(
+                "mapping limit reached",
+                "some files are prefetched instead of pinned",
+                f"run `sudo sysctl vm.max_map_count={2 * _mapping_limit()}` and restart",
+            ),
+            "owner": Problem(
+                "cannot pin another user's files",
+                "mapping them would change their atime, so they are prefetched",
+                "run as their owner, or mount the file system noatime",
+            ),
         }
-        return {reason: messages[reason] for reason in refusals}
+        return {reason: known[reason] for reason in refusals}

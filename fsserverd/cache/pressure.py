@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fsserverd.base.text import format_size
+from fsserverd.records.problems import Problem
 
 # Safety caps on what is taken from a machine that is short of memory or of power.
 SHARE_OF_FREE = 4
@@ -21,7 +22,7 @@ _HIERARCHIES = (
 class Allowance(NamedTuple):
     budget: int
     may_guess: bool = True
-    reason: str | None = None
+    reason: Problem | None = None
 
 
 def allowance(budget: int, pinned: int = 0, system: Path = Path("/")) -> Allowance:
@@ -29,18 +30,24 @@ def allowance(budget: int, pinned: int = 0, system: Path = Path("/")) -> Allowan
     free = free_memory(system)
     if _memory_stalls(system) > STALLED_PERCENT:
         return Allowance(
-            0, False, "memory is short: the kernel is reclaiming, so prefetch is off until it stops"
+            0,
+            False,
+            Problem("memory is short", "the kernel is reclaiming, so prefetch is off until it stops"),
         )
     if free is not None and (spare := (free + pinned) // SHARE_OF_FREE) < budget:
         spare = 1 << spare.bit_length() >> 1  # a power of two, so that it does not change with every reading
         return Allowance(
             spare,
             True,
-            f"memory is short: the budget is cut to {format_size(spare)}; free some, or lower budget",
+            Problem(
+                "memory is short", f"the budget is cut to {format_size(spare)}", "free some, or lower budget"
+            ),
         )
     if _on_battery(system):
         return Allowance(
-            budget // BATTERY_DIVISOR, False, "on battery: prefetch is reduced until it is plugged in"
+            budget // BATTERY_DIVISOR,
+            False,
+            Problem("on battery", "prefetch is reduced until it is plugged in"),
         )
     return Allowance(budget)
 

@@ -18,6 +18,7 @@ from fsserverd.cache.pins import Pins
 from fsserverd.cache.planner import Idle, Planner
 from fsserverd.cache.pool import Pool
 from fsserverd.linux.disks import Disks
+from fsserverd.records.problems import Problems
 
 T = TypeVar("T")
 
@@ -48,7 +49,7 @@ class CacheWorker:
 
     def __init__(self, planner: Planner, loader: Loader, roots: Sequence[str]) -> None:
         self.planner = planner
-        self.problems: dict[str, str] = {}
+        self.problems: Problems = {}
         # Not a SimpleQueue, whose `get` can wait for ever if its timeout is only microseconds away.
         self._calls: queue.Queue[Callable[[], object]] = queue.Queue()
         self._submitted = self._taken = 0  # each has one writer

@@ -1,7 +1,9 @@
 """The warnings in force. Each is logged when it begins and when it ends."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+
+from fsserverd.records.problems import Problem, Problems
 
 PASSING = 60.0
 """Seconds for which `status` shows a warning about something that is already over."""
@@ -10,29 +12,29 @@ PASSING = 60.0
 class Alerts:
     def __init__(self, log: Callable[..., None]) -> None:
         self._log = log
-        self._groups: dict[str, Mapping[str, str]] = {}
+        self._groups: dict[str, Problems] = {}
         self._expiry: dict[str, float] = {}
-        self.messages: list[str] = []
+        self.in_force: tuple[Problem, ...] = ()
         """Replaced whole, so any thread may read it."""
 
-    def set(self, group: str, problems: Mapping[str, str]) -> None:
+    def set(self, group: str, problems: Problems) -> None:
         """Replace one part's warnings. A reworded one, such as a count that grew, is not logged again."""
         before = self._groups.get(group, {})
         if problems == before:
             return
         self._groups[group] = dict(problems)
-        self.messages = [message for each in self._groups.values() for message in each.values()]
+        self.in_force = tuple(problem for each in self._groups.values() for problem in each.values())
         for key in problems.keys() - before.keys():
-            self._log("warning", message=problems[key])
+            self._log("warning", kind=problems[key].kind, message=str(problems[key]))
         for key in before.keys() - problems.keys():
-            self._log("recovered", message=before[key])
+            self._log("recovered", kind=before[key].kind, message=str(before[key]))
 
-    def one(self, name: str, message: str | None) -> None:
-        self.set(name, {name: message} if message else {})
+    def one(self, name: str, problem: Problem | None) -> None:
+        self.set(name, {name: problem} if problem else {})
 
-    def passing(self, name: str, message: str) -> None:
+    def passing(self, name: str, problem: Problem) -> None:
         self._expiry[name] = time.monotonic() + PASSING
-        self.one(name, message)
+        self.one(name, problem)
 
     def expire(self) -> None:
         for name in [name for name, until in self._expiry.items() if until < time.monotonic()]:

@@ -66,8 +66,10 @@ def _exchange(connection: socket.socket, message: dict[str, Any]) -> dict[str, A
 def ask(state_dir: Path, command: str, **arguments: Any) -> dict[str, Any]:
     with _connected(state_dir, _TIMEOUTS.get(command, PATIENT)) as connection:
         reply = _exchange(connection, {"command": command, **arguments})
-    if command == "status" and reply["version"] != __version__ and UPGRADED not in reply["warnings"]:
-        reply["warnings"].append(UPGRADED)
+    if command == "status" and reply["version"] != __version__ and str(UPGRADED) not in reply["warnings"]:
+        reply["warnings"].append(str(UPGRADED))
+        if "problems" in reply:
+            reply["problems"].append(UPGRADED.as_json())
     return reply
 
 

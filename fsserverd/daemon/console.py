@@ -34,7 +34,7 @@ def describe(event: Mapping[str, Any]) -> str | None:
         case "warning" | "fatal":
             return f"{event['event']}: {event['message']}"
         case "recovered":
-            return f"recovered from: {event['message'].partition(':')[0]}"
+            return f"recovered from: {event['kind']}"
         case "source":
             return f"using {event['source']}: {event['message']}"
         case "pause" | "resume" | "stop":

@@ -82,7 +82,7 @@ def with_no_daemon(directory: Path, path: str) -> Forgotten:
         with contextlib.closing(Store(directory)) as store:
             saved = store.load()
             if "save" in store.problems:
-                raise FsserverdError(store.problems["save"])
+                raise store.problems["save"].as_error()
             return forget(directory, store, saved, path)[1]
     finally:
         os.close(lock)

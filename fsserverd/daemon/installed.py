@@ -2,9 +2,12 @@
 
 import os
 
-UPGRADED = (
-    "fsserverd has been upgraded: the daemon that is running is another version; "
-    "restart it, as with `systemctl --user restart fsserverd`"
+from fsserverd.records.problems import Problem
+
+UPGRADED = Problem(
+    "fsserverd has been upgraded",
+    "the daemon that is running is another version",
+    "restart it, as with `systemctl --user restart fsserverd`",
 )
 _PACKAGE = os.path.join(os.path.dirname(os.path.dirname(__file__)), "__init__.py")
 

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 from fsserverd.config.locations import LOG_NAME
+from fsserverd.records.problems import Problem
 
 FILES = 4
 """`events.jsonl`, then `.1` to `.3`, oldest last."""
@@ -18,7 +19,7 @@ RETRY = 1.0
 class LogFile:
     def __init__(self, directory: Path, cap: int) -> None:
         self.path, self.cap = directory / LOG_NAME, cap
-        self.problem: str | None = None
+        self.problem: Problem | None = None
         self.lost = 0
         self._fd: int | None = None
         self._lines: list[str] = []
@@ -107,7 +108,8 @@ class LogFile:
         self._lines, self._buffered = [], 0
         self.close()
         self._retry_at = time.monotonic() + RETRY
-        self.problem = (
-            f"cannot write the log: {self.path}: {error.strerror}; events are served but not logged, "
-            "so free some disk space or use another --state-dir"
+        self.problem = Problem(
+            "cannot write the log",
+            f"{self.path}: {error.strerror}",
+            "events are served but not logged, so free some disk space or use another --state-dir",
         )

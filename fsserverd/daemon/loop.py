@@ -27,6 +27,7 @@ from fsserverd.daemon.store import Store
 from fsserverd.errors import FsserverdError, UsageError
 from fsserverd.lca import Lca
 from fsserverd.linux.priority import lower_priority
+from fsserverd.records.problems import Problem
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.choice import open_source
 
@@ -157,9 +158,11 @@ class Daemon:
             lca = Lca(settings, self._is_urgent)
             open_source(settings.source).close()
         except FsserverdError as error:
-            self._alerts.one("reload", f"settings not reloaded: {error}")
+            self._alerts.one("reload", Problem("settings not reloaded", error.cause, error.cure))
         except Exception as error:  # an import can raise anything, once the installation has changed
-            self._alerts.one("reload", f"settings not reloaded: {error!r}; restart the daemon to take them")
+            self._alerts.one(
+                "reload", Problem("settings not reloaded", repr(error), "restart the daemon to take them")
+            )
         else:
             self._alerts.one("reload", None)
             if settings != self._session.settings:

@@ -7,33 +7,34 @@ from typing import Any
 from fsserverd import __version__
 from fsserverd.cache.pins import memlock_limit
 from fsserverd.daemon.session import Session, Shared
+from fsserverd.records.problems import Problem
 
 STALLED = 10.0
 
 
-def stall(session: Session) -> str | None:
+def stall(session: Session) -> Problem | None:
     """The watcher sends a batch every second, so a long silence means that something is stuck."""
     if time.monotonic() - session.heard_at > STALLED:
-        return (
-            "stalled: no events are being served; check for a hung file system under the roots, then restart"
-        )
+        cure = "check for a hung file system under the roots, then restart"
+        return Problem("stalled", "no events are being served", cure)
     if session.cache and session.cache.stuck_for() > STALLED:
-        return "stalled: a read under the roots is not finishing; check the disk or mount, then restart"
+        cure = "check the disk or mount, then restart"
+        return Problem("stalled", "a read under the roots is not finishing", cure)
     return None
 
 
-def overflow_warning(source: str) -> str:
-    return (
-        "event queue overflowed: some opens were lost, and the tree is being rescanned; "
-        f"if this recurs, raise fs.{source}.max_queued_events with sysctl"
-    )
+def overflow_warning(source: str) -> Problem:
+    cure = f"if this recurs, raise fs.{source}.max_queued_events with sysctl"
+    return Problem("event queue overflowed", "some opens were lost, and the tree is being rescanned", cure)
 
 
-def drop_warning(session: Session, dropped: int) -> str:
-    if session.placer and session.placer.too_deep:
-        return f"requests dropped: {dropped} so far; {session.placer.too_deep}"
+def drop_warning(session: Session, dropped: int) -> Problem:
+    if session.placer and (too_deep := session.placer.too_deep):
+        return Problem("requests dropped", f"{dropped} so far; {too_deep.cause}", too_deep.cure)
     cure = "use --lca lcp" if session.settings.lca == "quantum" else "exclude the busiest directories"
-    return f"requests dropped: {dropped} so far, since opens came faster than they were served; {cure}"
+    return Problem(
+        "requests dropped", f"{dropped} so far, since opens came faster than they were served", cure
+    )
 
 
 def cache_report(session: Session, shared: Shared) -> dict[str, Any]:
@@ -56,6 +57,7 @@ def account(session: Session, shared: Shared) -> dict[str, Any]:
 
 
 def report(session: Session, shared: Shared) -> dict[str, Any]:
+    problems = [*shared.reporter.alerts.in_force, *filter(None, [stall(session)])]
     running, view = session.ready, session.view
     slots = session.cache.planner.slots if session.cache else None
     return {
@@ -91,5 +93,6 @@ def report(session: Session, shared: Shared) -> dict[str, Any]:
         "cache": cache_report(session, shared),
         **session.lca.work(),
         "recent_moves": view.recent,
-        "warnings": shared.reporter.alerts.messages + ([message] if (message := stall(session)) else []),
+        "warnings": list(map(str, problems)),
+        "problems": [problem.as_json() for problem in problems],
     }

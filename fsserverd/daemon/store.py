@@ -16,6 +16,7 @@ from fsserverd.daemon.journal import Journal
 from fsserverd.daemon.rows import STATE_VERSION, Saved
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files
+from fsserverd.records.problems import Problem
 
 FILE_NAME = "state.db"
 JOURNAL_NAME = "state.changes.gz"
@@ -31,7 +32,7 @@ class Store:
         self._journal, self._taken_in_at = Journal(directory / JOURNAL_NAME), 0.0
         self._on_disk = Saved()
         self._aside: Path | None = None
-        self.problems: dict[str, str] = {}
+        self.problems: dict[str, Problem] = {}
         self.locked: set[Identity] = set()
         """The files on which SQLite holds locks. Any thread may look."""
 
@@ -89,7 +90,7 @@ class Store:
         self.save(state)
         try:
             if "save" in self.problems:
-                raise FsserverdError(self.problems["save"])
+                raise self.problems["save"].as_error()
             db = self._db or self._open()
             self._take_in(db)
             db.execute("VACUUM")
@@ -169,11 +170,11 @@ class Store:
                     Path(f"{self._path}{suffix}").rename(f"{aside}{suffix}")
             with contextlib.suppress(OSError):
                 self._journal.path.rename(f"{aside}-changes.gz")
-            self.problems["corrupt"] = (
-                f"saved state was corrupt: it is set aside as {aside}, and history starts afresh; "
-                "delete that file, and check the disk"
+            self.problems["corrupt"] = Problem(
+                "saved state was corrupt",
+                f"it is set aside as {aside}, and history starts afresh",
+                "delete that file, and check the disk",
             )
         else:
-            self.problems["save"] = (
-                f"cannot save state: {self._path}: {error}; free some disk space, or use another --state-dir"
-            )
+            cure = "free some disk space, or use another --state-dir"
+            self.problems["save"] = Problem("cannot save state", f"{self._path}: {error}", cure)

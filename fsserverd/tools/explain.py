@@ -10,7 +10,6 @@ from fsserverd.cache.loader import Loader
 from fsserverd.cache.residency import Resident, survey, totals
 from fsserverd.daemon import client
 from fsserverd.daemon.installed import UPGRADED
-from fsserverd.errors import FsserverdError
 from fsserverd.linux import files
 from fsserverd.trees import distance
 from fsserverd.trees.paths import PathTree
@@ -38,7 +37,7 @@ def _survey(path: str, state_dir: Path | None) -> list[Resident]:
     try:
         return [Resident(*file) for reply in replies for file in reply["each"]]
     except KeyError:
-        raise FsserverdError(UPGRADED) from None
+        raise UPGRADED.as_error() from None
 
 
 def _in_messages(found: Iterable[str]) -> Iterator[list[str]]:

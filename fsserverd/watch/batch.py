@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fsserverd.records.problems import Problems
+
 
 class Added(NamedTuple):
     path: str
@@ -54,7 +56,7 @@ class Batch:
     scan: Progress | None = None
     hears_the_work: bool = True
     """False while directories that history knows, or new ones, are still waiting for their watches."""
-    problems: dict[str, str] | None = None
+    problems: Problems | None = None
     """The watcher's warnings, or None if they have not been looked at again."""
     barriers: list[Callable[[], None]] = field(default_factory=list)
 

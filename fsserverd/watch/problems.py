@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from fsserverd.config.scope import Scope
 from fsserverd.linux import hangs, mounts, sysctl
+from fsserverd.records.problems import Problem, Problems
 from fsserverd.watch import choice
 from fsserverd.watch.source import Source
 
@@ -25,7 +26,7 @@ def describe(
     source: Source,
     scope: Scope,
     watched: int,
-) -> dict[str, str]:
+) -> Problems:
     groups: dict[str, list[tuple[str, int]]] = {}
     for path, code in blind_spots:
         if code == errno.ETIMEDOUT and hangs.hung():
@@ -36,39 +37,41 @@ def describe(
     for kind, spots in groups.items():
         path, code = min(spots)
         where = path if len(spots) == 1 else f"{path} and {len(spots) - 1} more"
-        problems[kind] = _message(kind, where, choice.why(code), source, watched)
+        problems[kind] = _problem(kind, where, choice.why(code), source, watched)
     for point, (kind, _) in scope.mounted.items():
         if mounts.is_remote(kind):
             problems[f"remote {point}"] = remote(point, kind, scope)
     return problems | {f"hung {point}": hung(point) for point in hangs.hung()}
 
 
-def hung(point: str) -> str:
-    return f"mount is not answering: {point} is passed over, and the rest is served; mend it, or unmount it"
+def hung(point: str) -> Problem:
+    cause = f"{point} is passed over, and the rest is served"
+    return Problem("mount is not answering", cause, "mend it, or unmount it")
 
 
-def remote(point: str, kind: str, scope: Scope) -> str:
+def remote(point: str, kind: str, scope: Scope) -> Problem:
     if scope.allows(point, is_directory=True):
-        return (
-            f"network file system: {point} is {kind}, so remote changes and opens are unseen; "
-            "restart the daemon after other machines add directories"
+        so, cure = (
+            "remote changes and opens are unseen",
+            "restart the daemon after other machines add directories",
         )
-    return f"network file system: {point} is {kind}, so it is left alone; name it as a root, or exclude it"
+    else:
+        so, cure = "it is left alone", "name it as a root, or exclude it"
+    return Problem("network file system", f"{point} is {kind}, so {so}", cure)
 
 
-def _message(kind: str, where: str, reason: str, source: Source, watched: int) -> str:
+def _problem(kind: str, where: str, reason: str, source: Source, watched: int) -> Problem:
+    unwatched, refused = f"not watching {where}", f"{where} ({reason})"
     match kind:
         case "limit":
-            cure = limit_cure(source.limit_sysctl, watched)
-            return f"watch limit reached: not watching {where}; run `{cure}`, or exclude some directories"
+            cure = f"run `{limit_cure(source.limit_sysctl, watched)}`, or exclude some directories"
+            return Problem("watch limit reached", unwatched, cure)
         case "max_watches":
-            return (
-                f"watch limit reached: not watching {where}; raise max_watches, or exclude some directories"
-            )
+            return Problem("watch limit reached", unwatched, "raise max_watches, or exclude some directories")
         case "unreadable":
-            return f"unreadable directory: not watching {where}; allow it with `chmod u+rx`, or exclude it"
+            return Problem("unreadable directory", unwatched, "allow it with `chmod u+rx`, or exclude it")
         case "missing":
-            return f"root is missing: {where}; create or mount it, and it will be watched again"
+            return Problem("root is missing", where, "create or mount it, and it will be watched again")
         case "refused":
-            return f"fanotify refused a directory: {where} ({reason}); to watch it, use --source inotify"
-    return f"cannot watch a directory: {where} ({reason}); check its file system, or exclude it"
+            return Problem("fanotify refused a directory", refused, "to watch it, use --source inotify")
+    return Problem("cannot watch a directory", refused, "check its file system, or exclude it")

@@ -11,9 +11,10 @@ from fsserverd.cache.pins import memlock_cure, memlock_limit
 from fsserverd.config import settings
 from fsserverd.config.locations import default_state_dir, find_state_dir
 from fsserverd.daemon import client
-from fsserverd.errors import FsserverdError, NoDaemonError
+from fsserverd.errors import FsserverdError
+from fsserverd.records.problems import Problem
 from fsserverd.tools.doctor import tree
-from fsserverd.tools.doctor.finding import Finding, from_message
+from fsserverd.tools.doctor.finding import Finding, of_error, of_problem
 
 
 def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
@@ -32,7 +33,7 @@ def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
         if loaded.settings.roots:
             settings.require_roots(loaded, may_be_missing=bool(status) and not flags.get("roots"))
     except FsserverdError as error:
-        yield from_message("settings", "problem", error)
+        yield of_error("settings", error)
     else:
         yield from _machine(loaded.settings, (status or {}).get("memlock_limit", memlock_limit()))
     yield from findings
@@ -42,17 +43,11 @@ def _daemon(state_dir: Path) -> tuple[dict[str, Any] | None, list[Finding]]:
     try:
         status = client.ask(state_dir, "status")
     except FsserverdError as error:
-        return None, [
-            from_message("daemon", "note" if isinstance(error, NoDaemonError) else "problem", error)
-        ]
-    findings = [
-        from_message(
-            "daemon",
-            "note" if warning.startswith(("on battery", "network file system")) else "problem",
-            warning,
-        )
-        for warning in status["warnings"]
-    ]
+        return None, [of_error("daemon", error)]
+    if "problems" in status:
+        findings = [of_problem("daemon", Problem(**each)) for each in status["problems"]]
+    else:  # a daemon of release 0.1 has only their text
+        findings = [Finding("daemon", "problem", warning) for warning in status["warnings"]]
     if status["state"] == "paused":
         findings.append(
             Finding(

@@ -2,6 +2,11 @@
 
 from typing import Literal, NamedTuple
 
+from fsserverd.errors import FsserverdError, NoDaemonError
+from fsserverd.records.problems import Kind, Problem
+
+_NO_FAULT: set[Kind] = {"on battery", "network file system"}
+
 
 class Finding(NamedTuple):
     check: str
@@ -10,7 +15,10 @@ class Finding(NamedTuple):
     cure: str | None = None
 
 
-def from_message(check: str, level: Literal["note", "problem"], message: object) -> Finding:
-    """Our messages are all "cause; cure"."""
-    cause, _, cure = str(message).partition("; ")
-    return Finding(check, level, cause, cure or None)
+def of_error(check: str, error: FsserverdError) -> Finding:
+    return Finding(check, "note" if isinstance(error, NoDaemonError) else "problem", error.cause, error.cure)
+
+
+def of_problem(check: str, problem: Problem) -> Finding:
+    finding = of_error(check, problem.as_error())
+    return finding._replace(level="note") if problem.kind in _NO_FAULT else finding

@@ -12,7 +12,7 @@ from fsserverd.config import settings
 from fsserverd.config.scope import Scope
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files, hangs, mounts, sysctl
-from fsserverd.tools.doctor.finding import Finding, from_message
+from fsserverd.tools.doctor.finding import Finding, of_problem
 from fsserverd.watch.choice import REFUSALS, open_source
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
@@ -30,12 +30,12 @@ def examine(chosen: settings.Settings) -> Iterator[Finding]:
     yield (fanotify := _fanotify(watched, chosen.source))
     limited_by = Fanotify if fanotify.level == "ok" and chosen.source != "inotify" else Inotify
     yield from _watches(scope, limited_by.limit_sysctl, chosen.max_watches)
-    yield from (from_message("file system", "problem", hung(point)) for point in hangs.hung())
+    yield from (of_problem("file system", hung(point)) for point in hangs.hung())
 
 
 def _file_system(point: str, kind: str, scope: Scope) -> Finding:
     if mounts.is_remote(kind):
-        return from_message("file system", "note", remote(point, kind, scope))
+        return of_problem("file system", remote(point, kind, scope))
     if kind in ("tmpfs", "ramfs"):
         return Finding(
             "file system", "note", f"{point} is {kind}, already in memory: there is nothing to gain"

@@ -1,0 +1,60 @@
+"""What is wrong with a daemon that carries on. `docs/troubleshooting.md` lists each under its kind."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, TypedDict
+
+from fsserverd.errors import FsserverdError
+
+Kind = Literal[
+    "cannot pin another user's files",
+    "cannot save state",
+    "cannot watch a directory",
+    "cannot write the log",
+    "event queue overflowed",
+    "fanotify refused a directory",
+    "fsserverd has been upgraded",
+    "mapping limit reached",
+    "memlock limit reached",
+    "memory is short",
+    "mount is not answering",
+    "network file system",
+    "on battery",
+    "quantum audit",
+    "requests dropped",
+    "root is missing",
+    "saved state was corrupt",
+    "settings not reloaded",
+    "stalled",
+    "unreadable directory",
+    "watch limit reached",
+]
+
+
+class ProblemFields(TypedDict):
+    kind: Kind
+    cause: str
+    cure: str | None
+
+
+class Problem(NamedTuple):
+    """
+    >>> print(Problem("root is missing", "/mnt/src", "mount it"))
+    root is missing: /mnt/src; mount it
+    """
+
+    kind: Kind
+    cause: str
+    cure: str | None = None
+
+    def __str__(self) -> str:
+        return str(self.as_error())
+
+    def as_error(self) -> FsserverdError:
+        return FsserverdError(f"{self.kind}: {self.cause}", self.cure)
+
+    def as_json(self) -> ProblemFields:
+        return {"kind": self.kind, "cause": self.cause, "cure": self.cure}
+
+
+Problems = Mapping[str, Problem]
+"""Each under a key that stays the same while it lasts, though its words may change."""
