@@ -10,6 +10,7 @@ from typing import Any
 
 from fsserverd.analysis.readers.records import Line
 from fsserverd.kserver.engine import KServer, Move, restore, snapshot
+from fsserverd.kserver.placement import Placement
 
 MAX_LISTED = 20
 Fields = dict[str, Any]
@@ -32,16 +33,14 @@ class Audit:
     def placement(self, fields: Fields, line: Line) -> bool:
         """True if the servers are not simply where they were, so that a new segment begins."""
         before = snapshot(self.engine) if self.engine else None
-        self.engine = restore(fields)
+        self.engine = restore(Placement.of(fields))  # type: ignore[arg-type]
         after = snapshot(self.engine)
-        moved = before is None or any(
-            before.get(key) != after.get(key) for key in ("servers", "policy", "virtual")
-        )
+        moved = before is None or _positions(before) != _positions(after)
         if before is not None:
             restart = fields.get("reason") in ("start", "reload", "replay")
             self._counts["restarts"] += restart
             # After `kill -9` the saved state is a little behind the log, which is no fault of the log's.
-            missing = after["total_requests"] - before["total_requests"]
+            missing = after.requests - before.requests
             if missing > 0 or (missing and not restart):
                 self._gap(line, missing)
             elif not restart and self._in_step and before != after:
@@ -98,7 +97,7 @@ class Audit:
         for move in moves:
             if move.server < len(servers):
                 servers[move.server] = move.target
-        self.engine = restore(snapshot(engine) | {"servers": servers})
+        self.engine = restore(snapshot(engine)._replace(servers=tuple(servers)))
 
     def _gap(self, line: Line, missing: int) -> None:
         what = (
@@ -117,6 +116,10 @@ class Audit:
         self._counts["problem_count"] += 1
         if len(self._problems) < MAX_LISTED:
             self._problems.append({"kind": kind, "file": line.file, "line": line.number, "message": message})
+
+
+def _positions(placement: Placement) -> Placement:
+    return Placement(placement.policy, placement.servers, virtual=placement.virtual)
 
 
 def _describe(moves: Sequence[Move]) -> str:

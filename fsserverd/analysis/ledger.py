@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from fsserverd.analysis.hops import Hops
 from fsserverd.analysis.places import Places
-from fsserverd.analysis.steps import Delete, Placement, Rename, Requests, Step
+from fsserverd.analysis.steps import Delete, Rename, Requests, Step
 from fsserverd.base import paths
 from fsserverd.kserver.engine import Served
+from fsserverd.kserver.placement import Placement
 from fsserverd.trees.paths import Names
 
 MAX_FRAMES, TOP = 400, 10
@@ -51,7 +52,7 @@ class Ledger:
         if type(step) is Requests and served:
             self._served(step, served)
         elif type(step) is Placement:
-            self._servers = list(step.state["servers"])
+            self._servers = list(step.servers)
             self.segments.append(Segment(list(map(self.places.of, self._servers))))
         elif type(step) is Rename:
             self.renames += 1

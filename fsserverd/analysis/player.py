@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from fsserverd.analysis.readers.trace import absolute
-from fsserverd.analysis.steps import Delete, Placement, Rename, Requests, Step, Steps
+from fsserverd.analysis.steps import Delete, Rename, Requests, Step, Steps
 from fsserverd.base import paths
 from fsserverd.config.settings import MAX_K, Settings
 from fsserverd.errors import UsageError
 from fsserverd.kserver.engine import KServer, Served, restore, snapshot
+from fsserverd.kserver.placement import Placement
 from fsserverd.lca import Lca
 from fsserverd.log.events import Driver, EventLog, Recorder
 from fsserverd.trees import check_path
@@ -49,9 +50,13 @@ class Player:
         """Each step as it is played. A `Placement` comes first, and again whenever the servers jump."""
         every = 16 if self._settings.lca == "quantum" else PROGRESS_EVERY
         for number, step in enumerate(self._steps):
-            if (self._driver is None or type(step) is Placement) and (placement := self._place(step)):
-                yield placement, None
-            assert self._driver
+            if self._driver is None:
+                self._driver = self._drive(self._first_placement(step if type(step) is Placement else None))
+                yield snapshot(self._driver.engine), None
+            elif type(step) is Placement and self.as_logged:
+                so_far = self._driver.engine
+                self._driver = self._drive(step._replace(requests=so_far.requests, cost=so_far.cost))
+                yield snapshot(self._driver.engine), None
             if type(step) is Requests:
                 yield step, self._driver.serve(step.node, step.repeats)
             elif type(step) is Rename:
@@ -63,43 +68,38 @@ class Player:
             if number % every == 0:
                 progress(f"{self._driver.engine.requests:,} requests served")
 
-    def _place(self, step: Step) -> Placement | None:
+    def _first_placement(self, logged: Placement | None) -> Placement:
+        """The log's own, unless something that was asked for would have put the servers elsewhere."""
         flags, settings = self._flags, self._settings
-        logged = step.state if type(step) is Placement else None
-        if self._driver is None and logged:
-            overridden = (
-                (flags.k and settings.k != logged["k"])
-                or (flags.policy and settings.policy != logged["policy"])
-                or not paths.within(self._steps.logged_settings.get("root", "/"), self._steps.trace.root)
-            )
-            self.as_logged = not (overridden or self._start or self._steps.coarsened)
-        if self.as_logged and logged:
-            so_far = self._driver.engine if self._driver else KServer()
-            engine = restore(
-                logged | {"total_requests": so_far.requests, "total_cost": so_far.cost}, self.lca.tree()
-            )
-        elif self._driver is None:
-            k = logged["k"] if logged and not flags.k else settings.k
-            policy = logged["policy"] if logged and not flags.policy else settings.policy
-            engine = KServer(
-                k, root=self.root, start=self._start or None, tree=self.lca.tree(), policy=policy
-            )
-        else:
-            return None
-        for path in engine.servers:
+        k = logged.k if logged and not flags.k else settings.k
+        policy = logged.policy if logged and not flags.policy else settings.policy
+        if (
+            logged
+            and (k, policy) == (logged.k, logged.policy)
+            and not self._start
+            and self._has_the_logs_tree()
+        ):
+            self.as_logged = True
+            return logged._replace(requests=0, cost=0)
+        return Placement(policy, tuple(self._start or [self.root] * k))
+
+    def _has_the_logs_tree(self) -> bool:
+        logged_root = self._steps.logged_settings.get("root", "/")
+        return paths.within(logged_root, self._steps.trace.root) and not self._steps.coarsened
+
+    def _drive(self, placement: Placement) -> Driver:
+        for path in placement.servers:
             self.lca.check_depth(path)
-        granularity = self._steps.logged_settings.get("granularity", settings.granularity)
+        engine = restore(placement, self.lca.tree())
+        if self._log is None:
+            return Driver(engine, self.lca)
+        granularity = self._steps.logged_settings.get("granularity", self._settings.granularity)
         described = {
             "root": self.root,
-            "lca": settings.lca,
+            "lca": self._settings.lca,
             "granularity": "directory" if self._steps.coarsened else granularity,
         }
-        self._driver = (
-            Recorder(engine, self.lca, self._log, described, "replay")
-            if self._log
-            else Driver(engine, self.lca)
-        )
-        return Placement(snapshot(engine))
+        return Recorder(engine, self.lca, self._log, described, "replay")
 
 
 def _start(flags: Flags, k: int, root: str) -> list[str]:

@@ -13,6 +13,7 @@ from fsserverd.base.text import format_date
 from fsserverd.cache.benefit import Command
 from fsserverd.errors import UsageError
 from fsserverd.kserver.engine import Served, snapshot
+from fsserverd.kserver.placement import Placement
 
 
 class Period(NamedTuple):
@@ -46,13 +47,8 @@ class Delete(NamedTuple):
     path: str
 
 
-class Placement(NamedTuple):
-    """The servers are here now, for some reason other than a request. It is a `snapshot`."""
-
-    state: dict[str, Any]
-
-
 Step = Requests | Rename | Delete | Placement
+"""A `Placement` says that the servers are there now, for some reason other than a request."""
 
 
 class Steps:
@@ -132,7 +128,7 @@ class Steps:
                 case "request":
                     if wanted and not placed and audit.engine:
                         placed = True
-                        yield Placement(snapshot(audit.engine))
+                        yield snapshot(audit.engine)
                     audit.request(fields, line)
                     self._any_wanted_request |= wanted
                     if wanted and (step := self._requests(fields, time, line)):

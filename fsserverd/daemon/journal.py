@@ -10,7 +10,8 @@ import os
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+
+from fsserverd.daemon.rows import Difference
 
 _GZIP = 16 + zlib.MAX_WBITS
 
@@ -19,7 +20,7 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def append(self, change: dict[str, Any]) -> int:
+    def append(self, change: Difference) -> int:
         """Returns the file's size."""
         with open(
             self.path, "ab", opener=lambda path, flags: os.open(path, flags | os.O_NOFOLLOW, 0o600)
@@ -27,7 +28,7 @@ class Journal:
             file.write(gzip.compress(json.dumps(change, separators=(",", ":")).encode() + b"\n", 1))
             return file.tell()
 
-    def read(self) -> Iterator[Any]:
+    def read(self) -> Iterator[Difference]:
         """Up to the first change that a crash or a full disk has cut short."""
         with contextlib.suppress(FileNotFoundError, zlib.error):
             data = self.path.read_bytes()

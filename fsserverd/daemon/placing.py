@@ -4,13 +4,14 @@ import itertools
 import stat
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from fsserverd.base import paths
 from fsserverd.config.scope import Scope
 from fsserverd.config.settings import Settings
 from fsserverd.errors import Interrupted, TooDeepError
+from fsserverd.kserver.placement import Placement
 from fsserverd.lca import Lca
 from fsserverd.linux import files
 from fsserverd.log.events import Recorder
@@ -20,8 +21,8 @@ PUBLISH_EVERY = 0.05
 
 
 def carry_over(
-    saved: Mapping[str, Any] | None, settings: Settings, scope: Scope, *, trust: bool = False
-) -> dict[str, Any]:
+    saved: Placement | None, settings: Settings, scope: Scope, *, trust: bool = False
+) -> Placement:
     """Keep what still applies of a saved placement: the totals, and the first k servers' positions.
 
     With `trust`, the disk is not asked whether they still exist.
@@ -41,12 +42,13 @@ def carry_over(
                 return node
         return scope.top
 
-    def fit(positions: list[str]) -> list[str]:
-        return [*map(nearest_valid, positions[: settings.k]), *[scope.top] * (settings.k - len(positions))]
+    def fit(positions: tuple[str, ...]) -> tuple[str, ...]:
+        return (*map(nearest_valid, positions[: settings.k]), *[scope.top] * (settings.k - len(positions)))
 
-    saved = saved or {"servers": [], "total_requests": 0, "total_cost": 0}
-    placement = {**saved, "policy": settings.policy, "servers": fit(saved["servers"])}
-    return placement | {"virtual": fit(saved.get("virtual", saved["servers"]))}
+    saved = saved or Placement(settings.policy, ())
+    return saved._replace(
+        policy=settings.policy, servers=fit(saved.servers), virtual=fit(saved.virtual or saved.servers)
+    )
 
 
 class View(NamedTuple):
@@ -58,14 +60,14 @@ class View(NamedTuple):
     recent: tuple[dict[str, Any], ...] = ()
 
     @classmethod
-    def of(cls, placement: Mapping[str, Any]) -> "View":
-        return cls(placement["servers"], placement["total_requests"], placement["total_cost"])
+    def of(cls, placement: Placement) -> "View":
+        return cls(list(placement.servers), placement.requests, placement.cost)
 
 
 class Placer:
     def __init__(self, recorder: Recorder, lca: Lca, by_file: bool, publish: Callable[[], None]) -> None:
         self.recorder, self._lca, self._by_file, self._publish = recorder, lca, by_file, publish
-        self.too_deep: str | None = None
+        self.too_deep: TooDeepError | None = None
         self._recent: deque[dict[str, Any]] = deque(maxlen=20)
 
     def view(self) -> View:
@@ -92,7 +94,7 @@ class Placer:
                 batch.dropped += count
             except TooDeepError as error:
                 batch.dropped += count
-                self.too_deep = str(error)
+                self.too_deep = error
             else:
                 if served.moves:
                     self._recent.append(

@@ -4,14 +4,16 @@ import json
 import math
 import sqlite3
 import sys
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
-from pydantic import BaseModel, Field, NonNegativeInt, TypeAdapter
+from pydantic import NonNegativeInt, TypeAdapter
 
+from fsserverd.base.ranges import is_size
 from fsserverd.cache.benefit import Benefit
 from fsserverd.cache.extents import Extent
 from fsserverd.cache.history import Memory
 from fsserverd.cache.runs import Run
+from fsserverd.kserver.placement import Placement, PlacementFields, is_placement
 
 STATE_VERSION = 2
 
@@ -35,23 +37,29 @@ _SIZES = TypeAdapter(tuple[NonNegativeInt, ...])
 _EXTENT, _BENEFIT = TypeAdapter(Extent), TypeAdapter(Benefit)
 
 
-class _Totals(BaseModel):
-    policy: str
-    total_requests: NonNegativeInt
-    total_cost: NonNegativeInt
-    recency: list[int] = Field(default_factory=list)
-
-
 class Saved(NamedTuple):
-    placement: dict[str, Any] | None = None
+    placement: Placement | None = None
     memory: Memory = Memory()
     benefit: Benefit | None = None
 
 
-def _paths(value: Any) -> list[str]:
-    if not isinstance(value, list) or not all(
-        isinstance(p, str) and p[:1] == "/" and "\0" not in p for p in value
-    ):
+class Difference(TypedDict, total=False):
+    """The rows to write and the keys to delete, as JSON."""
+
+    placement: PlacementFields
+    benefit: Benefit
+    runs_gone: list[int]
+    runs: list[tuple[int, float, float, tuple[str, ...], tuple[int, ...], int]]
+    extents_gone: list[str]
+    extents: list[tuple[str, Extent]]
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str) and value[:1] == "/" and "\0" not in value
+
+
+def _paths(value: object) -> list[str]:
+    if not isinstance(value, list) or not all(map(_is_path, value)):
         raise ValueError("not a list of paths")
     return value
 
@@ -72,9 +80,9 @@ def migrate(db: sqlite3.Connection) -> None:
 def read(db: sqlite3.Connection) -> Saved:
     placement = None
     for (text,) in db.execute("SELECT json FROM placement"):
-        placement = json.loads(text)
-        _Totals.model_validate(placement, strict=True)
-        _paths(placement["servers"] + placement.get("virtual", []))
+        if not is_placement(fields := json.loads(text), _is_path, is_size):
+            raise ValueError("not a placement")
+        placement = Placement.of(fields)
     runs = tuple(_run(*row) for row in db.execute("SELECT id, weight, seen, files, sizes, times FROM runs"))
     extents = tuple(
         (_paths([json.loads(path)])[0], _EXTENT.validate_json(text))
@@ -86,10 +94,9 @@ def read(db: sqlite3.Connection) -> Saved:
     return Saved(placement, Memory(runs, extents), *benefits)
 
 
-def changes(before: Saved, state: Saved) -> dict[str, Any]:
-    """The rows to write and the keys to delete, as JSON."""
-    change: dict[str, Any] = {"placement": state.placement}
-    if state.benefit != before.benefit:
+def changes(before: Saved, state: Saved) -> Difference:
+    change: Difference = {"placement": state.placement.as_json()} if state.placement else {}
+    if state.benefit and state.benefit != before.benefit:
         change["benefit"] = state.benefit
     if state.memory is not before.memory:
         old_runs, runs = set(before.memory.runs), set(state.memory.runs)
@@ -102,13 +109,14 @@ def changes(before: Saved, state: Saved) -> dict[str, Any]:
             "extents_gone": list(old.keys() - new.keys()),
             "extents": [(path, extent) for path, extent in new.items() if old.get(path) != extent],
         }
-    return {name: value for name, value in change.items() if value}
+    return change
 
 
-def apply(db: sqlite3.Connection, change: dict[str, Any]) -> None:
+def apply(db: sqlite3.Connection, change: Difference) -> None:
     """Applying a series of changes again leaves the same rows."""
-    for table in {"placement", "benefit"} & change.keys():
-        db.execute(f"REPLACE INTO {table} VALUES (0, ?)", (json.dumps(change[table]),))
+    for table, value in (("placement", change.get("placement")), ("benefit", change.get("benefit"))):
+        if value:
+            db.execute(f"REPLACE INTO {table} VALUES (0, ?)", (json.dumps(value),))
     for number in change.get("runs_gone", ()):
         db.execute("DELETE FROM runs WHERE id = ?", (number,))
     for *figures, files, sizes, times in change.get("runs", ()):

@@ -1,9 +1,10 @@
 """k servers on a tree, spoken to in paths."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from fsserverd.base import paths
+from fsserverd.kserver.placement import Placement
 from fsserverd.kserver.policies import POLICIES, Algorithm, PolicyName, choose_algorithm
 from fsserverd.trees import Tree, components, normal
 from fsserverd.trees.paths import PathTree
@@ -117,26 +118,21 @@ Move(server=1, source='/b', target='/', distance=1))
         self._last_path = None
 
 
-def snapshot(engine: KServer) -> dict[str, Any]:
-    """All that `restore` needs to carry on, as JSON: the body of a `placement` event."""
+def snapshot(engine: KServer) -> Placement:
     policy = engine._policy
-    memory = {"virtual": [engine.tree.path(node) for node in policy.virtual], "recency": [*policy.recency]}
-    return {
-        "k": engine.k,
-        "policy": engine.policy,
-        "servers": engine.servers,
-        **{name: value for name, value in memory.items() if value},
-        "total_requests": engine.requests,
-        "total_cost": engine.cost,
-    }
+    virtual = tuple(map(engine.tree.path, policy.virtual))
+    return Placement(
+        engine.policy, tuple(engine.servers), engine.requests, engine.cost, virtual, tuple(policy.recency)
+    )
 
 
-def restore(saved: Mapping[str, Any], tree: Tree[Any] | None = None) -> KServer:
-    engine = KServer(start=saved["servers"], tree=tree, policy=saved["policy"])
-    engine.requests, engine.cost = saved["total_requests"], saved["total_cost"]
+def restore(placement: Placement, tree: Tree[Any] | None = None) -> KServer:
+    """A policy's memory is left out if it does not fit, having come from another policy or another k."""
+    engine = KServer(start=placement.servers, tree=tree, policy=placement.policy)
+    engine.requests, engine.cost = placement.requests, placement.cost
     policy = engine._policy
-    if len(saved.get("virtual", ())) == len(policy.virtual):
-        policy.virtual = [engine.tree.node(path) for path in saved.get("virtual", ())]
-    if sorted(saved.get("recency", ())) == policy.recency:
-        policy.recency = list(saved.get("recency", ()))
+    if len(placement.virtual) == len(policy.virtual):
+        policy.virtual = [engine.tree.node(path) for path in placement.virtual]
+    if sorted(placement.recency) == policy.recency:
+        policy.recency = list(placement.recency)
     return engine

@@ -136,4 +136,4 @@ class Recorder(Driver):
             self._placement(reason)
 
     def _placement(self, reason: str) -> None:
-        self._log.emit("placement", reason=reason, **self._settings, **snapshot(self.engine))
+        self._log.emit("placement", reason=reason, **self._settings, **snapshot(self.engine).as_json())

@@ -17,7 +17,7 @@ def day(budget, *, size=100 * MIB, cold=True, visits=9, rotated=False):
     engine = KServer(8, root="/top")
     engine.requests = 50 * rotated
     described = {"reason": "start", "root": "/top", "budget": budget, "mode": "prefetch"}
-    events = [(MORNING, "placement", described | snapshot(engine))]
+    events = [(MORNING, "placement", described | snapshot(engine).as_json())]
     for visit in range(visits):
         time, project = MORNING + 600 * (1 + visit), f"/top/p{visit % 3}"
         for at, node in ((time, project), (time + 5, f"{project}/lib")):

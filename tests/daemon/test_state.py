@@ -15,6 +15,7 @@ from fsserverd.cache.runs import Run
 from fsserverd.daemon.journal import Journal
 from fsserverd.daemon.rows import Saved
 from fsserverd.daemon.store import Store
+from fsserverd.kserver.placement import Placement
 from tests.harness import cli_json, make_files, needs_root, perform, read, refusal, until
 from tests.known import DATA
 
@@ -78,7 +79,7 @@ def test_a_journal_that_is_cut_anywhere_gives_one_of_the_states_that_were_saved(
         runs.pop(rng.randrange(4), None)
         key = rng.randrange(4)
         runs[key] = Run(key, (f"/bad\udcff/{number}",), 1, 0, (number,))
-        placement = {"policy": "dc", "servers": ["/"], "total_requests": number, "total_cost": 0}
+        placement = Placement("dc", ("/",), requests=number)
         states.append(Saved(placement, Memory(tuple(runs.values()))))
         store.save(states[-1])
         ends.append((live / "state.changes.gz").stat().st_size)
@@ -177,7 +178,7 @@ def test_state_and_log_of_format_1_open_whole(tmp_path):
         db.executescript((DATA / "format-1/state.sql").read_text())
     saved = (store := Store(tmp_path)).load()
     store.close()
-    assert (store.problems, saved.placement["servers"]) == ({}, ["/proj/manual", "/proj"])
+    assert (store.problems, saved.placement.servers) == ({}, ("/proj/manual", "/proj"))
     assert [run.files for run in saved.memory.runs] == [
         ("/proj/src/a.c", "/proj/bad\udcff/b.c", "/proj/docs/big.bin")
     ]
@@ -206,7 +207,7 @@ def test_state_of_format_2_opens_whole(tmp_path):
         db.executescript((DATA / "format-2/state.sql").read_text())
     saved = (store := Store(tmp_path)).load()
     store.close()
-    assert (store.problems, saved.placement["total_requests"]) == ({}, 3)
+    assert (store.problems, saved.placement.requests) == ({}, 3)
     assert [run.sized_files() for run in saved.memory.runs] == [
         {"/proj/src/": 4096, "/proj/src/a.c": 100, "/proj/bad\udcff/b.c": 100, "/proj/docs/big.bin": 1 << 20}
     ]

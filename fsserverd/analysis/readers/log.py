@@ -8,18 +8,15 @@ from fsserverd.analysis.readers.records import UNREADABLE, Event, Record, Skip
 from fsserverd.analysis.readers.times import from_iso
 from fsserverd.analysis.readers.tools import json_object, text_of_bytes
 from fsserverd.base import paths
+from fsserverd.base.ranges import is_size as _number
 from fsserverd.config.locations import LOG_NAME
 from fsserverd.config.settings import MAX_K
 from fsserverd.errors import UsageError
-from fsserverd.kserver.policies import POLICIES
+from fsserverd.kserver.placement import is_placement
 from fsserverd.log.events import LOG_VERSION
 from fsserverd.trees import check_path, normal
 
 Check = Callable[[Any], bool]
-
-
-def _number(value: Any) -> bool:
-    return type(value) is int and 0 <= value < 1 << 60
 
 
 def _seconds(value: Any) -> bool:
@@ -62,17 +59,10 @@ _SCHEMAS = {
         count=lambda value: _number(value) and value > 0,
         total_requests=_number,
     ),
-    "placement": _object(
-        {
-            "servers": lambda value: _list_of(_path)(value) and bool(value),
-            "policy": lambda value: isinstance(value, str) and value in POLICIES,
-            "total_requests": _number,
-            "total_cost": _number,
-        },
-        root=_path,
-        budget=_number,
-        virtual=_list_of(_path),
-        recency=_list_of(_number),
+    "placement": lambda value: (
+        is_placement(value, _path, _number)
+        and len(value["servers"]) <= MAX_K
+        and _object({}, root=_path, budget=_number)(value)
     ),
     "rename": lambda value: (
         _object({"from": _path, "to": _path})(value)
