@@ -5,6 +5,9 @@ A path is a `str` from `os.fsdecode`, so bytes that are not UTF-8 survive as lon
 
 from collections.abc import Iterator
 
+Identity = tuple[int, int]
+"""A device and an inode: what a file is, whatever its path."""
+
 
 def parent(path: str) -> str:
     return path.rpartition("/")[0] or "/"

@@ -7,12 +7,14 @@ its inode or its directory had to be read too.
 
 from collections import OrderedDict, deque
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fsserverd.base import ranges
+from fsserverd.base.paths import Identity
 from fsserverd.cache.benefit import Benefit, Command, Gain
-from fsserverd.cache.jobs import Fetched, Identity
+from fsserverd.cache.jobs import Fetched
 from fsserverd.cache.runs import is_listing
+from fsserverd.records.status import LoadFigures
 
 MAX_UNUSED = 32_768
 """Safety cap on memory. A file that is opened after so many later loads no longer counts as used."""
@@ -101,7 +103,7 @@ class Accounts:
         bucket = max(SMALLEST_BUDGET, 1 << (budget - 1).bit_length())
         self._hits_by_budget[bucket] = self._hits_by_budget.get(bucket, 0) + 1
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> LoadFigures:
         """Loaded and used bytes are None if the kernel would tell us about none of the files."""
         known = self.loaded > 0 or self.unknown == 0
         return {
@@ -111,5 +113,5 @@ class Accounts:
             "loaded_bytes": self.loaded if known else None,
             "used_bytes": self.used if known else None,
             "unknown_bytes": self.unknown,
-            "hits_by_budget": {str(size): hits for size, hits in sorted(self._hits_by_budget.copy().items())},
+            "hits_by_budget": {str(size): hits for size, hits in sorted(self._hits_by_budget.items())},
         }

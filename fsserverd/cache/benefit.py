@@ -1,6 +1,8 @@
 """What the daemon has done for its user: what it fetched ahead that was then used, and by which command."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from fsserverd.records.benefit import BenefitFields, CommandFields, GainFields
 
 MAX_RECENT = 10
 
@@ -10,6 +12,9 @@ class Gain(NamedTuple):
     bytes: int = 0
     seconds: float = 0.0
     """An estimate: see `Accounts`."""
+
+    def as_json(self) -> GainFields:
+        return {"files": self.files, "bytes": self.bytes, "seconds": self.seconds}
 
     def plus(self, other: "Gain") -> "Gain":
         return Gain(
@@ -33,15 +38,24 @@ class Command(NamedTuple):
     size: int = 0
     """The bytes that it would take in a slot."""
 
-    def as_json(self) -> dict[str, Any]:
-        fields = self._asdict()
-        del fields["gain"]
-        return fields | self.gain._asdict()
+    def as_json(self) -> CommandFields:
+        return {
+            "name": self.name,
+            "directory": self.directory,
+            "began": self.began,
+            "ended": self.ended,
+            "cold": self.cold,
+            "run": self.run,
+            "times": self.times,
+            "size": self.size,
+            **self.gain.as_json(),
+        }
 
     @classmethod
-    def of(cls, fields: dict[str, Any]) -> "Command":
-        gain = Gain(*(fields[name] for name in Gain._fields))
-        return cls(gain=gain, **{name: fields[name] for name in cls._fields if name != "gain"})
+    def of(cls, fields: CommandFields) -> "Command":
+        gain = Gain(fields["files"], fields["bytes"], fields["seconds"])
+        what = (fields["name"], fields["directory"], fields["began"], fields["ended"], fields["cold"])
+        return cls(*what, gain, fields["run"], fields["times"], fields["size"])
 
     def continued(self, later: "Command") -> "Command":
         return later._replace(cold=self.cold or later.cold, gain=self.gain.plus(later.gain))
@@ -61,10 +75,12 @@ class Benefit(NamedTuple):
             recent = (*self.recent[1 - MAX_RECENT :], command)
         return Benefit(self.since, self.gain.plus(command.gain), self.found_cold or command.cold, recent)
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> BenefitFields:
         return {
             "since": self.since,
-            **self.gain._asdict(),
+            "files": self.gain.files,
+            "bytes": self.gain.bytes,
+            "seconds": self.gain.seconds,
             "found_cold": self.found_cold,
             "commands": [command.as_json() for command in self.recent],
         }

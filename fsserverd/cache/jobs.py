@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
 from fsserverd.base import ranges
+from fsserverd.base.paths import Identity
 from fsserverd.base.ranges import Ranges
 from fsserverd.cache.extents import LARGE, Extent
 
@@ -12,9 +13,6 @@ PIECE = 2 << 20
 """Safety cap on a job's bytes, so that a large file is read by many threads and can be given up at once."""
 FILES_IN_A_JOB = 8
 """Chosen by the day benchmark, in which three times as many did no better."""
-
-Identity = tuple[int, int]
-"""A device and an inode."""
 
 
 class Want(NamedTuple):

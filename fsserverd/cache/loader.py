@@ -9,8 +9,9 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple, Protocol
 
 from fsserverd.base import paths, ranges
+from fsserverd.base.paths import Identity
 from fsserverd.cache.burst import GAP
-from fsserverd.cache.jobs import Fetched, Identity, Load, Loaded, Want
+from fsserverd.cache.jobs import Fetched, Load, Loaded, Want
 from fsserverd.cache.runs import is_listing
 from fsserverd.linux import files, hangs, pagecache
 from fsserverd.linux.disks import read_by_this_thread

@@ -5,10 +5,11 @@ import stat
 import time
 
 from fsserverd.base import paths
+from fsserverd.base.paths import Identity
 from fsserverd.base.ranges import PAGE, whole_pages
 from fsserverd.cache.extents import Extent
 from fsserverd.cache.guess import kind_of
-from fsserverd.cache.jobs import FindSiblings, Identity, Measure, Measured, Siblings, Survey, Surveyed
+from fsserverd.cache.jobs import FindSiblings, Measure, Measured, Siblings, Survey, Surveyed
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.runs import is_listing
 from fsserverd.linux import files, pagecache

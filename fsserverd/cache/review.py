@@ -8,13 +8,14 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from fsserverd.base.paths import Identity
 from fsserverd.cache import sweep
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.benefit import Command, Gain
 from fsserverd.cache.burst import GAP, SMALL_BURST, Burst
 from fsserverd.cache.extents import LARGE
 from fsserverd.cache.history import History
-from fsserverd.cache.jobs import Identity, Measure, Measured, Survey, Surveyed
+from fsserverd.cache.jobs import Measure, Measured, Survey, Surveyed
 from fsserverd.cache.learning import Learner, Learnt
 from fsserverd.cache.names import directory_of, name_of, project_of
 from fsserverd.cache.runs import home_of

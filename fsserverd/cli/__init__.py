@@ -75,7 +75,7 @@ def _without_typer(arguments: list[str]) -> bool:
         case ["status"] if "--json" in given and "--from" not in given:
             from fsserverd.daemon import client
 
-            print_json(client.ask(state_dir(), "status"))
+            print_json(client.status(state_dir()))
         case ["warm", path] if "--from" in given:
             from fsserverd.cli import warming
 

@@ -1,4 +1,5 @@
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from fsserverd.base.text import format_size, parse_size, printable
@@ -44,12 +45,12 @@ def command(
         print(printable(f"{line:40}  # {each['origin']}{differs}"))
 
 
-def _of_the_daemon(state_dir: str | None, config: str | None) -> dict[str, Any]:
+def _of_the_daemon(state_dir: str | None, config: str | None) -> Mapping[str, object]:
     try:
-        status = client.ask(find_state_dir(state_dir, config), "status")
+        status = client.status(find_state_dir(state_dir, config))
     except FsserverdError:
         return {}
-    return dict(status.get("settings", status))  # release 0.1 has some of them at the top
+    return status.get("settings", status)  # release 0.1 has some of them at the top
 
 
 def _as_toml(name: str, value: Any) -> str:

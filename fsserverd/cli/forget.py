@@ -30,7 +30,7 @@ def command(
         raise UsageError("PATH is empty", "name a file or a directory")
     path, directory = os.path.realpath(path), find_state_dir(state_dir, config)
     try:
-        if "benefit" not in client.ask(directory, "status"):
+        if not client.can_warm_and_forget(client.status(directory)):
             raise UsageError("the running daemon is too old to forget", "restart it, or stop it first")
         done = forgetting.Forgotten(**client.ask(directory, "forget", path=path))
     except NoDaemonError:

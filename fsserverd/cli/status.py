@@ -13,7 +13,7 @@ def command(as_json: o.Json = False, state_dir: o.StateDir = None, config: o.Con
     Example:
       fsserverd status --json | jq -r '.servers[].path'
     """
-    status = client.ask(find_state_dir(state_dir, config), "status")
+    status = client.status(find_state_dir(state_dir, config))
     if as_json:
         print_json(status)
     else:

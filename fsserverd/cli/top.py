@@ -9,7 +9,7 @@ import time
 import tty
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -17,6 +17,7 @@ from fsserverd.cli import options as o
 from fsserverd.config.locations import find_state_dir
 from fsserverd.daemon import client
 from fsserverd.errors import FsserverdError
+from fsserverd.records.status import Status
 
 
 def command(
@@ -33,7 +34,7 @@ def command(
     from fsserverd.views import terminal, top
 
     directory = find_state_dir(state_dir, config)
-    status = client.ask(directory, "status")
+    status = client.status(directory)
     if sys.stdout.isatty():
         signal.signal(
             signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM)
@@ -44,7 +45,7 @@ def command(
         terminal.show(top.render(status, 0, 200, sys.maxsize))
 
 
-def _watch(directory: Path, status: dict[str, Any], interval: float) -> None:
+def _watch(directory: Path, status: Status, interval: float) -> None:
     from rich.live import Live
 
     from fsserverd.views import terminal, top
@@ -53,7 +54,7 @@ def _watch(directory: Path, status: dict[str, Any], interval: float) -> None:
     with _keys() as keyboard, Live(console=console, screen=True, auto_refresh=False) as live:
         while True:
             try:
-                before, status = status, client.ask(directory, "status")
+                before, status = status, client.status(directory)
                 rate = max(0, status["requests"] - before["requests"]) / (time.monotonic() - asked)
                 live.update(top.render(status, rate, *shutil.get_terminal_size()), refresh=True)
             except FsserverdError as error:

@@ -20,6 +20,7 @@ from fsserverd.config.locations import ENV_PREFIX
 from fsserverd.errors import BadValueError, UsageError
 from fsserverd.kserver.policies import PolicyName
 from fsserverd.linux import files, hangs, mounts
+from fsserverd.records.status import SettingValue
 
 MAX_K = 4096
 
@@ -96,9 +97,9 @@ class Settings(BaseSettings):
     quantum_seed: Count | None = Field(None, ge=0)
     quantum_audit: bool = False
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, SettingValue]:
         """Not pydantic's own, which refuses a path that is not UTF-8."""
-        values: dict[str, Any] = json.loads(json.dumps(dict(self), default=str))
+        values: dict[str, SettingValue] = json.loads(json.dumps(dict(self), default=str))
         return values
 
     @classmethod

@@ -12,6 +12,7 @@ from typing import Any, Self
 from fsserverd.daemon import client
 from fsserverd.errors import FsserverdError, NoDaemonError
 from fsserverd.linux import libc
+from fsserverd.records.status import Status
 
 _PR_SET_PDEATHSIG = 1
 _prctl = libc.function("prctl", libc.INT, libc.LONG)
@@ -34,14 +35,17 @@ class ChildDaemon:
                 preexec_fn=lambda: _prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
             )
 
-    def ask(self, command: str) -> dict[str, Any]:
+    def ask(self, command: str) -> Any:
         return client.ask(self.state_dir, command)
+
+    def status(self) -> Status:
+        return client.status(self.state_dir)
 
     def __enter__(self) -> Self:
         try:
             while self.process.poll() is None:
                 with contextlib.suppress(NoDaemonError):
-                    if self.ask("status")["state"] != "starting":
+                    if self.status()["state"] != "starting":
                         return self
                 time.sleep(0.02)
         except BaseException:

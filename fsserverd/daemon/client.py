@@ -6,14 +6,15 @@ import os
 import select
 import socket
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from fsserverd import __version__
 from fsserverd.daemon.installed import UPGRADED
 from fsserverd.daemon.statedir import socket_address
 from fsserverd.errors import FsserverdError, NoDaemonError
+from fsserverd.records.status import Status
 
 QUICK, PATIENT = 5.0, 30.0
 _TIMEOUTS = {"status": QUICK, "forget": 20 * PATIENT}
@@ -51,19 +52,20 @@ def _connected(state_dir: Path, timeout: float) -> Iterator[socket.socket]:
         ) from None
 
 
-def _exchange(connection: socket.socket, message: dict[str, Any]) -> dict[str, Any]:
+def _exchange(connection: socket.socket, message: Mapping[str, object]) -> Any:
     connection.sendall(json.dumps(message).encode() + b"\n")
     with connection.makefile("rb") as replies:
         line = replies.readline()
     if not line.endswith(b"\n"):
         raise ConnectionResetError
-    reply: dict[str, Any] = json.loads(line)
+    reply = json.loads(line)
     if "error" in reply:
         raise FsserverdError(reply["error"])
     return reply
 
 
-def ask(state_dir: Path, command: str, **arguments: Any) -> dict[str, Any]:
+def ask(state_dir: Path, command: str, **arguments: object) -> Any:
+    """The reply, as JSON. `daemon/loop.py` has the commands."""
     with _connected(state_dir, _TIMEOUTS.get(command, PATIENT)) as connection:
         reply = _exchange(connection, {"command": command, **arguments})
     if command == "status" and reply["version"] != __version__ and str(UPGRADED) not in reply["warnings"]:
@@ -71,6 +73,15 @@ def ask(state_dir: Path, command: str, **arguments: Any) -> dict[str, Any]:
         if "problems" in reply:
             reply["problems"].append(UPGRADED.as_json())
     return reply
+
+
+def status(state_dir: Path) -> Status:
+    return cast(Status, ask(state_dir, "status"))
+
+
+def can_warm_and_forget(daemon: Status) -> bool:
+    """Release 0.1 cannot."""
+    return "benefit" in daemon
 
 
 def stop(state_dir: Path) -> None:

@@ -10,7 +10,7 @@ import sqlite3
 import time
 from pathlib import Path
 
-from fsserverd.cache.jobs import Identity
+from fsserverd.base.paths import Identity
 from fsserverd.daemon import rows
 from fsserverd.daemon.journal import Journal
 from fsserverd.daemon.rows import STATE_VERSION, Saved

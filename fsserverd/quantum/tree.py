@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from fsserverd.quantum.lcp import QuantumLcp, Search, check_depth
 from fsserverd.quantum.simulator import Simulator
+from fsserverd.records.status import QuantumWork
 from fsserverd.trees.carried import CarriedLcas
 from fsserverd.trees.paths import Names, PathTree, StringPaths, classical_reads
 
@@ -11,10 +12,9 @@ from fsserverd.trees.paths import Names, PathTree, StringPaths, classical_reads
 class _SimulatedPaths(StringPaths):
     def __init__(self, lcp: QuantumLcp, audit: bool) -> None:
         self._lcp, self._audit = lcp, audit
-        self.work = dict.fromkeys(
-            ["lcps", "circuits", "oracle_queries", "path_oracle_calls", "classical_reads"], 0
-        )
-        self.work |= {"disagreements": 0, "wrong_lookups": 0} if audit else {}
+        self.work = QuantumWork(lcps=0, circuits=0, oracle_queries=0, path_oracle_calls=0, classical_reads=0)
+        if audit:
+            self.work |= {"disagreements": 0, "wrong_lookups": 0}
 
     def lca_depth(self, a: Names, b: Names) -> int:
         return self.lca_from(a, b, 0)
@@ -65,6 +65,10 @@ class QuantumTree(CarriedLcas[Names]):
             self._paths.work["wrong_lookups"] += depth != PathTree().lca_depth(a, b)
         return depth
 
-    def work(self) -> dict[str, int]:
+    def check_depth(self, path: str) -> None:
+        """Refuse a path that could make an LCP too long to simulate."""
+        check_depth(len(self.node(path)))
+
+    def work(self) -> QuantumWork:
         """The totals that `docs/quantum.md` describes."""
-        return dict(self._paths.work)
+        return self._paths.work.copy()

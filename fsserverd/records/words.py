@@ -1,10 +1,9 @@
 """What the terminal and the web page both say, in a person's words."""
 
 import time
-from collections.abc import Mapping
-from typing import Any
 
 from fsserverd.base.text import counted, format_date, format_seconds, format_size
+from fsserverd.records.benefit import BenefitFields, CommandFields
 
 COST_UNIT = "steps between directories"
 _SPELT = {
@@ -24,7 +23,7 @@ def spelt(setting: str) -> str:
     return _SPELT[setting]
 
 
-def benefit(found: Mapping[str, Any]) -> str:
+def benefit(found: BenefitFields) -> str:
     since = format_date(found["since"])
     period = f"from {since} to {format_date(found['until'])}" if "until" in found else f"since {since}"
     fetched = f"{counted(found['files'], 'file')} ({format_size(found['bytes'])}) ahead of their use"
@@ -41,13 +40,13 @@ def benefit(found: Mapping[str, Any]) -> str:
     return f"Nothing was found cold {period}, so there was no time to save."
 
 
-def gain(command: Mapping[str, Any]) -> str:
+def gain(command: CommandFields) -> str:
     if command["seconds"]:
         return format_seconds(command["seconds"])
     return "unknown" if command["files"] else "nothing" if command["cold"] else "was warm"
 
 
-def command_row(command: Mapping[str, Any]) -> tuple[str, str, str, str]:
+def command_row(command: CommandFields) -> tuple[str, str, str, str]:
     """When, its name, what was fetched ahead of it, and what that saved."""
     when = time.strftime("%a %H:%M:%S", time.localtime(command["began"]))
     return when, command["name"], format_size(command["bytes"]) if command["bytes"] else "", gain(command)

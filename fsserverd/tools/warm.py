@@ -83,11 +83,11 @@ def _in_jobs(members: Sequence[Member]) -> Iterator[list[Member]]:
 def _daemon_watching(members: Sequence[Member], state_dir: Path) -> Path | None:
     """A daemon would learn our opens as a command, so it makes them itself."""
     try:
-        status = client.ask(state_dir, "status")
+        status = client.status(state_dir)
     except FsserverdError:
         return None
     watching = any(paths.within(member.path, root) for root in status["roots"] for member in members)
-    return state_dir if watching and "benefit" in status else None  # release 0.1 cannot
+    return state_dir if watching and client.can_warm_and_forget(status) else None
 
 
 def _load(daemon: Path | None, loader: Loader, even_if_changed: bool, members: list[Member]) -> Warmed:

@@ -7,11 +7,9 @@ from typing import Self
 import numpy as np
 
 from fsserverd.base import paths
+from fsserverd.base.paths import Identity
 from fsserverd.trees import components
 from fsserverd.trees.ancestry import Ancestry
-
-Identity = tuple[int, int]
-"""A directory's device and inode number."""
 
 
 class InodeTree:

@@ -1,15 +1,13 @@
 """What the daemon did for a person, which `status` and `analyze` open with."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from rich.console import RenderableType
 
 from fsserverd.records import words
+from fsserverd.records.benefit import BenefitFields
 from fsserverd.views.terminal import plain, table
 
 
-def render(benefit: Mapping[str, Any]) -> list[RenderableType]:
+def render(benefit: BenefitFields) -> list[RenderableType]:
     rows = list(map(words.command_row, reversed(benefit["commands"])))
     commands = table(("when", "command", "fetched ahead", "saved"), rows, left=(0, 1))
     sentence = plain(words.benefit(benefit), "bold")

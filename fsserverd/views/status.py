@@ -1,30 +1,29 @@
 """`status` for people."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from rich.console import RenderableType
 from rich.text import Text
 
 from fsserverd.base.text import counted, format_size
+from fsserverd.records.benefit import BenefitFields
+from fsserverd.records.status import CacheFigures, QuantumWork, Status
 from fsserverd.records.words import COST_UNIT, spelt
 from fsserverd.views import benefit
 from fsserverd.views.terminal import plain, relative, table
 
 
-def heading(status: Mapping[str, Any]) -> Text:
+def heading(status: Status) -> Text:
     healthy = status["state"] == "running" and not status["warnings"]
     return plain(status["state"], "bold green" if healthy else "bold yellow") + plain(
         f"  pid {status['pid']}, in {status['mode']} mode"
     )
 
 
-def budget(status: Mapping[str, Any]) -> str:
+def budget(status: Status) -> str:
     now, asked = status.get("budget_now", status["budget"]), status["budget"]
     return format_size(now) + (f", cut from {format_size(asked)}" if now != asked else "")
 
 
-def quantum_work(work: Mapping[str, int]) -> str:
+def quantum_work(work: QuantumWork) -> str:
     """A daemon that was started before an upgrade has fewer totals."""
     calls = (
         f", or {counted(work['path_oracle_calls'], 'path oracle call')}"
@@ -40,7 +39,7 @@ def quantum_work(work: Mapping[str, int]) -> str:
     )
 
 
-def facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
+def facts(status: Status) -> list[tuple[str, str]]:
     cache, directories = status["cache"], counted(status["directories"], "directory")
     rows = [("watching", f"{', '.join(status['roots'])} ({directories}, with {status['source']})")]
     if scan := status.get("scan"):
@@ -65,7 +64,7 @@ def facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
-def _loaded(cache: Mapping[str, Any]) -> str:
+def _loaded(cache: CacheFigures) -> str:
     unknown = f"; unknown for {format_size(cache['unknown_bytes'])}" if cache["unknown_bytes"] else ""
     return (
         f"{format_size(cache['loaded_bytes'])} since it started, "
@@ -73,7 +72,7 @@ def _loaded(cache: Mapping[str, Any]) -> str:
     )
 
 
-def benefit_of(status: Mapping[str, Any]) -> Mapping[str, Any] | None:
+def benefit_of(status: Status) -> BenefitFields | None:
     """Release 0.1 has none, and may be the daemon that is running."""
     if "benefit" not in status:
         return None
@@ -81,11 +80,11 @@ def benefit_of(status: Mapping[str, Any]) -> Mapping[str, Any] | None:
     return {**status["benefit"], "observing": status["mode"] == "observe", "unknown": unknown}
 
 
-def warnings(status: Mapping[str, Any]) -> list[Text]:
+def warnings(status: Status) -> list[Text]:
     return [plain(f"warning: {message}", "yellow") for message in status["warnings"]]
 
 
-def render(status: Mapping[str, Any]) -> list[RenderableType]:
+def render(status: Status) -> list[RenderableType]:
     servers = [
         (
             server["id"],

@@ -3,8 +3,7 @@
 import textwrap
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from rich.cells import cell_len
 from rich.text import Text
@@ -12,6 +11,7 @@ from rich.text import Text
 from fsserverd.base import paths
 from fsserverd.base.text import counted, format_seconds, format_size, printable
 from fsserverd.records import words
+from fsserverd.records.status import ServerFields, Status
 from fsserverd.views import status as status_view
 from fsserverd.views.terminal import plain, relative
 
@@ -34,10 +34,10 @@ def _tail(text: str, width: int) -> Text:
     return Text(text)
 
 
-def _tree(status: Mapping[str, Any], width: int) -> Iterator[Text]:
+def _tree(status: Status, width: int) -> Iterator[Text]:
     """The root, the servers' nodes, and the directories where their paths part."""
     root = status["root"]
-    standing: dict[str, list[Mapping[str, Any]]] = defaultdict(list)
+    standing: dict[str, list[ServerFields]] = defaultdict(list)
     children: dict[str, set[str]] = defaultdict(set)
     for server in status["servers"]:
         standing[server["path"]].append(server)
@@ -65,14 +65,14 @@ def _tree(status: Mapping[str, Any], width: int) -> Iterator[Text]:
             )
 
 
-def _moves(status: Mapping[str, Any], width: int) -> Iterator[Text]:
+def _moves(status: Status, width: int) -> Iterator[Text]:
     for move in reversed(status["recent_moves"]):
         clock = _clock(move["time"], width)
-        lead = Text.assemble((clock, "dim"), _badge(move["server"]), f" {counted(move['cost'], 'step'):9} ")
-        yield lead + _tail(relative(move["node"], status["root"]), width - len(lead))
+        start = Text.assemble((clock, "dim"), _badge(move["server"]), f" {counted(move['cost'], 'step'):9} ")
+        yield start + _tail(relative(move["node"], status["root"]), width - len(start))
 
 
-def _benefit(status: Mapping[str, Any], width: int) -> Iterator[Text]:
+def _benefit(status: Status, width: int) -> Iterator[Text]:
     if benefit := status_view.benefit_of(status):
         yield from (plain(line, "bold") for line in textwrap.wrap(words.benefit(benefit), max(1, width)))
         for command in benefit["commands"][: -COMMANDS - 1 : -1]:
@@ -88,7 +88,7 @@ def _clock(date: float, width: int) -> str:
     return time.strftime("%H:%M:%S ", time.localtime(date)) if width >= 50 else ""
 
 
-def render(status: Mapping[str, Any], rate: float, width: int, height: int) -> Text:
+def render(status: Status, rate: float, width: int, height: int) -> Text:
     figures = [
         f"{counted(status['requests'], 'open')} ({rate:,.0f}/s), {counted(status['cost'], 'step')} moved",
         f"{format_size(status['cache']['held_bytes'])} kept ready of {status_view.budget(status)}",

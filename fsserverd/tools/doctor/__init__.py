@@ -13,8 +13,11 @@ from fsserverd.config.locations import default_state_dir, find_state_dir
 from fsserverd.daemon import client
 from fsserverd.errors import FsserverdError
 from fsserverd.records.problems import Problem
+from fsserverd.records.status import Status
 from fsserverd.tools.doctor import tree
 from fsserverd.tools.doctor.finding import Finding, of_error, of_problem
+
+_OF_THE_DAEMON = ("roots", "mode", "budget", "exclude")
 
 
 def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
@@ -26,22 +29,21 @@ def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
     try:
         loaded = settings.load(config, **flags)
         if status:  # what the daemon was started with, unless this command says otherwise
-            running = {
-                name: status[name] for name in ("roots", "mode", "budget", "exclude") if not flags.get(name)
-            }
+            running = {name: status.get(name) for name in _OF_THE_DAEMON if not flags.get(name)}
             loaded = settings.load(config, **flags | running)
         if loaded.settings.roots:
             settings.require_roots(loaded, may_be_missing=bool(status) and not flags.get("roots"))
     except FsserverdError as error:
         yield of_error("settings", error)
     else:
-        yield from _machine(loaded.settings, (status or {}).get("memlock_limit", memlock_limit()))
+        ours = memlock_limit()
+        yield from _machine(loaded.settings, status.get("memlock_limit", ours) if status else ours)
     yield from findings
 
 
-def _daemon(state_dir: Path) -> tuple[dict[str, Any] | None, list[Finding]]:
+def _daemon(state_dir: Path) -> tuple[Status | None, list[Finding]]:
     try:
-        status = client.ask(state_dir, "status")
+        status = client.status(state_dir)
     except FsserverdError as error:
         return None, [of_error("daemon", error)]
     if "problems" in status:

@@ -1,0 +1,35 @@
+"""The benefit as JSON, in `status`, in `analyze` and in the log."""
+
+from typing import NotRequired, TypedDict
+
+
+class GainFields(TypedDict):
+    files: int
+    bytes: int
+    seconds: float
+
+
+class CommandFields(GainFields):
+    name: str
+    directory: str
+    began: float
+    ended: float
+    cold: bool
+    run: int
+    times: int
+    size: int
+
+
+class GainAt(GainFields):
+    time: float
+
+
+class BenefitFields(GainFields):
+    since: float
+    found_cold: bool
+    commands: list[CommandFields]
+    until: NotRequired[float]
+    observing: NotRequired[bool]
+    unknown: NotRequired[bool]
+    """Whether the kernel would not say what was cached."""
+    timeline: NotRequired[list[GainAt]]
