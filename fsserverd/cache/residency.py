@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from fsserverd.base.paths import Identity
 from fsserverd.base.ranges import whole_pages
-from fsserverd.cache.jobs import Identity
 from fsserverd.cache.loader import Loader
 from fsserverd.cache.lookups import look_up
 from fsserverd.linux import hangs, pagecache
+from fsserverd.records.explanation import (
+    PageCacheTotals,
+)
 
 
 class Resident(NamedTuple):
@@ -27,7 +30,7 @@ def survey(paths: Iterable[str], loader: Loader) -> list[Resident]:
     ]
 
 
-def totals(files: Iterable[Resident]) -> dict[str, int]:
+def totals(files: Iterable[Resident]) -> PageCacheTotals:
     """A file with several names counts once."""
     distinct = {tuple(file.identity): file for file in files}.values()
     return {

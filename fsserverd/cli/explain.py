@@ -33,8 +33,8 @@ def command(
         found = explain.explain(path, find_state_dir(state_dir, config), each=each)
     except NoDaemonError:
         if not as_json:
-            found = explain.cached(path, None, each=each)
-            show(*view.each_file(found, path), view.page_cache(found["page_cache"]))
+            cached = explain.cached(path, None, each=each)
+            show(*view.each_file(cached, path), view.page_cache(cached["page_cache"]))
         raise
     if as_json:
         print_json(found)

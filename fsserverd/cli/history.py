@@ -25,11 +25,11 @@ def command(
     Example:
       fsserverd history ~/src/app
     """
-    from fsserverd.tools.history import Learnt
+    from fsserverd.tools.history import SavedHistory
     from fsserverd.views import terminal
 
     top = os.path.realpath("/" if path is None else path)
-    runs = Learnt(find_state_dir(state_dir, config), top).listed()
+    runs = SavedHistory(find_state_dir(state_dir, config), top).listed()
     if as_json:
         print_json({"runs": runs})
     elif not runs:

@@ -77,7 +77,7 @@ def command(
         print_json(result)
         return
     rows = [
-        (label, *(f"{result[arm][key]:.3f} s" for key in ("median", "min", "max")))
+        (label, *(f"{s:.3f} s" for s in (result[arm]["median"], result[arm]["min"], result[arm]["max"])))
         for arm, label in measure.ARMS.items()
     ]
     terminal.show(

@@ -40,16 +40,16 @@ def run(path: str | None, state: Path, *, save: str | None = None, saved: str | 
 
 
 def _learnt(top: str, state: Path) -> list[Member]:
-    from fsserverd.tools.history import Learnt
+    from fsserverd.tools.history import SavedHistory
 
-    return Learnt(state, top).working_set()
+    return SavedHistory(state, top).working_set()
 
 
 def _save(file: str, top: str, state: Path, as_json: bool) -> None:
     from fsserverd.cli.outputs import replacing
-    from fsserverd.tools.history import Learnt
+    from fsserverd.tools.history import SavedHistory
 
-    members = Learnt(state, top).as_it_is_now()
+    members = SavedHistory(state, top).as_it_is_now()
     if not members:
         raise UsageError(f"nothing is known under {top}", "run your commands there while the daemon watches")
     with replacing("--save", file, ()) as output:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 from fsserverd.base import paths
 from fsserverd.cache.loader import Loader
@@ -11,17 +10,29 @@ from fsserverd.cache.residency import Resident, survey, totals
 from fsserverd.daemon import client
 from fsserverd.daemon.installed import UPGRADED
 from fsserverd.linux import files
+from fsserverd.records.explanation import (
+    Cached,
+    Explanation,
+    Known,
+    PageCacheTotals,
+    ServerDistance,
+)
+from fsserverd.records.status import Status
 from fsserverd.trees import distance
 from fsserverd.trees.paths import PathTree
 
 MESSAGE_CHARACTERS = 16_000
 
 
-def cached(path: str, state_dir: Path | None, *, each: bool) -> dict[str, Any]:
+def cached(path: str, state_dir: Path | None, *, each: bool) -> Cached:
     """The totals, and with `each` every file."""
     found = sorted(_survey(path, state_dir))
-    listed = [{"path": f.path, "bytes": f.bytes, "resident_bytes": f.resident_bytes} for f in found if each]
-    return {"page_cache": totals(found)} | ({"files": listed} if each else {})
+    result: Cached = {"page_cache": totals(found)}
+    if each:
+        result["files"] = [
+            {"path": f.path, "bytes": f.bytes, "resident_bytes": f.resident_bytes} for f in found
+        ]
+    return result
 
 
 def _survey(path: str, state_dir: Path | None) -> list[Resident]:
@@ -51,13 +62,13 @@ def _in_messages(found: Iterable[str]) -> Iterator[list[str]]:
     yield some
 
 
-def explain(path: str, state_dir: Path, *, each: bool = False) -> dict[str, Any]:
+def explain(path: str, state_dir: Path, *, each: bool = False) -> Explanation:
     is_directory = os.path.isdir(path)
-    status = client.ask(state_dir, "status")
-    known = client.ask(state_dir, "explain", path=path, directory=is_directory)
+    status = client.status(state_dir)
+    known: Known = client.ask(state_dir, "explain", path=path, directory=is_directory)
     tree = PathTree()
     node = tree.node(path if is_directory or status["granularity"] == "file" else paths.parent(path))
-    servers = [
+    servers: list[ServerDistance] = [
         {
             "id": server["id"],
             "path": server["path"],
@@ -83,9 +94,9 @@ def explain(path: str, state_dir: Path, *, each: bool = False) -> dict[str, Any]
 def _reason(
     path: str,
     is_directory: bool,
-    status: dict[str, Any],
-    known: dict[str, Any],
-    resident: dict[str, int],
+    status: Status,
+    known: Known,
+    resident: PageCacheTotals,
 ) -> str:
     if is_directory and known.get("held_files"):
         return f"slots hold {known['held_files']:,} of its files"
@@ -95,7 +106,7 @@ def _reason(
         why = "it is outside the roots"
     elif not known["watched"]:
         why = "it is excluded, or left alone unless named as a root"
-    elif "history" not in known:
+    elif not (history := known.get("history")):
         why = (
             "the daemon is in observe mode" if status["mode"] == "observe" else "the daemon is still starting"
         )
@@ -103,7 +114,7 @@ def _reason(
         why = "it has no content to hold"
     elif known["no_room"]:
         why = "the slots are full of runs that are nearer to the servers, or more used; raise budget"
-    elif not (known["history"]["runs"] or known["history"]["known_files"]):
+    elif not (history["runs"] or history["known_files"]):
         why = "it has not been seen in use, and was not guessed"
     else:
         why = "it is not expected next"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from fsserverd.base import paths, ranges
 from fsserverd.cache.extents import Extents
@@ -14,7 +14,16 @@ from fsserverd.cache.warming import Member
 from fsserverd.daemon.store import Store
 
 
-class Learnt:
+class RunFields(TypedDict):
+    name: str
+    directory: str
+    files: int
+    bytes: int
+    times: int
+    last: float
+
+
+class SavedHistory:
     def __init__(self, state_dir: Path, top: str) -> None:
         memory = Store(state_dir).peek().memory
         self._extents = Extents(memory.extents)
@@ -24,7 +33,7 @@ class Learnt:
             if (inside := run.keeping(lambda path: paths.within(path, top))).files
         ]
 
-    def listed(self) -> list[dict[str, Any]]:
+    def listed(self) -> list[RunFields]:
         """The most used first. Files and bytes are those under the path."""
         return [
             {

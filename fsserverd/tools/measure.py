@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypedDict
 
 from fsserverd.base import paths
 from fsserverd.cache import burst
@@ -19,11 +19,41 @@ from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
 from fsserverd.linux import files, pagecache
 
 TRAINING_RUNS = 2
-ARMS = {"cold": "cold", "daemon": "daemon, no notice", "return": "daemon, on a return", "warm": "warm"}
+Arm = Literal["cold", "daemon", "return", "warm"]
+ARMS: dict[Arm, str] = {
+    "cold": "cold",
+    "daemon": "daemon, no notice",
+    "return": "daemon, on a return",
+    "warm": "warm",
+}
 TIME_TO_TYPE, STILL = 4.0, 0.5
 """On a return the command follows after so many seconds, or once loading has stood still for so long."""
 WORTH_NOTICING = 0.05
 """A difference under this share of the cold time, or under 10 ms, is called no gain."""
+
+
+class Timings(TypedDict):
+    median: float
+    min: float
+    max: float
+    runs: list[float]
+
+
+_Arms = TypedDict("_Arms", {"cold": Timings, "daemon": Timings, "return": Timings, "warm": Timings})
+
+
+class Judgement(_Arms):
+    opens: int
+    cold_bytes_read: int
+    removed: float | None
+    removed_on_return: float | None
+    helps: bool
+    verdict: str
+
+
+class Measurement(Judgement):
+    root: str
+    command: list[str]
 
 
 def evict_tree(root: str) -> None:
@@ -59,7 +89,7 @@ def time_command(command: Sequence[str]) -> float:
 def bystander_paused(state_dir: Path, tell: Callable[[str], None]) -> Iterator[None]:
     """A running daemon would warm the cold runs, and learn from them."""
     try:
-        status = client.ask(state_dir, "status")
+        status = client.status(state_dir)
     except NoDaemonError:
         status = None
     if status and status["mode"] == "pin":
@@ -87,12 +117,12 @@ def come_back(root: str, daemon: ChildDaemon) -> None:
     deadline, loaded = time.monotonic() + TIME_TO_TYPE, list[int | None]()
     while time.monotonic() < deadline and not (len(loaded) > 1 and loaded[-1] == loaded[-2]):
         time.sleep(STILL)
-        loaded.append(daemon.ask("status")["cache"]["loaded_bytes"])
+        loaded.append(daemon.status()["cache"]["loaded_bytes"])
 
 
 def measure(
     root: str, command: Sequence[str], rounds: int, daemon_options: Sequence[str], tell: Callable[[str], None]
-) -> dict[str, Any]:
+) -> Measurement:
     """The private daemon runs only for its own arms, so it cannot slow the other two."""
     times: dict[str, list[float]] = {arm: [] for arm in ARMS}
     cold_reads = []
@@ -101,7 +131,7 @@ def measure(
 
         def with_daemon(*, returning: bool = False) -> tuple[float, int]:
             with ChildDaemon(Path(scratch, "state"), [*daemon_options, "--", root]) as daemon:
-                before = daemon.ask("status")["requests"]
+                before = daemon.status()["requests"]
                 daemon.ask("pause")
                 evict_tree(root)
                 daemon.ask("resume")
@@ -109,7 +139,7 @@ def measure(
                     come_back(root, daemon)
                 elapsed = time_command(command)
                 time.sleep(burst.GAP)
-                return elapsed, daemon.ask("status")["requests"] - before
+                return elapsed, daemon.status()["requests"] - before
 
         for number in range(1, TRAINING_RUNS + 1):
             tell(f"showing the command to a private daemon, {number} of {TRAINING_RUNS}")
@@ -126,12 +156,8 @@ def measure(
     return {"root": root, "command": list(command), **judge(times, opens, statistics.median_low(cold_reads))}
 
 
-def judge(times: dict[str, list[float]], opens: int, cold_bytes: int) -> dict[str, Any]:
+def judge(times: dict[str, list[float]], opens: int, cold_bytes: int) -> Judgement:
     """A gain counts only if it is worth noticing, and the daemon won in nearly every round."""
-    arms = {
-        arm: {"median": statistics.median(runs), "min": min(runs), "max": max(runs), "runs": runs}
-        for arm, runs in times.items()
-    }
     medians = {arm: statistics.median(runs) for arm, runs in times.items()}
     cold, penalty = medians["cold"], medians["cold"] - medians["warm"]
     floor = max(0.01, WORTH_NOTICING * cold)
@@ -152,7 +178,10 @@ def judge(times: dict[str, list[float]], opens: int, cold_bytes: int) -> dict[st
     else:
         verdict = "no gain here: the daemon was not reliably faster than a cold run"
     return {
-        **arms,
+        "cold": _timings(times["cold"]),
+        "daemon": _timings(times["daemon"]),
+        "return": _timings(times["return"]),
+        "warm": _timings(times["warm"]),
         "opens": opens,
         "cold_bytes_read": cold_bytes,
         "removed": removed["daemon"],
@@ -160,6 +189,10 @@ def judge(times: dict[str, list[float]], opens: int, cold_bytes: int) -> dict[st
         "helps": bool(gains),
         "verdict": verdict,
     }
+
+
+def _timings(runs: list[float]) -> Timings:
+    return {"median": statistics.median(runs), "min": min(runs), "max": max(runs), "runs": runs}
 
 
 def _wins(times: list[float], against: list[float]) -> float:

@@ -1,15 +1,18 @@
 """`explain` for people."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from rich.console import RenderableType
 
 from fsserverd.base.text import counted, format_date, format_share, format_size
+from fsserverd.records.explanation import (
+    Cached,
+    CachedFile,
+    Explanation,
+    PageCacheTotals,
+)
 from fsserverd.views.terminal import plain, relative, table
 
 
-def page_cache(totals: Mapping[str, int]) -> str:
+def page_cache(totals: PageCacheTotals) -> str:
     known = totals["bytes"] - totals["unknown_bytes"]
     share = format_share(totals["resident_bytes"] / known if known else 1)
     parts = [f"{format_size(totals['resident_bytes'])} of {format_size(known)} in the page cache ({share})"]
@@ -21,21 +24,21 @@ def page_cache(totals: Mapping[str, int]) -> str:
     return "; ".join(parts) + (f", in {totals['files']:,} files" if totals["files"] != 1 else "")
 
 
-def _history(found: Mapping[str, Any]) -> str:
+def _history(found: Explanation) -> str:
     history = found["history"]
     if history is None:
         return "not kept"
     if found["is_directory"]:
         return f"{counted(history['known_files'], 'file')} used directly in it"
-    if not history["runs"]:
+    if history["last_used"] is None:
         return "never seen in use"
     return (
         f"used by {counted(history['runs'], 'learnt command')}, last at {format_date(history['last_used'])}"
     )
 
 
-def each_file(found: Mapping[str, Any], top: str) -> list[RenderableType]:
-    def share(file: Mapping[str, Any]) -> str:
+def each_file(found: Cached, top: str) -> list[RenderableType]:
+    def share(file: CachedFile) -> str:
         cached = file["resident_bytes"]
         return format_share(None if cached is None else cached / file["bytes"] if file["bytes"] else 1)
 
@@ -43,7 +46,7 @@ def each_file(found: Mapping[str, Any], top: str) -> list[RenderableType]:
     return [table(("cached", "size", "file"), rows, left=(2,)), ""] if rows else []
 
 
-def render(found: Mapping[str, Any]) -> list[RenderableType]:
+def render(found: Explanation) -> list[RenderableType]:
     held = f" ({format_size(found['held_bytes'])})" if found.get("held_bytes") else ""
     facts = [
         ("slot", found["reason"] + held),
