@@ -10,8 +10,10 @@ from fsserverd.config.settings import MAX_K, Settings
 from fsserverd.errors import UsageError
 from fsserverd.kserver.engine import KServer, Served, restore, snapshot
 from fsserverd.kserver.placement import Placement
-from fsserverd.lca import Lca
-from fsserverd.log.events import Driver, EventLog, Recorder
+from fsserverd.log.events import LoggedSettings
+from fsserverd.log.writer import EventLog
+from fsserverd.serving.driver import Driver, Recorder
+from fsserverd.serving.trees import make_tree, renewed
 from fsserverd.trees import check_path
 
 PROGRESS_EVERY = 2048
@@ -31,7 +33,7 @@ class Player:
     def __init__(self, steps: Steps, settings: Settings, flags: Flags, log: EventLog | None = None) -> None:
         self._steps, self._settings, self._flags, self._log = steps, settings, flags, log
         self._start = _start(flags, settings.k, steps.trace.root)
-        self.lca = Lca(settings)
+        self._tree = make_tree(settings)
         self._driver: Driver | None = None
         self.as_logged = False
         """Whether the servers are the log's own, rather than others serving its requests."""
@@ -88,18 +90,18 @@ class Player:
         return paths.within(logged_root, self._steps.trace.root) and not self._steps.coarsened
 
     def _drive(self, placement: Placement) -> Driver:
+        driver = Driver(restore(placement, renewed(self._tree)))
         for path in placement.servers:
-            self.lca.check_depth(path)
-        engine = restore(placement, self.lca.tree())
+            driver.check_depth(path)
         if self._log is None:
-            return Driver(engine, self.lca)
+            return driver
         granularity = self._steps.logged_settings.get("granularity", self._settings.granularity)
-        described = {
+        described: LoggedSettings = {
             "root": self.root,
             "lca": self._settings.lca,
             "granularity": "directory" if self._steps.coarsened else granularity,
         }
-        return Recorder(engine, self.lca, self._log, described, "replay")
+        return Recorder(driver.engine, self._log, described, "replay")
 
 
 def _start(flags: Flags, k: int, root: str) -> list[str]:

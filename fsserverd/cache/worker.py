@@ -17,6 +17,7 @@ from fsserverd.cache.loader import Loader
 from fsserverd.cache.pins import Pins
 from fsserverd.cache.planner import Idle, Planner
 from fsserverd.cache.pool import Pool
+from fsserverd.cache.view import CacheView
 from fsserverd.linux.disks import Disks
 from fsserverd.records.problems import Problems
 
@@ -45,11 +46,11 @@ class Update(NamedTuple):
 
 
 class CacheWorker:
-    """Its methods are for the daemon's loop; `ask`, `urgency` and `stuck_for` are for any thread."""
+    """Its methods are for the daemon's loop; `view`, `ask`, `urgency` and `stuck_for` are for any thread."""
 
     def __init__(self, planner: Planner, loader: Loader, roots: Sequence[str]) -> None:
-        self.planner = planner
-        self.problems: Problems = {}
+        self._planner = planner
+        self.view = CacheView.of(planner, {})
         # Not a SimpleQueue, whose `get` can wait for ever if its timeout is only microseconds away.
         self._calls: queue.Queue[Callable[[], object]] = queue.Queue()
         self._submitted = self._taken = 0  # each has one writer
@@ -90,7 +91,7 @@ class CacheWorker:
     def ask(self, question: Callable[[Planner], T]) -> Future[T]:
         """Run a function on the cache's thread, after the updates already made."""
         answer: Future[T] = promise()
-        self._calls.put(lambda: answer.set_result(question(self.planner)))
+        self._calls.put(lambda: answer.set_result(question(self._planner)))
         return answer
 
     def pause(self) -> Future[None]:
@@ -105,7 +106,7 @@ class CacheWorker:
 
     def urgency(self) -> int:
         """1 while a program waits on the disk and we could load more, -1 while it finds all warm, else 0."""
-        if not isinstance(burst := self.planner.phase, Burst):
+        if not isinstance(burst := self._planner.phase, Burst):
             return 0
         if time.monotonic() - self._last_cold < RECENT:
             return 1 if self._pool.has_room else 0
@@ -119,10 +120,11 @@ class CacheWorker:
 
     def _run(self) -> None:
         while True:
-            self._look_around(now := time.monotonic())
-            while self._pool.has_room and (job := self.planner.next_job(now)):
+            problems = self._look_around(now := time.monotonic())
+            while self._pool.has_room and (job := self._planner.next_job(now)):
                 self._pool.start(job)
-            if self._pool.oldest is None and isinstance(self.planner.phase, Idle):
+            self.view = CacheView.of(self._planner, problems)
+            if self._pool.oldest is None and isinstance(self._planner.phase, Idle):
                 self._pool.rested()
                 while self._waiting_for_quiet:
                     self._waiting_for_quiet.pop().set_result(None)
@@ -136,12 +138,12 @@ class CacheWorker:
         self._disks.close()
 
     def _patience(self) -> float:
-        most = LOOK_IN_A_BURST if isinstance(self.planner.phase, Burst) else LOOK_AT_REST
-        wake_at = self.planner.wake_at if self._pool.has_room else None
+        most = LOOK_IN_A_BURST if isinstance(self._planner.phase, Burst) else LOOK_AT_REST
+        wake_at = self._planner.wake_at if self._pool.has_room else None
         return most if wake_at is None else min(most, max(0.0, wake_at - time.monotonic()))
 
-    def _look_around(self, now: float) -> None:
-        planner = self.planner
+    def _look_around(self, now: float) -> Problems:
+        planner = self._planner
         planner.disk_read(now, self._disks.bytes_read())
         matters = not isinstance(planner.phase, Idle) or planner.pins.bytes or self._allowance.reason
         if matters and now - self._allowance_at > PRESSURE_INTERVAL:
@@ -149,10 +151,10 @@ class CacheWorker:
         budget, may_guess, reason = self._allowance
         planner.limit(budget, may_guess=may_guess and not self._pool.congested)
         refused = self._pins.problems(set(planner.pins.refusals.values()))
-        self.problems = refused | ({"pressure": reason} if reason else {})
+        return refused | ({"pressure": reason} if reason else {})
 
     def _tell(self, news: Update) -> None:
-        planner = self.planner
+        planner = self._planner
         for old, new in news.renamed:
             planner.renamed(old, new)
         if news.removed:
@@ -171,12 +173,12 @@ class CacheWorker:
         self._pool.finished(result.job)
         if isinstance(result, Loaded) and result.cold:
             self._last_cold = time.monotonic()
-        self.planner.done(time.monotonic(), result)
+        self._planner.done(time.monotonic(), result)
 
     def _pause(self, quiet: Future[None]) -> None:
-        self.planner.pause(time.monotonic())
+        self._planner.pause(time.monotonic())
         self._waiting_for_quiet.append(quiet)
 
     def _close(self) -> None:
-        self.planner.close(time.monotonic())
+        self._planner.close(time.monotonic())
         self._closing = True

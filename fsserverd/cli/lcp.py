@@ -1,6 +1,6 @@
 import os
 import shutil
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -33,7 +33,7 @@ def command(
       fsserverd lcp /usr/lib/python3/os.py /usr/lib/perl5/strict.pm --lca quantum --draw
     """
     from fsserverd.config import settings
-    from fsserverd.lca import Lca
+    from fsserverd.serving.trees import Simulated, make_tree, work_of
     from fsserverd.trees.paths import classical_reads
     from fsserverd.views.status import quantum_work
 
@@ -48,26 +48,19 @@ def command(
         raise UsageError(f"--lca {chosen.lca} has no circuit to draw", "use --lca quantum")
     paths = [os.path.join("/", path) for path in (first, second)]
     a, b = map(components, paths)
-    maker = Lca(chosen)
-    tree = maker.tree()
-    for path in paths:
-        maker.check_depth(path)
+    tree = make_tree(chosen)
+    if isinstance(tree, Simulated):
+        for path in paths:
+            tree.check_depth(path)
     length = tree.lca_depth(*map(tree.node, paths))
-    result: dict[str, Any] = {"prefix": "/" + "/".join(a[:length]), "length": length}
-    result |= {"classical_reads": classical_reads(a, b, length), **maker.work()}
+    prefix, reads, work = "/" + "/".join(a[:length]), classical_reads(a, b, length), work_of(tree)
+    drawn = {}
     if draw:
         from fsserverd.quantum.lcp import drawing
 
-        result["circuit"] = drawing(a, b, shutil.get_terminal_size().columns)
+        drawn["circuit"] = drawing(a, b, shutil.get_terminal_size().columns)
     if as_json:
-        print_json(result)
+        print_json({"prefix": prefix, "length": length, "classical_reads": reads, **work, **drawn})
         return
-    print(printable(result["prefix"]))
-    work = (
-        quantum_work(result["quantum"])
-        if "quantum" in result
-        else f"{result['classical_reads']} component reads"
-    )
-    print(f"{counted(length, 'component')} in common; {work}")
-    if draw:
-        print(result["circuit"])
+    took = quantum_work(work["quantum"]) if "quantum" in work else f"{reads} component reads"
+    print(printable(prefix), f"{counted(length, 'component')} in common; {took}", *drawn.values(), sep="\n")

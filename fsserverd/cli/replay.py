@@ -37,7 +37,8 @@ def command(
     from fsserverd.analysis.readers.trace import Trace
     from fsserverd.analysis.steps import Steps
     from fsserverd.config import settings
-    from fsserverd.log.events import EventLog, StreamSink
+    from fsserverd.log.writer import EventLog, StreamSink
+    from fsserverd.serving.trees import work_of
     from fsserverd.views import terminal
     from fsserverd.views.status import quantum_work
 
@@ -60,17 +61,17 @@ def command(
         player = Player(steps, chosen, flags, events)
         for _ in player.play(closing.enter_context(terminal.progress())):
             pass
-        engine, work = player.engine, player.lca.work()
+        engine, work = player.engine, work_of(player.engine.tree)
     if not steps.audit.report()["ok"]:
         trace.skipped.warnings.append("the log has gaps or mismatches; `fsserverd analyze` lists them")
     for message in trace.skipped.messages():
         terminal.tell(message)
     if as_json:
         result = {"requests": engine.requests, "cost": engine.cost, "servers": engine.servers}
-        print_json(result | work | trace.skipped.as_json())
+        print_json({**result, **work, **trace.skipped.as_json()})
         return
     terminal.show(
         f"{counted(engine.requests, 'request')} at a cost of {engine.cost:,}",
-        *map(quantum_work, work.values()),
+        *([quantum_work(work["quantum"])] if "quantum" in work else []),
         terminal.table(("server", "at"), enumerate(engine.servers), left=(1,)),
     )

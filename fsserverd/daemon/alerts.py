@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 
+from fsserverd.log.events import ProblemEvent
 from fsserverd.records.problems import Problem, Problems
 
 PASSING = 60.0
@@ -10,7 +11,7 @@ PASSING = 60.0
 
 
 class Alerts:
-    def __init__(self, log: Callable[..., None]) -> None:
+    def __init__(self, log: Callable[[ProblemEvent], None]) -> None:
         self._log = log
         self._groups: dict[str, Problems] = {}
         self._expiry: dict[str, float] = {}
@@ -25,9 +26,9 @@ class Alerts:
         self._groups[group] = dict(problems)
         self.in_force = tuple(problem for each in self._groups.values() for problem in each.values())
         for key in problems.keys() - before.keys():
-            self._log("warning", kind=problems[key].kind, message=str(problems[key]))
+            self._log({"event": "warning", "kind": problems[key].kind, "message": str(problems[key])})
         for key in before.keys() - problems.keys():
-            self._log("recovered", kind=before[key].kind, message=str(before[key]))
+            self._log({"event": "recovered", "kind": before[key].kind, "message": str(before[key])})
 
     def one(self, name: str, problem: Problem | None) -> None:
         self.set(name, {name: problem} if problem else {})

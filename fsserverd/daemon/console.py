@@ -5,19 +5,22 @@ import os
 import queue
 import threading
 import time
-from collections.abc import Mapping
-from typing import Any
+from typing import cast
+
+from structlog.processors import JSONRenderer
+from structlog.typing import EventDict
 
 from fsserverd.base.text import format_seconds, printable
 from fsserverd.linux import journald
+from fsserverd.log.events import Event
 from fsserverd.records.words import spelt
 
 MAX_QUEUED = 10_000
 MOVES_PER_SECOND = 20
-_PRIORITIES = {"warning": journald.WARNING, "fatal": journald.ERROR}
+_PRIORITIES = {"warning": journald.WARNING, "error": journald.ERROR}
 
 
-def describe(event: Mapping[str, Any]) -> str | None:
+def describe(event: Event) -> str | None:
     """An event in a line, or None for one that only the log needs."""
     match event["event"]:
         case "placement" if event["reason"] in ("start", "reload"):
@@ -43,9 +46,11 @@ def describe(event: Mapping[str, Any]) -> str | None:
 
 
 class Console:
+    """A structlog processor. It shows each event in its style, and passes it on unchanged."""
+
     def __init__(self, style: str) -> None:
         self.style = style
-        self._lost = 0
+        self._json, self._lost = JSONRenderer(), 0
         self._terminal = os.isatty(2)
         self._journal = journald.is_stderr()
         self._lines: queue.Queue[str | None] = queue.Queue(MAX_QUEUED)
@@ -53,22 +58,28 @@ class Console:
         self._thread = threading.Thread(target=self._run, name="console", daemon=True)
         self._thread.start()
 
-    def show(self, event: Mapping[str, Any], json_line: str) -> None:
+    def __call__(self, logger: object, level: str, event: EventDict) -> EventDict:
         if self.style == "json":
-            self._put(json_line)
-        elif event["event"] not in ("request", "delete", "command") or self._may_show_move(event):
-            if (text := describe(event)) is None:
-                return
-            if self._journal:  # it stamps lines itself, and takes a priority in front
-                self._put(_PRIORITIES.get(event["event"], journald.INFO) + printable(text))
-            else:
-                self._put(f"{time.strftime('%H:%M:%S')} {printable(text)}")
+            self._put(str(self._json(logger, level, event)))
+        else:
+            self._show(cast(Event, event), level)
+        return event
+
+    def _show(self, event: Event, level: str) -> None:
+        if event["event"] in ("request", "delete", "command") and not self._may_show_move(event):
+            return
+        if (text := describe(event)) is None:
+            return
+        if self._journal:  # it stamps lines itself, and takes a priority in front
+            self._put(_PRIORITIES.get(level, journald.INFO) + printable(text))
+        else:
+            self._put(f"{time.strftime('%H:%M:%S')} {printable(text)}")
 
     def close(self) -> None:
         self._put(None)
         self._thread.join(1)
 
-    def _may_show_move(self, event: Mapping[str, Any]) -> bool:
+    def _may_show_move(self, event: Event) -> bool:
         if (
             not event.get("moves", True)
             or self.style == "quiet"

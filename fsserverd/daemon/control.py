@@ -6,9 +6,8 @@ import json
 import os
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from typing import Any
 
 from fsserverd.daemon.client import peer_of
 from fsserverd.daemon.statedir import socket_address
@@ -16,8 +15,8 @@ from fsserverd.errors import FsserverdError
 
 MAX_MESSAGE, MAX_CLIENTS, CLIENT_TIMEOUT = 1 << 18, 64, 5.0
 
-Reply = dict[str, Any]
-Handler = Callable[[dict[str, Any]], Reply | Future[Reply]]
+Reply = Mapping[str, object]
+Handler = Callable[[object], Reply | Future[Reply]]
 """Runs on this thread, so it must not wait. It raises ValueError for a message that makes no sense."""
 
 

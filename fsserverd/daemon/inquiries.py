@@ -13,7 +13,10 @@ from fsserverd.cache.planner import Planner
 from fsserverd.cache.residency import survey
 from fsserverd.cache.runs import is_listing
 from fsserverd.daemon.control import Reply
-from fsserverd.daemon.session import Session
+from fsserverd.daemon.session import Current
+from fsserverd.records.explanation import (
+    Known,
+)
 
 
 def is_path(value: object) -> bool:
@@ -21,19 +24,19 @@ def is_path(value: object) -> bool:
     return isinstance(value, str) and value.startswith("/") and b"\0" not in os.fsencode(value)
 
 
-def explain(session: Session, path: str, is_directory: bool) -> Reply | Future[Reply]:
-    watched = {"watched": session.scope.allows(path, is_directory=is_directory)}
+def explain(session: Current, path: str, is_directory: bool) -> Reply | Future[Reply]:
+    watched: Known = {"watched": session.setup.scope.allows(path, is_directory=is_directory)}
     return session.cache.ask(lambda planner: _known_of(planner, path) | watched) if session.cache else watched
 
 
-def residency(session: Session, found: list[str]) -> Future[Reply]:
-    return _on_a_thread(lambda: {"each": survey(found, session.loader)})
+def residency(session: Current, found: list[str]) -> Future[Reply]:
+    return _on_a_thread(lambda: {"each": survey(found, session.setup.loader)})
 
 
-def warm(session: Session, rows: list[object], even_if_changed: bool) -> Future[Reply]:
+def warm(session: Current, rows: list[object], even_if_changed: bool) -> Future[Reply]:
     members = [_member(row) for row in rows]
     return _on_a_thread(
-        lambda: warming.warm(members, session.loader, even_if_changed=even_if_changed)._asdict()
+        lambda: warming.warm(members, session.setup.loader, even_if_changed=even_if_changed)._asdict()
     )
 
 
@@ -50,7 +53,7 @@ def _on_a_thread(work: Callable[[], Reply]) -> Future[Reply]:
     return done
 
 
-def _known_of(planner: Planner, path: str) -> Reply:
+def _known_of(planner: Planner, path: str) -> Known:
     """What the cache knows of one file or directory."""
     slots, runs, now = planner.slots, planner.history.runs_with(path), time.time()
     share = slots.held.get(path)

@@ -17,45 +17,56 @@ from fsserverd.base.promises import promise
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.benefit import Benefit
 from fsserverd.config.settings import Settings
-from fsserverd.daemon import forgetting, inquiries, installed, statedir, status
+from fsserverd.daemon import forgetting, inquiries, installed, problems, statedir, status
 from fsserverd.daemon.control import ControlServer, Reply
+from fsserverd.daemon.inbox import Inbox
+from fsserverd.daemon.notify import Notifier
 from fsserverd.daemon.pausing import Pausing
 from fsserverd.daemon.reporter import Reporter
 from fsserverd.daemon.rows import Saved
-from fsserverd.daemon.session import Session, Shared
+from fsserverd.daemon.session import Current, Opening, Session
+from fsserverd.daemon.setup import Setup
 from fsserverd.daemon.store import Store
+from fsserverd.daemon.view import Losses
 from fsserverd.errors import FsserverdError, UsageError
-from fsserverd.lca import Lca
 from fsserverd.linux.priority import lower_priority
 from fsserverd.records.problems import Problem
+from fsserverd.records.status import Status
+from fsserverd.serving.trees import make_tree
+from fsserverd.trees import Tree
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.choice import open_source
+from fsserverd.watch.watcher import TICK
 
 HOUSEKEEPING = 2.0
 """Seconds between saves, which is the most that `kill -9` can lose."""
 
 
 class Daemon:
+    _session: Session
+    """For the loop, which runs only once there is one."""
+    _current: Current
+    """For other threads, and for shutting down: the session, or the one that is opening."""
+
     def __init__(self, load_settings: Callable[[], Settings]) -> None:
         self._load_settings, self._installed = load_settings, installed.stamp()
         settings = load_settings()
-        lca = Lca(settings, self._is_urgent)
+        tree = make_tree(settings, self._is_urgent)
         self._directory_fd = statedir.claim(settings.state_dir)
         self._store = Store(settings.state_dir)
         saved = self._store.load()
         lower_priority()
-        self._reporter = Reporter(settings)
-        accounts = Accounts(saved.benefit or Benefit(round(time.time(), 3)))
-        self._shared = Shared(self._reporter, self._store.locked, accounts)
-        self._alerts, self._notifier = self._reporter.alerts, self._shared.notifier
-        self._pausing = Pausing(self._shared, lambda: self._session)
+        self._inbox, self._notifier, self._reporter = Inbox(), Notifier(), Reporter(settings)
+        self._alerts = self._reporter.alerts
+        self._accounts, self._losses = Accounts(saved.benefit or Benefit(round(time.time(), 3))), Losses()
+        self._pausing = Pausing(self._inbox, self._reporter, lambda: self._session)
         self._stopping, self._stopped = False, promise()
         self._housekept = 0.0
         threading.excepthook = self._thread_died
-        self._session: Session = Session(settings, lca, saved, self._shared)
+        self._open_session(settings, tree, saved)
 
     def run(self) -> None:
-        inbox = self._shared.inbox
+        inbox = self._inbox
         sys.setswitchinterval(0.001)  # a busy loop must not keep the reader or `status` waiting
         gc.freeze()
         gc.set_threshold(700)  # Python's own, which the command line raised for the start
@@ -64,7 +75,7 @@ class Daemon:
             signal.signal(number, lambda *_: self._ask_to_stop())
         control = ControlServer(self._directory_fd, self._answer)
         try:
-            self._session.begin("start")
+            self._begin_session("start")
             while not self._stopping:
                 work = inbox.take(HOUSEKEEPING)
                 if isinstance(work, Batch):
@@ -84,37 +95,44 @@ class Daemon:
 
     # On other threads.
 
-    def _answer(self, message: dict[str, Any]) -> Reply | Future[Reply]:
+    def _answer(self, message: object) -> Reply | Future[Reply]:
         match message:
             case {"command": "status"}:
-                return status.report(self._session, self._shared)
+                return self._status()
             case {"command": "stop"}:
                 self._ask_to_stop()
                 return self._stopped
             case {"command": "pause" | "resume" as command}:
                 return self._pausing.ask(command == "pause")
-            case {"command": "explain", "path": path} if inquiries.is_path(path):
-                return inquiries.explain(self._session, path, message.get("directory") is True)
+            case {"command": "explain", "path": path, **rest} if inquiries.is_path(path):
+                return inquiries.explain(self._current, path, rest.get("directory") is True)
             case {"command": "residency", "paths": list(found)} if all(map(inquiries.is_path, found)):
-                return inquiries.residency(self._session, found)
+                return inquiries.residency(self._current, found)
             case {"command": "warm", "members": list(members), "even_if_changed": bool(even_if_changed)}:
-                return inquiries.warm(self._session, members, even_if_changed)
+                return inquiries.warm(self._current, members, even_if_changed)
             case {"command": "forget", "path": path} if inquiries.is_path(path):
                 done = promise()
-                self._shared.inbox.call(lambda: done.set_result(self._forget(path)))
+                self._inbox.call(lambda: done.set_result(self._forget(path)))
                 return done
         raise ValueError("the command is not known")
 
+    def _status(self) -> Status:
+        current, lost = self._current, self._reporter.file.lost
+        in_force = [*self._alerts.in_force, *filter(None, [problems.stall(current)])]
+        return status.report(
+            current, self._losses, in_force, paused=self._pausing.paused, log_lines_lost=lost
+        )
+
     def _ask_to_stop(self) -> None:
         self._stopping = True
-        self._shared.inbox.call(lambda: None)
+        self._inbox.call(lambda: None)
 
     def _thread_died(self, failure: threading.ExceptHookArgs) -> None:
         def fail() -> None:
             name = failure.thread and failure.thread.name
             raise RuntimeError(f"the {name} thread died") from failure.exc_value
 
-        self._shared.inbox.call(fail)
+        self._inbox.call(fail)
 
     # On the loop's thread.
 
@@ -124,102 +142,109 @@ class Daemon:
 
     def _handle(self, batch: Batch) -> None:
         session = self._session
-        session.handle(batch)
+        session.handle(batch, paused=self._pausing.paused)
         if batch.problems is not None:
             self._alerts.set("watch", batch.problems)
             if not (session.ready or batch.scan):
-                session.finish_starting()
+                session.become_ready()
                 self._housekeep()
-                self._notifier.send("READY=1", f"STATUS=Watching {session.directories} directories")
+                self._notifier.send("READY=1", f"STATUS=Watching {batch.directories} directories")
         self._count_losses(batch)
         for barrier in batch.barriers:
             barrier()
-        if not status.stall(session):
+        if not problems.stall(session):
             self._notifier.alive(starting=not session.ready)
 
     def _count_losses(self, batch: Batch) -> None:
-        shared = self._shared
+        overflows, dropped, shed = self._losses
+        losses = self._losses = Losses(
+            overflows + batch.overflowed, dropped + batch.dropped, shed + batch.shed
+        )
         if batch.overflowed:
-            shared.overflows += 1
-            self._reporter.note("overflow", overflows=shared.overflows)
-            self._alerts.one("overflow", status.overflow_warning(self._session.source.name))
+            self._reporter.note({"event": "overflow", "overflows": losses.overflows})
+            self._alerts.one("overflow", problems.overflow(self._session.view.source))
         elif not batch.scan:
             self._alerts.one("overflow", None)
         if batch.dropped:
-            shared.dropped += batch.dropped
-            self._alerts.passing("dropped", status.drop_warning(self._session, shared.dropped))
+            self._alerts.passing("dropped", problems.dropped(self._session, losses.dropped))
 
     def _reload(self) -> None:
         self._notifier.reloading()
+        before = self._session.setup.settings
         try:
             settings = self._load_settings()
-            if settings.state_dir != self._session.settings.state_dir:
+            if settings.state_dir != before.state_dir:
                 raise UsageError("state_dir cannot change while the daemon runs", "restart it")
-            lca = Lca(settings, self._is_urgent)
+            tree = make_tree(settings, self._is_urgent)
             open_source(settings.source).close()
         except FsserverdError as error:
             self._alerts.one("reload", Problem("settings not reloaded", error.cause, error.cure))
         except Exception as error:  # an import can raise anything, once the installation has changed
-            self._alerts.one(
-                "reload", Problem("settings not reloaded", repr(error), "restart the daemon to take them")
-            )
+            cure = "restart the daemon to take them"
+            self._alerts.one("reload", Problem("settings not reloaded", repr(error), cure))
         else:
             self._alerts.one("reload", None)
-            if settings != self._session.settings:
-                self._restart(settings, lca)
+            if settings != before:
+                self._restart(settings, tree, self._end_session())
         if self._session.ready:
             self._notifier.send("READY=1")
 
     def _forget(self, path: str) -> Reply:
         """Between two sessions, when nothing else holds a name or writes the log."""
-        settings, lca, saved = self._session.settings, self._session.lca, self._end_session()
+        setup, saved = self._session.setup, self._end_session()
         self._reporter.file.close()
         try:
-            saved, forgotten = forgetting.forget(settings.state_dir, self._store, saved, path)
+            saved, forgotten = forgetting.forget(setup.settings.state_dir, self._store, saved, path)
             reply = forgotten._asdict()
         except FsserverdError as error:
             reply = {"error": str(error)}
-        self._shared.accounts.benefit = saved.benefit or self._shared.accounts.benefit
-        self._begin_session(settings, lca, saved)
+        self._accounts.benefit = saved.benefit or self._accounts.benefit
+        self._restart(setup.settings, setup.tree, saved)
         return reply
 
-    def _restart(self, settings: Settings, lca: Lca) -> None:
-        self._begin_session(settings, lca, self._end_session())
+    def _open_session(self, settings: Settings, tree: Tree[Any], saved: Saved) -> None:
+        setup = Setup(settings, tree, self._store.locked)
+        self._reporter.hold(settings)
+        self._current = Opening(setup, saved, self._accounts)
+
+    def _begin_session(self, reason: str) -> None:
+        assert isinstance(self._current, Opening)
+        tick = min(TICK, self._notifier.interval or TICK)
+        self._current = self._session = Session(self._current, reason, self._reporter, self._inbox, tick)
 
     def _end_session(self) -> Saved:
-        old = self._session
-        for batch in old.end():
-            old.handle(batch)
+        for batch in self._session.end():
+            self._session.handle(batch, paused=self._pausing.paused)
             self._count_losses(batch)
-        self._reporter.commands(self._shared.accounts.unlogged)
-        return old.saved()
+        self._reporter.commands(self._accounts.unlogged)
+        return self._session.saved()
 
-    def _begin_session(self, settings: Settings, lca: Lca, saved: Saved) -> None:
-        self._session = Session(settings, lca, saved, self._shared)
-        self._session.begin("reload")
+    def _restart(self, settings: Settings, tree: Tree[Any], saved: Saved) -> None:
+        self._open_session(settings, tree, saved)
+        self._begin_session("reload")
         self._pausing.send_barriers()
 
     def _housekeep(self) -> None:
         self._housekept, session = time.monotonic(), self._session
         self._save()
         self._alerts.set("store", self._store.problems)
-        self._alerts.set("cache", session.cache.problems if session.cache else {})
-        self._alerts.one("audit", session.lca.problem())
+        self._alerts.set("cache", session.cache_view().problems)
+        self._alerts.one("audit", problems.wrong_lcps(session))
         self._alerts.one("upgrade", installed.UPGRADED if installed.stamp() != self._installed else None)
         self._reporter.housekeep()
-        if session.scope.has_moved():
-            self._restart(session.settings, session.lca)
+        if session.setup.scope.has_moved():
+            self._restart(session.setup.settings, session.setup.tree, self._end_session())
 
     def _save(self, *, last: bool = False) -> None:
-        self._store.save(self._session.saved())
-        self._reporter.commands(self._shared.accounts.unlogged)
-        self._reporter.account(status.account(self._session, self._shared), last=last)
+        self._store.save(self._current.saved())
+        self._reporter.commands(self._accounts.unlogged)
+        self._reporter.account(status.account(self._current, self._losses), last=last)
 
     def _shut_down(self, control: ControlServer) -> None:
         self._notifier.send("STOPPING=1")
-        unserved = self._session.end()
-        if not self._shared.paused:
-            self._shared.dropped += sum(len(batch.opens) + batch.dropped for batch in unserved)
+        unserved = sum(len(batch.opens) + batch.dropped for batch in self._current.end())
+        if not self._pausing.paused:
+            self._losses = self._losses._replace(dropped=self._losses.dropped + unserved)
         self._save(last=True)
         self._store.close()
         self._reporter.close()

@@ -10,18 +10,22 @@ from concurrent.futures import Future
 
 from fsserverd.base.promises import promise
 from fsserverd.daemon.control import Reply
-from fsserverd.daemon.session import Session, Shared
+from fsserverd.daemon.inbox import Inbox
+from fsserverd.daemon.reporter import Reporter
+from fsserverd.daemon.session import Session
 
 
 class Pausing:
-    def __init__(self, shared: Shared, session: Callable[[], Session]) -> None:
-        self._shared, self._session = shared, session
+    def __init__(self, inbox: Inbox, reporter: Reporter, session: Callable[[], Session]) -> None:
+        self._inbox, self._reporter, self._session = inbox, reporter, session
+        self.paused = False
+        """Any thread may look."""
         self._pending: dict[Future[Reply], bool] = {}
 
     def ask(self, paused: bool) -> Future[Reply]:
         """For any thread. The answer comes once the change has taken effect."""
         self._pending[done := promise()] = paused
-        self._shared.inbox.call(self.send_barriers)
+        self._inbox.call(self.send_barriers)
         return done
 
     def is_waiting(self) -> bool:
@@ -36,9 +40,9 @@ class Pausing:
     def _take_effect(self, done: Future[Reply]) -> None:
         if (paused := self._pending.pop(done, None)) is None:
             return
-        if paused != self._shared.paused:
-            self._shared.paused = paused
-            self._shared.reporter.note("pause" if paused else "resume")
+        if paused != self.paused:
+            self.paused = paused
+            self._reporter.note({"event": "pause" if paused else "resume"})
         if paused and (cache := self._session().cache):
             cache.pause().add_done_callback(lambda _: done.set_result({}))
         else:

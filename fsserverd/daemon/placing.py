@@ -5,16 +5,17 @@ import stat
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
 
 from fsserverd.base import paths
 from fsserverd.config.scope import Scope
 from fsserverd.config.settings import Settings
+from fsserverd.daemon.view import EngineView
 from fsserverd.errors import Interrupted, TooDeepError
 from fsserverd.kserver.placement import Placement
-from fsserverd.lca import Lca
 from fsserverd.linux import files
-from fsserverd.log.events import Recorder
+from fsserverd.records.status import RecentMove
+from fsserverd.serving.driver import Recorder
+from fsserverd.serving.trees import OfInodes
 from fsserverd.watch.batch import Added, Batch, Renamed
 
 PUBLISH_EVERY = 0.05
@@ -51,34 +52,25 @@ def carry_over(
     )
 
 
-class View(NamedTuple):
-    """The engine as other threads may see it. The log on disk is never behind it."""
-
-    servers: list[str]
-    requests: int
-    cost: int
-    recent: tuple[dict[str, Any], ...] = ()
-
-    @classmethod
-    def of(cls, placement: Placement) -> "View":
-        return cls(list(placement.servers), placement.requests, placement.cost)
-
-
 class Placer:
-    def __init__(self, recorder: Recorder, lca: Lca, by_file: bool, publish: Callable[[], None]) -> None:
-        self.recorder, self._lca, self._by_file, self._publish = recorder, lca, by_file, publish
+    def __init__(self, recorder: Recorder, by_file: bool, publish: Callable[[], None]) -> None:
+        self.recorder, self._by_file, self._publish = recorder, by_file, publish
         self.too_deep: TooDeepError | None = None
-        self._recent: deque[dict[str, Any]] = deque(maxlen=20)
+        self._recent: deque[RecentMove] = deque(maxlen=20)
 
-    def view(self) -> View:
+    def view(self) -> EngineView:
         engine = self.recorder.engine
-        return View(engine.servers, engine.requests, engine.cost, tuple(self._recent))
+        return EngineView(
+            tuple(engine.servers), engine.requests, engine.cost, self.recorder.work(), tuple(self._recent)
+        )
 
     def reshape(self, batch: Batch, *, adding: bool) -> None:
+        tree = self.recorder.engine.tree
+        add = tree.add if adding and batch.changes and isinstance(tree, OfInodes) else None
         for change in batch.changes:
             if isinstance(change, Added):
-                if adding:
-                    self._lca.add(*change)
+                if add:
+                    add(*change)
             elif isinstance(change, Renamed):
                 self.recorder.rename(*change)
             else:
@@ -104,7 +96,7 @@ class Placer:
                 self._publish()
                 published = time.monotonic()
 
-    def bury_files(self, batch: Batch) -> None:
+    def remove_deleted_files(self, batch: Batch) -> None:
         """Where files are nodes, one that has gone is a deleted node. One saved by rename has not gone."""
         if self._by_file:
             for path in self.recorder.engine.servers if batch.incomplete else batch.touched:

@@ -3,14 +3,16 @@
 import time
 import traceback
 from collections import deque
-from typing import Any
+from collections.abc import Mapping
 
 from fsserverd.cache.benefit import Command
 from fsserverd.config.settings import Settings
 from fsserverd.daemon.alerts import Alerts
 from fsserverd.daemon.console import Console
 from fsserverd.daemon.logfile import LogFile
-from fsserverd.log.events import EventLog, Recorder
+from fsserverd.log.events import AccountEvent, Event
+from fsserverd.log.writer import EventLog
+from fsserverd.serving.driver import Recorder
 
 SELDOM = 60.0
 _COUNTS_OF_OPENS = {"accesses", "hits", "hit_share", "hits_by_budget", "held_bytes"}
@@ -20,11 +22,11 @@ class Reporter:
     def __init__(self, settings: Settings) -> None:
         self.file = LogFile(settings.state_dir, settings.log_size)
         self._console = Console(settings.console)
-        self.log = EventLog(self.file, self._console.show)
+        self.log = EventLog(self.file, self._console)
         self.alerts = Alerts(self.note)
         self._recorder: Recorder | None = None
-        self._held: list[tuple[str, dict[str, Any]]] = []
-        self._accounted: dict[str, Any] = {}
+        self._held: list[Event] = []
+        self._accounted: Mapping[str, object] = {}
         self._accounted_at = 0.0
 
     def hold(self, settings: Settings) -> None:
@@ -35,32 +37,33 @@ class Reporter:
     def release(self, recorder: Recorder) -> None:
         self._recorder, held, self._held = recorder, self._held, []
         self.file.flush()
-        for event, fields in held:
-            self.note(event, **fields)
+        for event in held:
+            self.note(event)
 
-    def note(self, event: str, **fields: Any) -> None:
+    def note(self, event: Event) -> None:
         if self._recorder:
-            self._recorder.note(event, **fields)
+            self._recorder.note(event)
             self.file.flush()
         else:
-            self._held.append((event, fields))
+            self._held.append(event)
 
-    def account(self, figures: dict[str, Any], *, last: bool) -> None:
+    def account(self, figures: AccountEvent, *, last: bool) -> None:
         """Every open changes the counts of opens, so by themselves those are seldom worth a line."""
         changed = {name for name, value in figures.items() if value != self._accounted.get(name, ())}
         if changed - _COUNTS_OF_OPENS or (
             changed and (last or time.monotonic() > self._accounted_at + SELDOM)
         ):
             self._accounted, self._accounted_at = figures, time.monotonic()
-            self.note("account", **figures)
+            self.note(figures)
 
     def commands(self, unlogged: deque[Command]) -> None:
         while unlogged:
-            self.note("command", **unlogged.popleft().as_json())
+            self.note({"event": "command", **unlogged.popleft().as_json()})
 
     def fatal(self, message: str, error: BaseException) -> None:
         self.file.wants_placement()  # opens the file, even if no session ever began
-        self.log.emit("fatal", message=message, traceback="".join(traceback.format_exception(error)))
+        trace = "".join(traceback.format_exception(error))
+        self.log.emit({"event": "fatal", "message": message, "traceback": trace})
 
     def housekeep(self) -> None:
         self.file.check()
@@ -71,6 +74,6 @@ class Reporter:
         self.alerts.expire()
 
     def close(self) -> None:
-        self.note("stop")
+        self.note({"event": "stop"})
         self.file.close()
         self._console.close()

@@ -1,182 +1,185 @@
-"""The daemon under one set of settings. A reload ends one session and begins the next.
+"""The daemon under one set of settings. A reload ends one session and opens the next.
 
-A session serves from its first moment, while the watcher is still scanning. It is *ready* once that
-scan is over, which is what `running` promises.
+    OPENING --threads start--> SCANNING --the first scan is over--> READY
+
+While it is OPENING there is only an `Opening`, which reads next to nothing, so that `status` has an
+answer before anything waits for the disk. A `Session` serves from its first moment. READY is what
+`running` promises. Other threads may use the `setup`, `view`, `cache` and `cache_view` of either.
 """
 
 import time
-from collections.abc import Container
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
 
 from fsserverd.base import paths
 from fsserverd.cache.accounts import Accounts
 from fsserverd.cache.history import Memory
-from fsserverd.cache.jobs import Identity
-from fsserverd.cache.loader import Loader
 from fsserverd.cache.planner import Planner
 from fsserverd.cache.restore import restore as restore_history
 from fsserverd.cache.runs import is_listing
+from fsserverd.cache.view import CacheView
 from fsserverd.cache.worker import CacheWorker, Update
-from fsserverd.config.scope import Scope
-from fsserverd.config.settings import Settings
 from fsserverd.daemon.inbox import Inbox
-from fsserverd.daemon.notify import Notifier
-from fsserverd.daemon.placing import Placer, View, carry_over
+from fsserverd.daemon.placing import Placer, carry_over
 from fsserverd.daemon.reporter import Reporter
 from fsserverd.daemon.rows import Saved
+from fsserverd.daemon.setup import Setup
+from fsserverd.daemon.view import EngineView, SessionView, Stage
 from fsserverd.kserver.engine import restore, snapshot
-from fsserverd.lca import Lca
-from fsserverd.log.events import Recorder
+from fsserverd.serving.driver import Recorder
+from fsserverd.serving.trees import renewed, work_of
 from fsserverd.watch.batch import Added, Batch, Progress, Removed, Renamed
-from fsserverd.watch.choice import open_source
-from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.scan import Work
-from fsserverd.watch.watcher import TICK, Watcher
+from fsserverd.watch.watcher import Watcher
 
 MAX_OPENS, MAX_QUANTUM_OPENS = 150_000, 1_000
 STOP_TIMEOUT = 3.0
 
 
-@dataclass
-class Shared:
-    """What outlasts a session."""
+class Opening:
+    cache = None
 
-    reporter: Reporter
-    locked: Container[Identity]
-    accounts: Accounts
-    inbox: Inbox = field(default_factory=Inbox)
-    notifier: Notifier = field(default_factory=Notifier)
-    paused: bool = False
-    overflows: int = 0
-    dropped: int = 0
-    shed: int = 0
+    def __init__(self, setup: Setup, saved: Saved, accounts: Accounts) -> None:
+        self.setup, self.accounts, self._saved = setup, accounts, saved
+        placement = carry_over(saved.placement, setup.settings, setup.scope, trust=True)
+        self.view = SessionView(
+            Stage.OPENING,
+            EngineView(placement.servers, placement.requests, placement.cost, work_of(setup.tree)),
+            setup.source.name,
+            setup.source.reason,
+            directories=0,
+            scan=Progress(0, len(setup.scope.outer_roots)),
+            heard_at=time.monotonic(),
+        )
+        self._cache_view = CacheView.with_no_planner(accounts, saved.memory, setup.settings.budget)
+
+    def cache_view(self) -> CacheView:
+        return self._cache_view
+
+    def saved(self) -> Saved:
+        return self._saved._replace(benefit=self.accounts.benefit)
+
+    def end(self) -> list[Batch]:
+        return []
 
 
 class Session:
-    """Making one reads next to nothing, so that `status` has an answer before `begin` waits for the disk."""
-
-    watcher: Watcher
-
-    def __init__(self, settings: Settings, lca: Lca, saved: Saved, shared: Shared) -> None:
-        self.source = open_source(settings.source, settings.max_watches)
-        self._source_reason: str | None = None
-        shared.reporter.hold(settings)
-        self.settings, self.lca, self._saved, self._shared = settings, lca, saved, shared
-        self.scope = Scope(settings.roots, settings.exclude, settings.state_dir)
-        self.view = View.of(carry_over(saved.placement, settings, self.scope, trust=True))
-        self.placer: Placer | None = None
-        self.cache: CacheWorker | None = None
-        self.ready = self._first_fill_asked = False
-        self.scan: Progress | None = Progress(0, len(self.scope.outer_roots))
-        self.directories = 0
-        self.heard_at = time.monotonic()
+    def __init__(self, opening: Opening, reason: str, reporter: Reporter, inbox: Inbox, tick: float) -> None:
+        """`reason` is for the log. The watcher sends a batch at least every `tick` seconds."""
+        setup = self.setup = opening.setup
+        settings, saved = setup.settings, opening.saved()
+        self._reporter, self._inbox = reporter, inbox
+        self._logged_source_reason: str | None = None
+        self._first_fill_asked = False
         self._scanned: list[Added] = []
-        self._own = OwnOpens(self.source)
-        self.loader = Loader(self._own, shared.locked)
-        shared.inbox.max_opens = MAX_QUANTUM_OPENS if settings.lca == "quantum" else MAX_OPENS
+        self.cache: CacheWorker | None = None
+        self.cache_view: Callable[[], CacheView] = opening.cache_view
 
-    def described(self) -> dict[str, Any]:
-        """The settings that `status` and each `placement` event report."""
-        named = self.settings.model_dump(include={"lca", "mode", "granularity", "budget"})
-        return {"roots": self.scope.roots, "root": self.scope.top, "source": self.source.name, **named}
-
-    def begin(self, reason: str) -> None:
-        settings, shared = self.settings, self._shared
-        placement = carry_over(self._saved.placement, settings, self.scope)
-        self.view = View.of(placement)
+        placement = carry_over(saved.placement, settings, setup.scope)
+        engine_view = opening.view.engine._replace(servers=placement.servers)
+        self.view = opening.view._replace(stage=Stage.SCANNING, engine=engine_view)
+        inbox.max_opens = MAX_QUANTUM_OPENS if settings.lca == "quantum" else MAX_OPENS
         self.watcher = Watcher(
-            self.source,
-            self.scope,
-            shared.inbox.deliver,
+            setup.source,
+            setup.scope,
+            inbox.deliver,
             max_watches=settings.max_watches,
-            own=self._own,
-            work=Work(lambda: self.view.servers, lambda: self._memory().directories()),
+            own=setup.own_opens,
+            work=Work(lambda: self.view.engine.servers, lambda: self.cache_view().memory.directories()),
             urgency=lambda: self.cache.urgency() if self.cache else 0,
-            tick=min(TICK, shared.notifier.interval or TICK),
+            tick=tick,
         )
-        engine = restore(placement, self.lca.tree())
-        recorder = Recorder(engine, self.lca, shared.reporter.log, self.described(), reason)
-        self.placer = Placer(recorder, self.lca, settings.granularity == "file", self._publish)
-        shared.reporter.release(recorder)
+        recorder = Recorder(
+            restore(placement, renewed(setup.tree)), reporter.log, setup.for_the_log(), reason
+        )
+        self.placer = Placer(recorder, settings.granularity == "file", self._publish)
+        reporter.release(recorder)
         if settings.mode != "observe":
-            self.cache = self._start_cache(engine.servers)
-            self._saved = Saved(placement)  # or the runs that history forgets would stay in memory
+            cache = self.cache = self._start_cache(saved.memory, opening.accounts)
+            self.cache_view = lambda: cache.view  # which also lets go of the runs that history forgets
 
-    def _start_cache(self, servers: list[str]) -> CacheWorker:
-        scope, settings = self.scope, self.settings
+    def _start_cache(self, memory: Memory, accounts: Accounts) -> CacheWorker:
+        scope, settings = self.setup.scope, self.setup.settings
 
         def allowed(path: str) -> bool:
-            return (
-                scope.allows(paths.parent(path), is_directory=True)
-                if is_listing(path)
-                else scope.allows(path)
-            )
+            if is_listing(path):
+                return scope.allows(paths.parent(path), is_directory=True)
+            return scope.allows(path)
 
         planner = Planner(
-            restore_history(self._saved.memory, allowed),
-            self._shared.accounts,
-            servers,
+            restore_history(memory, allowed),
+            accounts,
+            self.view.engine.servers,
             top=scope.top,
             budget=settings.budget,
             pin=settings.mode == "pin",
             allowed=allowed,
         )
-        return CacheWorker(planner, self.loader, scope.outer_roots)
+        return CacheWorker(planner, self.setup.loader, scope.outer_roots)
 
-    def handle(self, batch: Batch) -> None:
-        self.directories, self.scan, self.heard_at = batch.directories, batch.scan, time.monotonic()
-        if (reason := self.source.reason) != self._source_reason:
-            self._source_reason = reason
-            self._shared.reporter.note("source", source="inotify", message=reason)
-        if self.placer is None:
-            return
-        if not self.ready and self.settings.lca == "inode":
+    @property
+    def ready(self) -> bool:
+        return self.view.stage is Stage.READY
+
+    def handle(self, batch: Batch, *, paused: bool) -> None:
+        """Opens that are lost here are counted in the batch."""
+        self._heard(batch)
+        if not self.ready and self.setup.settings.lca == "inode":
             self._scanned += [change for change in batch.changes if isinstance(change, Added)]
-        if self._shared.paused:
+        if paused:
             batch.listed, batch.opens, batch.dropped = [], [], 0
         if batch.has_news or (self.cache and self.cache.behind):
             self.placer.reshape(batch, adding=self.ready)
             self.placer.serve(batch)
-            self.placer.bury_files(batch)
+            self.placer.remove_deleted_files(batch)
             self._publish()
-            if self.cache and not self.cache.update(_update(batch, self.view.servers)):
-                self._shared.shed += len(batch.opens)
+            if self.cache and not self.cache.update(_update(batch, self.view.engine.servers)):
+                batch.shed = len(batch.opens)
         # A fill gives way only to the opens that we hear, so it must not start before we can hear them.
         if self.cache and batch.hears_the_work and not self._first_fill_asked:
             self._first_fill_asked = True
-            if not self._shared.paused:
+            if not paused:
                 self.cache.ask(lambda planner: planner.start(time.monotonic()))
 
-    def finish_starting(self) -> None:
-        """The inode tree has grown a node at a time, and can now be preprocessed whole."""
-        if self.placer and self.settings.lca == "inode":
+    def _heard(self, batch: Batch) -> None:
+        source = self.setup.source
+        if (reason := source.reason) != self._logged_source_reason:
+            self._logged_source_reason = reason
+            self._reporter.note({"event": "source", "source": "inotify", "message": reason})
+        self.view = self.view._replace(
+            source=source.name,
+            source_reason=reason,
+            directories=batch.directories,
+            scan=batch.scan,
+            heard_at=time.monotonic(),
+        )
+
+    def become_ready(self) -> None:
+        """An inode tree has grown a node at a time, and can now be preprocessed whole."""
+        if self.setup.settings.lca == "inode":
             recorder = self.placer.recorder
-            recorder.engine = restore(snapshot(recorder.engine), self.lca.tree(self._scanned))
-        self._scanned, self.ready = [], True
+            recorder.engine = restore(snapshot(recorder.engine), renewed(self.setup.tree, self._scanned))
+        self._scanned, self.view = [], self.view._replace(stage=Stage.READY)
 
     def _publish(self) -> None:
-        if self.placer:
-            self._shared.reporter.file.flush()
-            self.view, self.heard_at = self.placer.view(), time.monotonic()
+        self._reporter.file.flush()
+        self.view = self.view._replace(engine=self.placer.view(), heard_at=time.monotonic())
 
     def saved(self) -> Saved:
-        placement = snapshot(self.placer.recorder.engine) if self.placer else self._saved.placement
-        return Saved(placement, self._memory(), self._shared.accounts.benefit)
-
-    def _memory(self) -> Memory:
-        saved = self._saved  # first, since another thread empties it once there is a cache
-        return self.cache.planner.review.memory if self.cache else saved.memory
+        cache = self.cache_view()
+        return Saved(snapshot(self.placer.recorder.engine), cache.memory, cache.benefit)
 
     def end(self) -> list[Batch]:
         """Stop the threads. Returns the batches that were on their way."""
-        unserved = self._shared.inbox.flush_while(self.watcher.stop) if self.placer else []
+        unserved = self._inbox.flush_while(self.watcher.stop)
         if self.cache:
             self.cache.stop(STOP_TIMEOUT)
         return unserved
 
 
-def _update(batch: Batch, servers: list[str]) -> Update:
+Current = Opening | Session
+
+
+def _update(batch: Batch, servers: tuple[str, ...]) -> Update:
     return Update(
         batch.at,
         renamed=[change for change in batch.changes if isinstance(change, Renamed)],

@@ -1,98 +1,71 @@
-"""The answer to `status`, built on the control thread from values that the loop only ever replaces."""
+"""The answer to `status` and the `account` event. Both are made of views alone, so any thread may ask."""
 
 import os
-import time
-from typing import Any
+from collections.abc import Sequence
 
 from fsserverd import __version__
 from fsserverd.cache.pins import memlock_limit
-from fsserverd.daemon.session import Session, Shared
+from fsserverd.daemon.session import Current
+from fsserverd.daemon.view import Losses, Stage
+from fsserverd.log.events import AccountEvent
 from fsserverd.records.problems import Problem
-
-STALLED = 10.0
-
-
-def stall(session: Session) -> Problem | None:
-    """The watcher sends a batch every second, so a long silence means that something is stuck."""
-    if time.monotonic() - session.heard_at > STALLED:
-        cure = "check for a hung file system under the roots, then restart"
-        return Problem("stalled", "no events are being served", cure)
-    if session.cache and session.cache.stuck_for() > STALLED:
-        cure = "check the disk or mount, then restart"
-        return Problem("stalled", "a read under the roots is not finishing", cure)
-    return None
+from fsserverd.records.status import ScanFields, Status
+from fsserverd.watch.batch import Progress
 
 
-def overflow_warning(source: str) -> Problem:
-    cure = f"if this recurs, raise fs.{source}.max_queued_events with sysctl"
-    return Problem("event queue overflowed", "some opens were lost, and the tree is being rescanned", cure)
-
-
-def drop_warning(session: Session, dropped: int) -> Problem:
-    if session.placer and (too_deep := session.placer.too_deep):
-        return Problem("requests dropped", f"{dropped} so far; {too_deep.cause}", too_deep.cure)
-    cure = "use --lca lcp" if session.settings.lca == "quantum" else "exclude the busiest directories"
-    return Problem(
-        "requests dropped", f"{dropped} so far, since opens came faster than they were served", cure
-    )
-
-
-def cache_report(session: Session, shared: Shared) -> dict[str, Any]:
-    planner = session.cache.planner if session.cache else None
+def account(session: Current, losses: Losses) -> AccountEvent:
     return {
-        "held_bytes": planner.slots.bytes.total() if planner else 0,
-        "pinned_bytes": planner.pins.bytes if planner else 0,
-        **shared.accounts.report(),
+        "event": "account",
+        **session.cache_view().figures,
+        **session.view.engine.work,
+        "dropped": losses.dropped,
+        "shed": losses.shed,
     }
 
 
-def account(session: Session, shared: Shared) -> dict[str, Any]:
-    """The body of an `account` event."""
+def report(
+    session: Current, losses: Losses, problems: Sequence[Problem], *, paused: bool, log_lines_lost: int
+) -> Status:
+    view, cache = session.view, session.cache_view()
+    settings, scope = session.setup.settings, session.setup.scope
     return {
-        **cache_report(session, shared),
-        **session.lca.work(),
-        "dropped": shared.dropped,
-        "shed": shared.shed,
-    }
-
-
-def report(session: Session, shared: Shared) -> dict[str, Any]:
-    problems = [*shared.reporter.alerts.in_force, *filter(None, [stall(session)])]
-    running, view = session.ready, session.view
-    slots = session.cache.planner.slots if session.cache else None
-    return {
-        "state": "starting" if not running else "paused" if shared.paused else "running",
+        "state": "starting" if view.stage is not Stage.READY else "paused" if paused else "running",
         "pid": os.getpid(),
         "version": __version__,
-        "benefit": shared.accounts.benefit.as_json(),
-        "k": session.settings.k,
-        "policy": session.settings.policy,
-        **session.described(),
-        "budget_now": session.cache.planner.budget if session.cache else session.settings.budget,
-        "settings": session.settings.as_json(),
-        "exclude": session.settings.exclude,
+        "benefit": cache.benefit.as_json(),
+        "k": settings.k,
+        "policy": settings.policy,
+        "roots": scope.roots,
+        "root": scope.top,
+        "source": view.source,
+        "budget": settings.budget,
+        "mode": settings.mode,
+        "lca": settings.lca,
+        "granularity": settings.granularity,
+        "budget_now": cache.budget,
+        "settings": settings.as_json(),
+        "exclude": settings.exclude,
         "memlock_limit": memlock_limit(),
-        "source_reason": session.source.reason,
-        "directories": session.directories,
-        "scan": scan._asdict() if (scan := session.scan) else None,
-        "requests": view.requests,
-        "cost": view.cost,
-        "overflows": shared.overflows,
-        "dropped": shared.dropped,
-        "shed": shared.shed,
-        "log_lines_lost": shared.reporter.file.lost,
+        "source_reason": view.source_reason,
+        "directories": view.directories,
+        "scan": _scan(view.scan) if view.scan else None,
+        "requests": view.engine.requests,
+        "cost": view.engine.cost,
+        "overflows": losses.overflows,
+        "dropped": losses.dropped,
+        "shed": losses.shed,
+        "log_lines_lost": log_lines_lost,
         "servers": [
-            {
-                "id": i,
-                "path": path,
-                "files": slots.files[i] if slots else 0,
-                "bytes": slots.bytes[i] if slots else 0,
-            }
-            for i, path in enumerate(view.servers)
+            {"id": i, "path": path, "files": cache.files_in_slot[i], "bytes": cache.bytes_in_slot[i]}
+            for i, path in enumerate(view.engine.servers)
         ],
-        "cache": cache_report(session, shared),
-        **session.lca.work(),
-        "recent_moves": view.recent,
+        "cache": cache.figures,
+        **view.engine.work,
+        "recent_moves": view.engine.recent,
         "warnings": list(map(str, problems)),
         "problems": [problem.as_json() for problem in problems],
     }
+
+
+def _scan(scan: Progress) -> ScanFields:
+    return {"looked_at": scan.looked_at, "waiting": scan.waiting, "standing_aside": scan.standing_aside}

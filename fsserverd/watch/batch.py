@@ -49,7 +49,9 @@ class Batch:
     """Files that were written, created, renamed or deleted."""
     overflowed: bool = False
     dropped: int = 0
-    """Opens that the daemon shed from this batch, being behind."""
+    """Opens that the engine never got, being behind."""
+    shed: int = 0
+    """Opens that the engine served, and that the cache never got, being behind."""
     incomplete: bool = False
     """Whether `touched` may be missing files."""
     directories: int = 0

@@ -184,9 +184,9 @@ def test_plain_status_finds_the_system_units_daemon(box):
 def test_pings_stop_and_status_warns_when_events_are_not_being_served(box):
     patch = f"""
 import os, time
-from fsserverd.daemon import status
+from fsserverd.daemon import problems
 from fsserverd.watch.emitter import BatchEmitter
-status.STALLED, wait = 2, BatchEmitter._wait
+problems.STALLED, wait = 2, BatchEmitter._wait
 def hang(self):
     while os.path.exists({str(box.path / "hang")!r}):
         time.sleep(0.05)

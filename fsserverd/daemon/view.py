@@ -1,0 +1,44 @@
+"""The daemon as other threads may see it. A view is never changed: the loop publishes a new one."""
+
+import enum
+from typing import NamedTuple
+
+from fsserverd.records.status import RecentMove, WithQuantum
+from fsserverd.watch.batch import Progress
+
+
+class Stage(enum.Enum):
+    """`session.py` says what each means."""
+
+    OPENING = enum.auto()
+    SCANNING = enum.auto()
+    READY = enum.auto()
+
+
+class EngineView(NamedTuple):
+    """The log on disk is never behind it."""
+
+    servers: tuple[str, ...]
+    requests: int
+    cost: int
+    work: WithQuantum
+    recent: tuple[RecentMove, ...] = ()
+
+
+class SessionView(NamedTuple):
+    stage: Stage
+    engine: EngineView
+    source: str
+    source_reason: str | None
+    directories: int
+    scan: Progress | None
+    heard_at: float
+    """When the loop last got anywhere with the watcher's batches, by `time.monotonic`."""
+
+
+class Losses(NamedTuple):
+    """Since the daemon started."""
+
+    overflows: int = 0
+    dropped: int = 0
+    shed: int = 0

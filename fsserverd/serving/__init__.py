@@ -1,0 +1,1 @@
+"""What `run` and `replay` share: the tree that the settings name, and what drives the engine."""
