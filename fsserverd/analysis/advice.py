@@ -4,28 +4,45 @@ A change is advised only for a clear gain. The budget is never lowered: what it 
 which the kernel takes back, and a running command's own loading is bounded by it too.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import TypedDict
 
 from fsserverd.analysis import rehearsal
 from fsserverd.analysis.compare import WHAT_IF_KS
 from fsserverd.base.text import counted, format_share
 from fsserverd.cache.benefit import Command
 from fsserverd.kserver.optimum import Progress
+from fsserverd.log.events import PlacementEvent
 
 WORTH_IT = 0.1
 """The share of the cold commands' bytes that a change must gain."""
 MIN_COMMANDS, MAX_BUDGET = 3, 4 << 30
 
 
+class ReadyRow(TypedDict):
+    budget: int
+    k: int
+    ready: float
+
+
+class Advice(TypedDict):
+    """`k` and `budget` are None unless they should change."""
+
+    k: int | None
+    budget: int | None
+    fine: bool
+    reason: str
+    rows: list[ReadyRow]
+
+
 def advise(
     commands: Sequence[Command],
     bursts: rehearsal.Bursts,
-    logged: Mapping[str, Any],
+    logged: PlacementEvent | None,
     progress: Progress,
-) -> dict[str, Any]:
-    """`k` and `budget` are None unless they should change. `logged` is the log's last placement."""
-    if not (logged.get("budget") and "root" in logged) or logged.get("mode") == "observe":
+) -> Advice:
+    """`logged` is the log's last placement."""
+    if not (logged and logged.get("budget") and "root" in logged) or logged.get("mode") == "observe":
         return _no_change("it takes the log of a daemon that is loading files", fine=False)
     if commands and not any(command.cold for command in commands):
         return _no_change("no command was cold, so no other setting would have saved time", fine=True)
@@ -40,13 +57,12 @@ def advise(
         each: list(rehearsal.placements(day, top, each, logged["policy"])) for each in {k, *WHAT_IF_KS}
     }
     shares: dict[tuple[int, int], float] = {}
+    needed = sum(command.size for command in cold)
 
     def ready(budget: int, k: int) -> float:
         if (budget, k) not in shares:
             progress("the planner, with other settings")
-            shares[budget, k] = rehearsal.ready_bytes(day, servers[k], top, budget) / sum(
-                c.size for c in cold
-            )
+            shares[budget, k] = rehearsal.ready_bytes(day, servers[k], top, budget) / needed
         return shares[budget, k]
 
     budgets = _budgets(budget, day)
@@ -78,5 +94,5 @@ def _budgets(budget: int, day: Sequence[rehearsal.Moment]) -> list[int]:
     return found
 
 
-def _no_change(reason: str, *, fine: bool) -> dict[str, Any]:
+def _no_change(reason: str, *, fine: bool) -> Advice:
     return {"k": None, "budget": None, "fine": fine, "reason": reason, "rows": []}

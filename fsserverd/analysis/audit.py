@@ -6,34 +6,49 @@ checks nothing until the next placement.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 from fsserverd.analysis.readers.records import Line
 from fsserverd.kserver.engine import KServer, Move, restore, snapshot
 from fsserverd.kserver.placement import Placement
+from fsserverd.log.events import DeleteEvent, PlacementEvent, RenameEvent, RequestEvent, moves_of
 
 MAX_LISTED = 20
-Fields = dict[str, Any]
 
 
-def moves_of(fields: Fields) -> tuple[Move, ...]:
-    return tuple(Move(move["server"], move["from"], move["to"], move["distance"]) for move in fields["moves"])
+class AuditProblem(TypedDict):
+    kind: str
+    file: str
+    line: int
+    message: str
+
+
+class AuditCounts(TypedDict):
+    checked: int
+    unchecked: int
+    problem_count: int
+    restarts: int
+
+
+class AuditFields(AuditCounts):
+    ok: bool
+    problems: list[AuditProblem]
 
 
 class Audit:
     def __init__(self) -> None:
         self.engine: KServer | None = None
         self._in_step = False
-        self._problems: list[Fields] = []
-        self._counts = dict.fromkeys(["checked", "unchecked", "problem_count", "restarts"], 0)
+        self._problems: list[AuditProblem] = []
+        self._counts = AuditCounts(checked=0, unchecked=0, problem_count=0, restarts=0)
 
-    def report(self) -> Fields:
+    def report(self) -> AuditFields:
         return {"ok": not self._problems, **self._counts, "problems": self._problems}
 
-    def placement(self, fields: Fields, line: Line) -> bool:
+    def placement(self, fields: PlacementEvent, line: Line) -> bool:
         """True if the servers are not simply where they were, so that a new segment begins."""
         before = snapshot(self.engine) if self.engine else None
-        self.engine = restore(Placement.of(fields))  # type: ignore[arg-type]
+        self.engine = restore(Placement.of(fields))
         after = snapshot(self.engine)
         moved = before is None or _positions(before) != _positions(after)
         if before is not None:
@@ -48,7 +63,7 @@ class Audit:
         self._in_step = True
         return moved
 
-    def request(self, fields: Fields, line: Line) -> None:
+    def request(self, fields: RequestEvent, line: Line) -> None:
         engine, count = self.engine, fields.get("count", 1)
         if engine is None:
             if not self._counts["unchecked"]:
@@ -79,7 +94,7 @@ class Audit:
         if served.moves != logged:
             self._adopt(engine, before, logged)
 
-    def rename(self, fields: Fields) -> None:
+    def rename(self, fields: RenameEvent) -> None:
         if self.engine:
             self.engine.rename(fields["from"], fields["to"])
 
@@ -87,7 +102,7 @@ class Audit:
         """`forget` hid names on one side of a rename only, so the servers cannot be followed across it."""
         self._in_step = False
 
-    def delete(self, fields: Fields, line: Line) -> None:
+    def delete(self, fields: DeleteEvent, line: Line) -> None:
         if self.engine and (moves := self.engine.remove(fields["path"])) != moves_of(fields):
             self._mismatch(
                 line, f"the log has {_describe(moves_of(fields))}, but a replay gives {_describe(moves)}"

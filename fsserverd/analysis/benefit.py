@@ -2,10 +2,10 @@
 
 import functools
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from fsserverd.analysis.steps import Steps
 from fsserverd.cache.benefit import Benefit, Command
+from fsserverd.records.benefit import BenefitFields
 
 
 def joined(reports: Iterable[Command]) -> list[Command]:
@@ -16,18 +16,19 @@ def joined(reports: Iterable[Command]) -> list[Command]:
     return sorted(commands.values(), key=lambda command: command.began)
 
 
-def report(commands: Sequence[Command], steps: Steps) -> dict[str, Any] | None:
+def report(commands: Sequence[Command], steps: Steps) -> BenefitFields | None:
     """None for a trace, and for a log that has loads but no commands, as release 0.1 wrote it."""
     mode, prefetch = steps.logged_settings.get("mode"), steps.prefetch.report()
     if not (mode and steps.span) or (not commands and prefetch and prefetch["used_bytes"]):
         return None
     since, until = max(steps.span.since, steps.period.since), min(steps.span.until, steps.period.until)
-    return functools.reduce(Benefit.after, commands, Benefit(since)).as_json() | {
+    return {
+        **functools.reduce(Benefit.after, commands, Benefit(since)).as_json(),
         "until": until,
         "observing": mode == "observe",
         "unknown": bool(prefetch and prefetch["loaded_bytes"] is None),
         "timeline": [
-            {"time": max(since, command.ended), **command.gain._asdict()}
+            {"time": max(since, command.ended), **command.gain.as_json()}
             for command in commands
             if any(command.gain)
         ],

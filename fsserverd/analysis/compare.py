@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 from fsserverd.analysis.ledger import Segment
 from fsserverd.errors import UsageError
@@ -18,6 +18,28 @@ WHAT_IF_REQUESTS = 25_000
 MIN_BUDGET = 16 << 20
 
 _TREE = PathTree()
+
+
+class KRow(TypedDict):
+    k: int
+    cost: int
+    optimum: int | None
+
+
+class ByK(TypedDict):
+    rows: list[KRow]
+    node_changes: int
+    whole: bool
+
+
+class BudgetRow(TypedDict):
+    budget: int
+    hit_share: float
+
+
+class ByBudget(TypedDict):
+    rows: list[BudgetRow]
+    current: int
 
 
 def _policy(name: str, start: Sequence[Names]) -> Policy[Names]:
@@ -79,7 +101,7 @@ def against_optimum(segments: Sequence[Segment], progress: Progress) -> tuple[Bo
     return Bounds(lower, upper), guarantee
 
 
-def by_k(segments: Sequence[Segment], root: Names, k: int, progress: Progress) -> dict[str, Any]:
+def by_k(segments: Sequence[Segment], root: Names, k: int, progress: Progress) -> ByK:
     """Double coverage and the optimum with all servers starting at the root."""
     everything = [request for segment in segments for request in segment.requests]
     requests, ks = everything[-WHAT_IF_REQUESTS:], sorted({*WHAT_IF_KS, min(k, 64)})
@@ -98,12 +120,12 @@ def by_k(segments: Sequence[Segment], root: Names, k: int, progress: Progress) -
     }
 
 
-def by_budget(first_held_at: dict[int, int], accesses: int, budget: int) -> dict[str, Any]:
+def by_budget(first_held_at: dict[int, int], accesses: int, budget: int) -> ByBudget:
     """An estimate, from the smallest slot that would have held each access."""
     top = max([4 * budget, MIN_BUDGET, *first_held_at])
     sizes = [1 << n for n in range(20, (top - 1).bit_length() + 1)]
     shares = {
         size: min(1, sum(n for at, n in first_held_at.items() if at <= size) / accesses) for size in sizes
     }
-    rows = [{"budget": size, "hit_share": share} for size, share in shares.items()]
+    rows = [BudgetRow(budget=size, hit_share=share) for size, share in shares.items()]
     return {"rows": rows, "current": budget}

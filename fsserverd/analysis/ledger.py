@@ -2,9 +2,9 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
-from fsserverd.analysis.hops import Hops
+from fsserverd.analysis.hops import Hop, Hops
 from fsserverd.analysis.places import Places
 from fsserverd.analysis.steps import Delete, Rename, Requests, Step
 from fsserverd.base import paths
@@ -31,6 +31,32 @@ class Frame(NamedTuple):
     cost: int
     node: str | None
     servers: tuple[str, ...]
+
+
+class DirectoryRow(TypedDict):
+    path: str
+    cost: int
+    requests: int
+
+
+class TravelRow(TypedDict):
+    server: int
+    distance: int
+    served: int
+
+
+class TimelineRow(TypedDict):
+    requests: int
+    time: float | None
+    cost: int
+
+
+class LedgerFields(TypedDict):
+    directories: list[DirectoryRow]
+    hops: list[Hop]
+    travel: list[TravelRow]
+    timeline: list[TimelineRow]
+    tree_changes: dict[str, int]
 
 
 class Ledger:
@@ -99,7 +125,7 @@ class Ledger:
     def frames(self) -> list[Frame]:
         return [*self._frames, self._frame()]
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> LedgerFields:
         k = max(len(segment.start) for segment in self.segments)
         return {
             "directories": [

@@ -1,9 +1,24 @@
 """Adding up a log's `account` events, whose figures run from the start of each daemon."""
 
 from collections import Counter
-from typing import Any
+from typing import Final, TypedDict
 
-_FIGURES = ("accesses", "hits", "loaded_bytes", "used_bytes", "unknown_bytes", "dropped")
+from fsserverd.log.events import AccountEvent
+
+_FIGURES: Final = ("accesses", "hits", "loaded_bytes", "used_bytes", "unknown_bytes", "dropped")
+
+
+class PrefetchFields(TypedDict):
+    """The bytes are None where the kernel would not say what was cached."""
+
+    accesses: int
+    hits: int
+    loaded_bytes: int | None
+    used_bytes: int | None
+    unknown_bytes: int
+    dropped: int
+    hit_share: float
+    wasted_bytes: int | None
 
 
 class PrefetchTotals:
@@ -14,25 +29,30 @@ class PrefetchTotals:
     def daemon_started(self) -> None:
         self._last = Counter()
 
-    def add(self, fields: dict[str, Any], *, counts: bool) -> None:
+    def add(self, fields: AccountEvent, *, counts: bool) -> None:
         """In a log whose beginning has been rotated away, the first event only sets the baseline."""
-        now = Counter({name: fields[name] or 0 for name in _FIGURES} | fields["hits_by_budget"])
+        now = Counter({str(name): fields[name] or 0 for name in _FIGURES} | fields["hits_by_budget"])
         if counts and self._last is not None:
             self._sum += now - self._last
         self._last = now
 
-    def report(self) -> dict[str, Any] | None:
+    def report(self) -> PrefetchFields | None:
         total = self._sum
         if not total["accesses"]:
             return None
         # What was loaded before the period and used in it belongs to it.
-        total["loaded_bytes"] = max(total["loaded_bytes"], total["used_bytes"])
-        known = total["loaded_bytes"] or not total["unknown_bytes"]
+        used = total["used_bytes"]
+        loaded = max(total["loaded_bytes"], used)
+        known = loaded or not total["unknown_bytes"]
         return {
-            **{name: total[name] for name in _FIGURES},
+            "accesses": total["accesses"],
+            "hits": total["hits"],
+            "loaded_bytes": loaded if known else None,
+            "used_bytes": used if known else None,
+            "unknown_bytes": total["unknown_bytes"],
+            "dropped": total["dropped"],
             "hit_share": total["hits"] / total["accesses"],
-            "wasted_bytes": max(0, total["loaded_bytes"] - total["used_bytes"]),
-            **({} if known else dict.fromkeys(["loaded_bytes", "used_bytes", "wasted_bytes"])),
+            "wasted_bytes": loaded - used if known else None,
         }
 
     def hits_by_budget(self) -> dict[int, int]:

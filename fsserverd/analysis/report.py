@@ -1,19 +1,59 @@
 """The whole analysis, as the object that `analyze --json` prints."""
 
-from typing import Any
+from typing import TypedDict
 
 from fsserverd.analysis import advice, benefit, compare
-from fsserverd.analysis.ledger import Ledger
+from fsserverd.analysis.audit import AuditFields
+from fsserverd.analysis.ledger import Ledger, LedgerFields
 from fsserverd.analysis.player import Player
+from fsserverd.analysis.prefetch import PrefetchFields
+from fsserverd.analysis.readers.records import SkippedFields
 from fsserverd.analysis.rehearsal import Bursts
 from fsserverd.analysis.steps import Requests, Steps
 from fsserverd.kserver.optimum import Bounds, Progress
 from fsserverd.kserver.policies import POLICIES
+from fsserverd.records.benefit import BenefitFields
 
 
-def analyse(
-    steps: Steps, player: Player, with_wfa: bool, progress: Progress
-) -> tuple[dict[str, Any], Ledger]:
+class Recommendation(TypedDict):
+    recommended: int
+    reason: str
+
+
+class AdvisedK(compare.ByK, Recommendation):
+    pass
+
+
+class AdvisedBudget(compare.ByBudget, Recommendation):
+    pass
+
+
+class Report(LedgerFields, SkippedFields):
+    """`docs/analysis.md` describes it."""
+
+    benefit: BenefitFields | None
+    advice: advice.Advice
+    requests: int
+    cost: int
+    optimum: int | None
+    ratio: float | None
+    policies: dict[str, int]
+    k: int
+    policy: str
+    root: str
+    as_logged: bool
+    segments: int
+    optimum_bounds: dict[str, int]
+    ratio_bounds: dict[str, float | None]
+    guarantee: int
+    by_k: AdvisedK
+    by_budget: AdvisedBudget | None
+    prefetch: PrefetchFields | None
+    audit: AuditFields | None
+    formats: list[str]
+
+
+def analyse(steps: Steps, player: Player, with_wfa: bool, progress: Progress) -> tuple[Report, Ledger]:
     ledger, bursts = Ledger(), Bursts()
     for step, served in player.play(progress):
         ledger.add(step, step.logged if player.as_logged and type(step) is Requests else served)
@@ -32,12 +72,13 @@ def analyse(
         bounds = Bounds(bounds.lower, min(bounds.upper, *policies.values()))
 
     commands = benefit.joined(steps.commands)
-    advised = advice.advise(commands, bursts, steps.logged_settings, progress)
+    advised = advice.advise(commands, bursts, steps.last_placement, progress)
     by_k = compare.by_k(segments, ledger.places.of(player.root), engine.k, progress)
-    prefetch, by_budget = steps.prefetch.report(), None
+    prefetch = steps.prefetch.report()
+    by_budget: AdvisedBudget | None = None
     if prefetch and (budget := steps.logged_settings.get("budget")):
-        by_budget = compare.by_budget(steps.prefetch.hits_by_budget(), prefetch["accesses"], budget)
-        by_budget |= {"recommended": advised["budget"] or budget, "reason": advised["reason"]}
+        hits = compare.by_budget(steps.prefetch.hits_by_budget(), prefetch["accesses"], budget)
+        by_budget = {**hits, "recommended": advised["budget"] or budget, "reason": advised["reason"]}
     return {
         "benefit": benefit.report(commands, steps),
         "advice": advised,
@@ -57,7 +98,7 @@ def analyse(
             "upper": _ratio(ledger.cost, bounds.lower),
         },
         "guarantee": guarantee,
-        "by_k": by_k | {"recommended": advised["k"] or engine.k, "reason": advised["reason"]},
+        "by_k": {**by_k, "recommended": advised["k"] or engine.k, "reason": advised["reason"]},
         "by_budget": by_budget,
         "prefetch": prefetch,
         **ledger.report(),

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from fsserverd.analysis.audit import Audit, moves_of
+from fsserverd.analysis.audit import Audit
 from fsserverd.analysis.prefetch import PrefetchTotals
 from fsserverd.analysis.readers.records import Line
 from fsserverd.analysis.readers.trace import Logged, Request, Trace
@@ -14,6 +14,7 @@ from fsserverd.cache.benefit import Command
 from fsserverd.errors import UsageError
 from fsserverd.kserver.engine import Served, snapshot
 from fsserverd.kserver.placement import Placement
+from fsserverd.log.events import LoggedSettings, PlacementEvent, RequestEvent, moves_of
 
 
 class Period(NamedTuple):
@@ -57,8 +58,7 @@ class Steps:
     def __init__(self, trace: Trace, period: Period = ALWAYS, granularity: str | None = None) -> None:
         self.trace, self.period, self._granularity = trace, period, granularity
         self.audit, self.prefetch = Audit(), PrefetchTotals()
-        self.logged_settings: dict[str, Any] = {}
-        """The last placement read."""
+        self.last_placement: PlacementEvent | None = None
         self._any_wanted_request = False
         self.commands: list[Command] = []
         self.span: Period | None = None
@@ -66,6 +66,10 @@ class Steps:
 
     def __iter__(self) -> Iterator[Step]:
         return self._of_log() if self.trace.is_log else self._of_trace()
+
+    @property
+    def logged_settings(self) -> LoggedSettings:
+        return self.last_placement or LoggedSettings()
 
     @property
     def coarsened(self) -> bool:
@@ -135,14 +139,14 @@ class Steps:
                         begun = True
                         yield step
 
-    def _placement(self, fields: dict[str, Any], line: Line) -> bool:
+    def _placement(self, fields: PlacementEvent, line: Line) -> bool:
         if self._granularity == "file" and fields.get("granularity") == "directory":
             raise UsageError(f"{line.file} records directories, not files", "leave out --granularity file")
         if fields.get("reason") == "start":
             self.prefetch.daemon_started()
-        if not self.logged_settings and fields["total_requests"] and self.span:
+        if not self.last_placement and fields["total_requests"] and self.span:
             self._warn_of_rotation(self.span.since)
-        self.logged_settings = fields
+        self.last_placement = fields
         return self.audit.placement(fields, line)
 
     def _warn_of_rotation(self, first: float) -> None:
@@ -152,7 +156,7 @@ class Steps:
                 "raise log_size to keep more"
             )
 
-    def _requests(self, fields: dict[str, Any], time: float | None, line: Line) -> Requests | None:
+    def _requests(self, fields: RequestEvent, time: float | None, line: Line) -> Requests | None:
         node, count = (
             paths.parent(fields["node"]) if self.coarsened else fields["node"],
             fields.get("count", 1),

@@ -1,12 +1,9 @@
 """The report's findings in sentences, for the terminal and the page alike."""
 
-from collections.abc import Mapping
-from typing import Any
-
+from fsserverd.analysis.report import Report
 from fsserverd.base.text import counted, format_size
 from fsserverd.records.words import COST_UNIT, spelt
 
-Report = Mapping[str, Any]
 READY_CAPTION = "What was ready before each cold command began, replayed with other settings"
 
 
@@ -33,9 +30,8 @@ def headline(report: Report) -> list[tuple[str, str]]:
         ("ratio", f"{ratio(report)}; double coverage guarantees a cost of at most {report['guarantee']:,}"),
     ]
     if prefetch := report["prefetch"]:
-        loaded, used, wasted = (
-            format_size(prefetch[f"{name}_bytes"]) for name in ("loaded", "used", "wasted")
-        )
+        sizes = prefetch["loaded_bytes"], prefetch["used_bytes"], prefetch["wasted_bytes"]
+        loaded, used, wasted = map(format_size, sizes)
         rows.append(("prefetch", f"{loaded} loaded, {used} used, {wasted} wasted"))
     if audit := report["audit"]:
         verdict = (
@@ -50,7 +46,7 @@ def headline(report: Report) -> list[tuple[str, str]]:
 def notes(report: Report) -> list[str]:
     found = [
         f"{each['kind']} at {each['file']} line {each['line']}: {each['message']}"
-        for each in (report["audit"] or {}).get("problems", ())
+        for each in (report["audit"]["problems"] if report["audit"] else ())
     ]
     if report["segments"] > 1:
         found.append(
@@ -77,7 +73,7 @@ def advice(report: Report) -> str:
     found = report["advice"]
     changes = [f"k = {found['k']}"] * bool(found["k"])
     changes += [f'budget = "{format_size(found["budget"])}"'] * bool(found["budget"])
-    lead = (
+    verdict = (
         f"Set {' and '.join(changes)}" if changes else "Keep the settings" if found["fine"] else "No advice"
     )
-    return f"{lead}: {found['reason']}."
+    return f"{verdict}: {found['reason']}."

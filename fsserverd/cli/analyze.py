@@ -45,7 +45,7 @@ def command(
     from fsserverd.analysis.readers.trace import Trace
     from fsserverd.analysis.steps import Period, Steps
     from fsserverd.config import settings
-    from fsserverd.views import analysis, terminal
+    from fsserverd.views import terminal
 
     chosen = settings.load(config, k=k, granularity=granularity, state_dir=state_dir, lca="lcp").settings
     period = Period(
@@ -61,6 +61,7 @@ def command(
         steps = Steps(trace, period, granularity)
         player = Player(steps, chosen, Flags(k=k is not None, root=root is not None, start=start or ()))
         from fsserverd.analysis import page, report  # slow to import, so only once the options are known good
+        from fsserverd.views import analysis
 
         result, ledger = report.analyse(steps, player, wfa, closing.enter_context(terminal.progress()))
         if output:

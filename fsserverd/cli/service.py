@@ -118,7 +118,7 @@ def _roots_in(target: Path) -> list[str]:
 
 def _refuse_beside_another_daemon(state_dir: Path) -> None:
     with contextlib.suppress(NoDaemonError):
-        pid = client.ask(state_dir, "status")["pid"]
+        pid = client.status(state_dir)["pid"]
         if str(pid) != _systemctl("show", "--property=MainPID", "--value", unit.NAME).strip():
             raise FsserverdError(
                 f"a daemon is already running on {state_dir}, outside this service",

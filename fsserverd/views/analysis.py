@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 
 from fsserverd.analysis import wording
-from fsserverd.analysis.wording import Report
+from fsserverd.analysis.report import Report
 from fsserverd.base.text import format_share, format_size
 from fsserverd.records.words import spelt
 from fsserverd.views import benefit

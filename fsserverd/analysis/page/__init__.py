@@ -14,14 +14,18 @@ from typing import Any
 
 from fsserverd.analysis import wording
 from fsserverd.analysis.ledger import Frame, Ledger
+from fsserverd.analysis.report import Report
 from fsserverd.base import paths
 from fsserverd.base.text import format_size, printable
 from fsserverd.records import words
+from fsserverd.records.benefit import BenefitFields
 
 MAX_ROWS = 60
+ForTheScript = dict[str, object]
+"""Only `report.js` reads these."""
 
 
-def render(report: dict[str, Any], ledger: Ledger) -> str:
+def render(report: Report, ledger: Ledger) -> str:
     data = {
         "report": report,
         "headline": wording.headline(report),
@@ -44,14 +48,14 @@ def render(report: dict[str, Any], ledger: Ledger) -> str:
     return Template(page).substitute(style=style, script=script, digest=digest, data=embedded)
 
 
-def _benefit(benefit: dict[str, Any]) -> dict[str, Any]:
+def _benefit(benefit: BenefitFields) -> ForTheScript:
     return {
         "sentence": words.benefit(benefit),
         "commands": list(map(words.command_row, benefit["commands"][::-1])),
     }
 
 
-def _tree(root: str, ledger: Ledger) -> dict[str, Any]:
+def _tree(root: str, ledger: Ledger) -> ForTheScript:
     """The costliest part of the tree, and for each frame the row on or below which each server stands."""
     frames, cost_at = ledger.frames(), ledger.cost_at
     standing = Counter(path for frame in frames for path in frame.servers)
@@ -87,7 +91,7 @@ def _tree(root: str, ledger: Ledger) -> dict[str, Any]:
     }
 
 
-def _frames(frames: list[Frame], place: dict[str, int]) -> list[dict[str, Any]]:
+def _frames(frames: list[Frame], place: dict[str, int]) -> list[ForTheScript]:
     return [frame._asdict() | {"servers": [place[path] for path in frame.servers]} for frame in frames]
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from fsserverd.analysis.readers.records import UNREADABLE, Event, Record, Skip
+from fsserverd.analysis.readers.records import UNREADABLE, Record, Skip, TimedEvent
 from fsserverd.analysis.readers.times import from_iso
 from fsserverd.analysis.readers.tools import json_object, text_of_bytes
 from fsserverd.base import paths
@@ -13,7 +13,7 @@ from fsserverd.config.locations import LOG_NAME
 from fsserverd.config.settings import MAX_K
 from fsserverd.errors import UsageError
 from fsserverd.kserver.placement import is_placement
-from fsserverd.log.events import LOG_VERSION
+from fsserverd.log.events import LOG_VERSION, Event
 from fsserverd.trees import check_path, normal
 
 Check = Callable[[Any], bool]
@@ -100,7 +100,7 @@ def event(line: str) -> Record:
         )
     if (check := _SCHEMAS.get(fields["event"])) and not check(fields):
         return Skip("an event with missing or impossible fields")
-    return Event(fields, from_iso(fields.get("timestamp")))
+    return TimedEvent(cast(Event, fields), from_iso(fields.get("timestamp")))
 
 
 def journal_entry(line: str) -> Record:

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
+
+from fsserverd.log.events import Event
 
 
 class Access(NamedTuple):
@@ -13,10 +15,10 @@ class Access(NamedTuple):
     """Whether the directory that it is relative to was."""
 
 
-class Event(NamedTuple):
-    """A line of the daemon's log, with its fields checked."""
+class TimedEvent(NamedTuple):
+    """A line of the daemon's log, with its fields checked. A later release's event may be none of ours."""
 
-    fields: dict[str, Any]
+    event: Event
     time: float | None
 
 
@@ -27,7 +29,7 @@ class Skip(NamedTuple):
 UNREADABLE = Skip("not in this format")
 NOT_AN_OPEN = Skip("not an open of a file")
 
-Record = Access | Event | Skip | None
+Record = Access | TimedEvent | Skip | None
 """None is a line that only continues, or leads up to, another."""
 Parser = Callable[[str], Record]
 
@@ -42,9 +44,22 @@ class Line(NamedTuple):
 Lines = Iterator[Line]
 
 
+class SkipReason(TypedDict):
+    reason: str
+    count: int
+    file: str
+    first_line: int
+
+
+class SkippedFields(TypedDict):
+    skipped: int
+    skip_reasons: list[SkipReason]
+    warnings: list[str]
+
+
 @dataclass
 class Skipped:
-    reasons: dict[str, dict[str, Any]] = field(default_factory=dict)
+    reasons: dict[str, SkipReason] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def add(self, reason: str, line: Line, count: int = 1) -> None:
@@ -70,7 +85,7 @@ class Skipped:
     def messages(self) -> list[str]:
         return [f"warning: {warning}" for warning in self.warnings] + self.sentences()
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> SkippedFields:
         reasons = list(self.reasons.values())
         return {
             "skipped": sum(each["count"] for each in reasons),

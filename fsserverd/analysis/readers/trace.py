@@ -17,13 +17,13 @@ from fsserverd.analysis.readers.lines import STDIN, Input
 from fsserverd.analysis.readers.records import (
     UNREADABLE,
     Access,
-    Event,
     Line,
     Lines,
     Parser,
     Record,
     Skip,
     Skipped,
+    TimedEvent,
 )
 from fsserverd.analysis.readers.times import Clock
 from fsserverd.base import paths
@@ -44,7 +44,7 @@ class Request(NamedTuple):
 
 
 class Logged(NamedTuple):
-    event: Event
+    event: TimedEvent
     line: Line
 
 
@@ -112,7 +112,7 @@ class Trace(contextlib.ExitStack):
                         guessed, first_guessed = guessed + 1, first_guessed or line
                     if node := self._nodes.get(record.path) or self._node_of(record.path, line):
                         yield Request(node, record.time, line)
-                elif type(record) is Event:
+                elif type(record) is TimedEvent:
                     yield Logged(record, line)
                 elif type(record) is Skip:
                     self.skipped.add(record.reason, line)
@@ -208,7 +208,7 @@ def absolute(path: str, base: str) -> str:
 
 def _first_time(source: _Source) -> float:
     records = map(formats.PARSERS[source.format](), source.input.sample)
-    return next((record.time for record in records if type(record) is Event and record.time), math.inf)
+    return next((record.time for record in records if type(record) is TimedEvent and record.time), math.inf)
 
 
 def _stamp(clock: Clock, text: str) -> float | None:
