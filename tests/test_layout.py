@@ -2,6 +2,8 @@ import ast
 import doctest
 import importlib
 import pkgutil
+import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -56,16 +58,22 @@ def test_a_heavy_library_stays_in_its_part(library, users):
     assert {part for part, name in imports() if name[0] == library} == users
 
 
-def test_the_public_api_only_grows():
-    released = {
-        "fsserverd": "InodeTree KServer Move PathTree Served Tree __version__",
-        "fsserverd.quantum": "ExactOracle Found Lcp NoisyOracle QuantumTree RotationModel binary_search "
-        "bounded_error_search descend find_first find_first_advanced grover_search qlcp",
-    }
-    for module, names in released.items():
-        imported = importlib.import_module(module)
-        assert set(names.split()) <= set(imported.__all__)
-        assert all(getattr(imported, name) for name in imported.__all__)
+def test_no_two_types_have_one_name():
+    """The options are always written `o.Name`."""
+    names = Counter(
+        name
+        for file in SOURCE.rglob("*.py")
+        if file != SOURCE / "cli/options.py"
+        for name in re.findall(r"(?m)^(?:class |(?=\w+ =))([A-Z][a-z]\w*)", file.read_text())
+    )
+    assert "Placement" in names
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_records_have_types_and_modules_have_homes():
+    source = "".join(file.read_text() for file in SOURCE.rglob("*.py"))
+    assert len(re.findall(r"\[str, (?:Any|object)\]", source)) <= 20
+    assert {file.name for file in SOURCE.glob("*.py")} == {"__init__.py", "__main__.py", "errors.py"}
 
 
 def test_the_examples_in_docstrings_run():

@@ -70,9 +70,9 @@ def _double_coverage(segment: Segment) -> tuple[int, list[int]]:
     """The cost, and the server that took each request."""
     serve, cost, servers = _policy("dc", segment.start).serve, 0, []
     for request in segment.requests:
-        server, steps = serve(request)
+        server, journeys = serve(request)
         servers.append(server)
-        cost += sum(far for _, _, far in steps)
+        cost += sum(far for _, _, far in journeys)
     return cost, servers
 
 

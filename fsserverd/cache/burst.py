@@ -24,7 +24,7 @@ SMALL_BURST = 8
 """Up to this many files are a person at work, not a program. No benchmark chose it."""
 FILES_PER_HIT, BYTES_LIKE_A_FILE = 32, 256 << 10
 """Each hit lets a run load so many more files, a large one counting as several. Chosen by the
-day benchmark: enough never to hold a real command back, while one stray open loads little."""
+day benchmark: enough never to hold a real command back, while one chance open loads little."""
 UNKNOWN = "unknown"
 """The place that is probed for a command with no history, wherever it runs."""
 
@@ -88,7 +88,7 @@ class Burst:
                 self._probing.found(UNKNOWN, now, cold=False)
 
     def _choose_probe(self, now: float, groups: list[Group]) -> Load | FindSiblings | None:
-        for track in self._forecast.leaders():
+        for track in self._forecast.best_matches():
             if self._probing.is_due(track.home, now):
                 files = [(path, size) for path, size in track.files() if self._is_wanted(path, size)]
                 if wants := self._sample(files):
@@ -110,7 +110,7 @@ class Burst:
         ]
 
     def _race(self, groups: list[Group], budget: int) -> Load | FindSiblings | None:
-        for track in self._forecast.leaders():
+        for track in self._forecast.best_matches():
             if wants := jobs.one_job(self._forecast_of(track, budget)):
                 return Load(wants)
         for group in groups:

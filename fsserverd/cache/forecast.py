@@ -1,10 +1,10 @@
 """Which known runs a burst is following, and so what it will open next.
 
-Each open is a *hit* for every run that has that file. Of those, the one with the most hits *leads*.
-Commands that run at once lead in turn, so all recent leaders are followed.
+Each open is a *hit* for every run that has that file. Of those, the one with the most hits is the best
+match. Commands that run at once take turns at that, so all the recent best matches are followed.
 
 A file that no run has may be a known one in another place: a worktree, a clone, a renamed project.
-If it ends like a landmark, the two beginnings are a *move*, and later opens are looked up both ways.
+If it ends like a landmark, the two beginnings are a *relocation*, and later opens are looked up both ways.
 """
 
 import itertools
@@ -19,17 +19,17 @@ from fsserverd.cache.jobs import Want
 from fsserverd.cache.runs import Run
 
 RECENT = 16
-"""Safety cap on the runs followed. One that has led none of so many opens is over, or was the wrong one."""
-MAX_MOVES = 8
+"""Safety cap on the runs followed. One that best matched none of so many opens is over, or was wrong."""
+MAX_RELOCATIONS = 8
 """Safety cap on the work for each open. A name with more landmarks than this, like `index.js`, is no clue."""
 
 
-class Move(NamedTuple):
+class Relocation(NamedTuple):
     old: str
     new: str
 
 
-_STAYED = Move("", "")
+_STAYED = Relocation("", "")
 
 
 @dataclass(eq=False)
@@ -37,7 +37,7 @@ class Track:
     """A run, in one place."""
 
     run: Run
-    move: Move
+    relocation: Relocation
     first_hit: str
     allowed: Callable[[str], bool]
     hits: int = 0
@@ -52,75 +52,79 @@ class Track:
 
     @property
     def home(self) -> str:
-        return paths.renamed(self.run.home, *self.move)
+        return paths.renamed(self.run.home, *self.relocation)
 
     def files(self) -> Iterator[tuple[str, int]]:
         """With their sizes, from the first hit on and then round, since a parallel build has no one order."""
-        return _files(self.run, self.move, self.first_hit, self.allowed)
+        return _files(self.run, self.relocation, self.first_hit, self.allowed)
 
 
-def _files(run: Run, move: Move, first: str, allowed: Callable[[str], bool]) -> Iterator[tuple[str, int]]:
+def _files(
+    run: Run, relocation: Relocation, first: str, allowed: Callable[[str], bool]
+) -> Iterator[tuple[str, int]]:
     """Not a method: a track that held its own generator would be a cycle, and keep its run in memory."""
     start = run.files.index(first)
     for place in itertools.chain(range(start, len(run.files)), range(start)):
-        if move is _STAYED:
+        if relocation is _STAYED:
             yield run.files[place], run.sizes[place]
-        elif allowed(path := paths.renamed(run.files[place], *move)):
+        elif allowed(path := paths.renamed(run.files[place], *relocation)):
             yield path, run.sizes[place]
 
 
 class Forecast:
     def __init__(self, history: History, allowed: Callable[[str], bool]) -> None:
         self._history, self._allowed = history, allowed
-        self._moves: deque[Move] = deque(maxlen=MAX_MOVES)
-        self._tracks: dict[tuple[int, Move], Track] = {}
-        self._led: deque[Track] = deque(maxlen=RECENT)
+        self._relocations: deque[Relocation] = deque(maxlen=MAX_RELOCATIONS)
+        self._tracks: dict[tuple[int, Relocation], Track] = {}
+        self._best: deque[Track] = deque(maxlen=RECENT)
 
     def follow(self, path: str) -> bool:
         """Note the first open of a file. True if some run of more than that file has it."""
-        hit = self._hit(path) or (self._hit(path) if self._find_moves(path) else [])
+        hit = self._hit(path) or (self._hit(path) if self._find_relocations(path) else [])
         if hit:
-            self._led.append(
-                max(hit, key=lambda track: (track.hits, track.move is _STAYED, track.run.standing))
+            self._best.append(
+                max(hit, key=lambda track: (track.hits, track.relocation is _STAYED, track.run.standing))
             )
         return bool(hit)
 
-    def leaders(self) -> list[Track]:
+    def best_matches(self) -> list[Track]:
         """The latest first."""
-        return list(dict.fromkeys(reversed(self._led)))
+        return list(dict.fromkeys(reversed(self._best)))
 
     def _hit(self, path: str) -> list[Track]:
         hit = []
-        for move in (_STAYED, *self._moves):
-            if paths.within(path, move.new):
-                known = paths.renamed(path, move.new, move.old)
+        for relocation in (_STAYED, *self._relocations):
+            if paths.within(path, relocation.new):
+                known = paths.renamed(path, relocation.new, relocation.old)
                 for run in self._history.runs_with(known):
-                    if len(run.files) > 1 and paths.within(run.home, move.old):
-                        if (track := self._tracks.get((run.id, move))) is None:
-                            track = self._tracks[run.id, move] = Track(run, move, known, self._allowed)
+                    if len(run.files) > 1 and paths.within(run.home, relocation.old):
+                        if (track := self._tracks.get((run.id, relocation))) is None:
+                            track = self._tracks[run.id, relocation] = Track(
+                                run, relocation, known, self._allowed
+                            )
                         track.hits += 1
                         hit.append(track)
         return hit
 
-    def _find_moves(self, path: str) -> bool:
-        """Only a move of a run's whole home counts: `a/lib/x.js` does not make package `a` a copy of `b`."""
+    def _find_relocations(self, path: str) -> bool:
+        """A run's whole home must relocate: `a/lib/x.js` does not make package `a` a copy of `b`."""
         landmarks = dict.fromkeys(self._history.landmarks_named(paths.split(path)[1]))
-        moves = [
-            move
-            for known in (landmarks if len(landmarks) <= MAX_MOVES else ())
-            if (move := _move_between(known, path)) not in self._moves
-            and move.old != move.new
-            and any(paths.within(run.home, move.old) for run in self._history.runs_with(known))
+        relocations = [
+            relocation
+            for known in (landmarks if len(landmarks) <= MAX_RELOCATIONS else ())
+            if (relocation := _relocation_between(known, path)) not in self._relocations
+            and relocation.old != relocation.new
+            and any(paths.within(run.home, relocation.old) for run in self._history.runs_with(known))
         ]
-        self._moves += dict.fromkeys(moves)
-        return bool(moves)
+        self._relocations += dict.fromkeys(relocations)
+        return bool(relocations)
 
 
-def _move_between(old: str, new: str) -> Move:
+def _relocation_between(old: str, new: str) -> Relocation:
     """
-    >>> _move_between("/src/app/lib/a.js", "/tmp/work/app-2/lib/a.js")
-    Move(old='/src/app', new='/tmp/work/app-2')
+    >>> _relocation_between("/src/app/lib/a.js", "/tmp/work/app-2/lib/a.js")
+    Relocation(old='/src/app', new='/tmp/work/app-2')
     """
     while old and new and paths.split(old)[1] == paths.split(new)[1]:
         old, new = old.rpartition("/")[0], new.rpartition("/")[0]
-    return Move(old, new)
+    return Relocation(old, new)

@@ -20,9 +20,9 @@ def is_listing(entry: str) -> bool:
 
 
 def home_of(files: Collection[str]) -> str:
-    """The deepest directory that holds over three quarters of the files, so that a few strays do not move it.
+    """The deepest directory that holds over three quarters of the files, so that a few others do not move it.
 
-    >>> home_of(["/p/a/x", "/p/a/y", "/p/a/", "/p/a/z", "/q/stray"]), home_of(["/p/a/x", "/p/b/y"])
+    >>> home_of(["/p/a/x", "/p/a/y", "/p/a/", "/p/a/z", "/q/other"]), home_of(["/p/a/x", "/p/b/y"])
     ('/p/a', '/p')
     """
     ordered, spare = sorted(files), (len(files) - 1) // 4

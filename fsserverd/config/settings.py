@@ -66,7 +66,7 @@ def _pattern(value: str) -> str:
 
 Count = Annotated[int, BeforeValidator(_not_bool)]
 Size = Annotated[int, BeforeValidator(_size)]
-Directory = Annotated[Path, BeforeValidator(_path)]
+AbsolutePath = Annotated[Path, BeforeValidator(_path)]
 Mode = Literal["prefetch", "pin", "observe"]
 Granularity = Literal["directory", "file"]
 SourceName = Literal["auto", "inotify", "fanotify"]
@@ -79,7 +79,7 @@ class Settings(BaseSettings):
         env_prefix=ENV_PREFIX, env_ignore_empty=True, enable_decoding=False, extra="forbid", frozen=True
     )
 
-    roots: Annotated[tuple[Directory, ...], BeforeValidator(_listed)] = ()
+    roots: Annotated[tuple[AbsolutePath, ...], BeforeValidator(_listed)] = ()
     exclude: Annotated[tuple[Annotated[str, AfterValidator(_pattern)], ...], BeforeValidator(_listed)] = ()
     k: Count = Field(8, ge=1, le=MAX_K)
     budget: Size = 256 << 20
@@ -89,7 +89,7 @@ class Settings(BaseSettings):
     granularity: Granularity = "directory"
     source: SourceName = "auto"
     max_watches: Count = Field(0, ge=0)
-    state_dir: Directory = Field(default_factory=locations.default_state_dir)
+    state_dir: AbsolutePath = Field(default_factory=locations.default_state_dir)
     log_size: Size = 64 << 20
     console: Literal["auto", "text", "json", "quiet"] = "auto"
     quantum_search: Literal["descent", "paper"] = "descent"
@@ -110,7 +110,7 @@ class Settings(BaseSettings):
         return (init_settings,)
 
 
-class Loaded(NamedTuple):
+class LoadedSettings(NamedTuple):
     settings: Settings
     origins: dict[str, str]
     """Where each setting that is not a default came from."""
@@ -119,7 +119,7 @@ class Loaded(NamedTuple):
         return _complaint(name, value, self.origins.get(name, "the defaults"), problem, cure)
 
 
-def load(config: str | None, **flags: Any) -> Loaded:
+def load(config: str | None, **flags: Any) -> LoadedSettings:
     """A flag that is None or an empty list was not given."""
     file, from_file = locations.read_config(config)
     values = {name: _beside(file, name, value) for name, value in from_file.items()}
@@ -133,7 +133,7 @@ def load(config: str | None, **flags: Any) -> Loaded:
     for name in values.keys() - Settings.model_fields.keys():
         raise UsageError(f"unknown setting {name} (from {origins[name]})", f"{_suggestion(name)}")
     try:
-        loaded = Loaded(Settings(**values), origins)
+        loaded = LoadedSettings(Settings(**values), origins)
     except ValidationError as error:
         raise _explain(error.errors()[0], origins) from None
     if loaded.settings.budget // loaded.settings.k < 4096:
@@ -142,7 +142,7 @@ def load(config: str | None, **flags: Any) -> Loaded:
     return loaded
 
 
-def require_roots(loaded: Loaded, *, may_be_missing: bool = False) -> None:
+def require_roots(loaded: LoadedSettings, *, may_be_missing: bool = False) -> None:
     """What `run` needs beyond valid values: roots that exist, outside the state directory."""
     settings = loaded.settings
     if not settings.roots:

@@ -27,7 +27,7 @@ from fsserverd.daemon.view import EngineView, SessionView, Stage
 from fsserverd.kserver.engine import restore, snapshot
 from fsserverd.serving.driver import Recorder
 from fsserverd.serving.trees import renewed, work_of
-from fsserverd.watch.batch import Added, Batch, Progress, Removed, Renamed
+from fsserverd.watch.batch import Added, Batch, Removed, Renamed, ScanProgress
 from fsserverd.watch.scan import Work
 from fsserverd.watch.watcher import Watcher
 
@@ -47,7 +47,7 @@ class Opening:
             setup.source.name,
             setup.source.reason,
             directories=0,
-            scan=Progress(0, len(setup.scope.outer_roots)),
+            scan=ScanProgress(0, len(setup.scope.outer_roots)),
             heard_at=time.monotonic(),
         )
         self._cache_view = CacheView.with_no_planner(accounts, saved.memory, setup.settings.budget)

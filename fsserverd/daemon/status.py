@@ -10,7 +10,7 @@ from fsserverd.daemon.view import Losses, Stage
 from fsserverd.log.events import AccountEvent
 from fsserverd.records.problems import Problem
 from fsserverd.records.status import ScanFields, Status
-from fsserverd.watch.batch import Progress
+from fsserverd.watch.batch import ScanProgress
 
 
 def account(session: Current, losses: Losses) -> AccountEvent:
@@ -67,5 +67,5 @@ def report(
     }
 
 
-def _scan(scan: Progress) -> ScanFields:
+def _scan(scan: ScanProgress) -> ScanFields:
     return {"looked_at": scan.looked_at, "waiting": scan.waiting, "standing_aside": scan.standing_aside}

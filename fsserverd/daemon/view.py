@@ -4,7 +4,7 @@ import enum
 from typing import NamedTuple
 
 from fsserverd.records.status import RecentMove, WithQuantum
-from fsserverd.watch.batch import Progress
+from fsserverd.watch.batch import ScanProgress
 
 
 class Stage(enum.Enum):
@@ -31,7 +31,7 @@ class SessionView(NamedTuple):
     source: str
     source_reason: str | None
     directories: int
-    scan: Progress | None
+    scan: ScanProgress | None
     heard_at: float
     """When the loop last got anywhere with the watcher's batches, by `time.monotonic`."""
 

@@ -5,18 +5,18 @@ servers step towards the request together, until one arrives. Of servers on one 
 is the active one.
 
 Each function takes the positions and a request that no server stands on, changes nothing, and
-returns a step for each server that moves, in id order.
+returns a journey for each server that moves, in id order.
 """
 
 from bisect import bisect
 
 from fsserverd.trees import N, OrderedTree, Tree, distance
 
-Step = tuple[int, N, int]
+Journey = tuple[int, N, int]
 """A server's id, where it ends, and how far it went."""
 
 
-def stepwise(tree: Tree[N], positions: list[N], request: N) -> list[Step[N]]:
+def stepwise(tree: Tree[N], positions: list[N], request: N) -> list[Journey[N]]:
     """The definition, one edge at a time: the reference for the other two. O(k^2) an edge."""
     now, travelled = list(positions), [0] * len(positions)
 
@@ -43,7 +43,7 @@ def move(tree: Tree[N], node: N, request: N, turn: int, steps: int) -> N:
     return tree.ancestor(request, 2 * turn - depth)
 
 
-def paper(tree: Tree[N], positions: list[N], request: N) -> list[Step[N]]:
+def paper(tree: Tree[N], positions: list[N], request: N) -> list[Journey[N]]:
     """The paper's Request: O(k^2) LCAs and k level ancestors.
 
     It only ever moves a server to an ancestor of itself or of the request, and always serves the
@@ -53,12 +53,12 @@ def paper(tree: Tree[N], positions: list[N], request: N) -> list[Step[N]]:
     depth = tree.depth(request)
     ranked = sorted([(tree.depth(node) + depth - 2 * turns[i], i) for i, node in enumerate(positions)])
     far, nearest = ranked[0]
-    steps, movers = [(nearest, request, far)], ranked[:1]
+    journeys, movers = [(nearest, request, far)], ranked[:1]
     for away, i in ranked[1:]:
         if far := distance_to_inactive(tree, positions, turns, depth, movers, i):
-            steps.append((i, move(tree, positions[i], request, turns[i], far), far))
+            journeys.append((i, move(tree, positions[i], request, turns[i], far), far))
             movers.append((away, i))
-    return sorted(steps)
+    return sorted(journeys)
 
 
 def distance_to_inactive(
@@ -85,7 +85,7 @@ def distance_to_inactive(
     return soonest
 
 
-def virtual_tree(tree: OrderedTree[N], positions: list[N], request: N) -> list[Step[N]]:
+def virtual_tree(tree: OrderedTree[N], positions: list[N], request: N) -> list[Journey[N]]:
     """Khadiev and Yagafarov's O(k log k) request (arXiv 2402.14633): one sort and O(k) LCAs.
 
     Hang the tree from the request. Going round the preorder from the request visits the servers in
@@ -125,12 +125,12 @@ def virtual_tree(tree: OrderedTree[N], positions: list[N], request: N) -> list[S
         best = _contest(*stack.pop(), best, defeats)
 
     stops = {best: best // k}
-    steps = [(best % k, request, best // k)]
+    journeys = [(best % k, request, best // k)]
     for loser, winner, join in reversed(defeats):
         if winner in stops and (far := min(winner // k - join, stops[winner])):
             stops[loser], i = far, loser % k
-            steps.append((i, move(tree, positions[i], request, turns[i], far), far))
-    return sorted(steps)
+            journeys.append((i, move(tree, positions[i], request, turns[i], far), far))
+    return sorted(journeys)
 
 
 def _contest(join: int, a: int, b: int, defeats: list[tuple[int, int, int]]) -> int:

@@ -75,13 +75,13 @@ Move(server=1, source='/b', target='/', distance=1))
             self.requests += 1
             return self._idle[self._last_server]
         tree, servers = self.tree, self._servers
-        server, steps = self._policy.serve(tree.node(path))
+        server, journeys = self._policy.serve(tree.node(path))
         self._last_path, self._last_server = path, server
         self.requests += 1
-        if not steps:
+        if not journeys:
             return self._idle[server]
         cost, moves = 0, []
-        for moved, node, far in steps:
+        for moved, node, far in journeys:
             target = tree.path(node)
             moves.append(_record(Move, (moved, servers[moved], target, far)))
             servers[moved] = target

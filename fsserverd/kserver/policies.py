@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, Generic, Literal
 
 from fsserverd.kserver import coverage
-from fsserverd.kserver.coverage import Step
+from fsserverd.kserver.coverage import Journey
 from fsserverd.trees import N, OrderedTree, Tree, distance
 
 PolicyName = Literal["dc", "lazy-dc", "greedy", "lru"]
 Algorithm = Literal["auto", "stepwise", "paper", "virtual-tree"]
-Cover = Callable[[Any, list[Any], Any], list[Step[Any]]]
+Cover = Callable[[Any, list[Any], Any], list[Journey[Any]]]
 
 VIRTUAL_TREE_FROM_K = 12
 """Where the O(k log k) request overtakes the paper's, by `benchmarks.engine`."""
@@ -40,11 +40,11 @@ class Policy(Generic[N]):
         self.virtual: list[N] = []
         self.recency: list[int] = []
 
-    def serve(self, request: N) -> tuple[int, list[Step[N]]]:
-        """Move the servers. Returns the id of the one that serves, and the steps taken."""
+    def serve(self, request: N) -> tuple[int, list[Journey[N]]]:
+        """Move the servers. Returns the id of the one that serves, and the journeys made."""
         raise NotImplementedError
 
-    def _send(self, server: int, request: N) -> tuple[int, list[Step[N]]]:
+    def _send(self, server: int, request: N) -> tuple[int, list[Journey[N]]]:
         far = distance(self.tree, self.positions[server], request)
         self.positions[server] = request
         return server, [(server, request, far)]
@@ -53,12 +53,12 @@ class Policy(Generic[N]):
 class DoubleCoverage(Policy[N]):
     """Chrobak-Larmore: k-competitive."""
 
-    def serve(self, request: N) -> tuple[int, list[Step[N]]]:
+    def serve(self, request: N) -> tuple[int, list[Journey[N]]]:
         positions = self.positions
-        steps = [] if request in positions else self.cover(self.tree, positions, request)
-        for server, node, _ in steps:
+        journeys = [] if request in positions else self.cover(self.tree, positions, request)
+        for server, node, _ in journeys:
             positions[server] = node
-        return positions.index(request), steps
+        return positions.index(request), journeys
 
 
 class LazyDoubleCoverage(Policy[N]):
@@ -71,17 +71,17 @@ class LazyDoubleCoverage(Policy[N]):
         super().__init__(tree, positions, cover)
         self.virtual = list(positions)
 
-    def serve(self, request: N) -> tuple[int, list[Step[N]]]:
+    def serve(self, request: N) -> tuple[int, list[Journey[N]]]:
         virtual = list(self.virtual)  # a quantum LCA may be interrupted, and then nothing must have changed
         if request not in virtual:
             for server, node, _ in self.cover(self.tree, virtual, request):
                 virtual[server] = node
         if request in self.positions:
-            server, steps = self.positions.index(request), list[Step[N]]()
+            server, journeys = self.positions.index(request), list[Journey[N]]()
         else:
-            server, steps = self._send(virtual.index(request), request)
+            server, journeys = self._send(virtual.index(request), request)
         self.virtual = virtual
-        return server, steps
+        return server, journeys
 
 
 def lazy_cost(tree: Tree[N], start: Sequence[N], requests: Sequence[N], servers: Sequence[int]) -> int:
@@ -97,7 +97,7 @@ def lazy_cost(tree: Tree[N], start: Sequence[N], requests: Sequence[N], servers:
 class Greedy(Policy[N]):
     """The nearest server goes. No guarantee."""
 
-    def serve(self, request: N) -> tuple[int, list[Step[N]]]:
+    def serve(self, request: N) -> tuple[int, list[Journey[N]]]:
         if request in self.positions:
             return self.positions.index(request), []
         distances = [distance(self.tree, node, request) for node in self.positions]
@@ -111,14 +111,14 @@ class LeastRecentlyUsed(Policy[N]):
         super().__init__(tree, positions, cover)
         self.recency = list(range(len(positions)))
 
-    def serve(self, request: N) -> tuple[int, list[Step[N]]]:
+    def serve(self, request: N) -> tuple[int, list[Journey[N]]]:
         if request in self.positions:
-            server, steps = self.positions.index(request), list[Step[N]]()
+            server, journeys = self.positions.index(request), list[Journey[N]]()
         else:
-            server, steps = self._send(self.recency[0], request)
+            server, journeys = self._send(self.recency[0], request)
         self.recency.remove(server)
         self.recency.append(server)
-        return server, steps
+        return server, journeys
 
 
 POLICIES: dict[str, type[Policy[Any]]] = {

@@ -21,7 +21,7 @@ class Removed(NamedTuple):
     path: str
 
 
-class Progress(NamedTuple):
+class ScanProgress(NamedTuple):
     """Of a scan, in directories. Each that is listed may add more to those waiting."""
 
     looked_at: int
@@ -30,7 +30,7 @@ class Progress(NamedTuple):
 
 
 Change = Added | Renamed | Removed
-Access = tuple[str, str]
+Opened = tuple[str, str]
 """A directory, and the name of the file that was opened in it."""
 
 
@@ -44,7 +44,7 @@ class Batch:
     """Directories only."""
     listed: list[str] = field(default_factory=list)
     """Directories that were opened. These are not requests."""
-    opens: list[Access] = field(default_factory=list)
+    opens: list[Opened] = field(default_factory=list)
     touched: list[str] = field(default_factory=list)
     """Files that were written, created, renamed or deleted."""
     overflowed: bool = False
@@ -55,7 +55,7 @@ class Batch:
     incomplete: bool = False
     """Whether `touched` may be missing files."""
     directories: int = 0
-    scan: Progress | None = None
+    scan: ScanProgress | None = None
     hears_the_work: bool = True
     """False while directories that history knows, or new ones, are still waiting for their watches."""
     problems: Problems | None = None

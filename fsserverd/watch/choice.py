@@ -82,8 +82,8 @@ class Choice:
     def unwatch(self, key: Key, located: int | None = None) -> None:
         self._owner(key).unwatch(key, located)
 
-    def shed_strays(self, wanted: int) -> bool:
-        return self._first.shed_strays(wanted)
+    def drop_stale_watches(self, wanted: int) -> bool:
+        return self._first.drop_stale_watches(wanted)
 
     def read(self) -> Events:
         events = self._first.read()

@@ -20,7 +20,7 @@ from fsserverd.watch.mirror import Mirror
 from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.pace import Pace
 from fsserverd.watch.scan import Work
-from fsserverd.watch.source import Entry, Events, Source
+from fsserverd.watch.source import Events, KeyAndName, Source
 
 MAX_QUEUED = 16
 
@@ -174,13 +174,13 @@ class BatchEmitter(EventEmitter):
             return self._pace.resume_at if self._pace else 0.0
         return math.inf
 
-    def _resolve(self, entries: list[Entry]) -> list[tuple[str, str]]:
+    def _resolve(self, entries: list[KeyAndName]) -> list[tuple[str, str]]:
         by_key = self._mirror.by_key
         return self._scope.files_among([(by_key[key].path, name) for key, name in entries if key in by_key])
 
     def _tick(self) -> None:
         self._next_tick = time.monotonic() + self._tick_seconds
-        if self._source.shed_strays(len(self._mirror.by_key)):
+        if self._source.drop_stale_watches(len(self._mirror.by_key)):
             self._mirror.rescan()
         for root in self._scope.outer_roots:
             self._mirror.verify(root)

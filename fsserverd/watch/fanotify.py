@@ -19,7 +19,7 @@ _ACCESS, _EVENT_ON_CHILD = 0x1, 0x0800_0000
 _MASK = OPEN | FILE_CHANGED | IS_DIRECTORY | _EVENT_ON_CHILD
 _AT_HANDLE_FID, _AT_EMPTY_PATH, _MAX_HANDLE = 0x200, 0x1000, 128
 _Handle, _MountId = ctypes.c_char * (8 + _MAX_HANDLE), ctypes.c_char * 8
-_STRAYS_TOLERATED = 4096
+_STALE_TOLERATED = 4096
 
 # An event is 24 bytes of metadata, a 4-byte record header, the 8-byte file system id, the handle's
 # length and type, the handle, and the name. The id and the handle together are the key.
@@ -76,8 +76,8 @@ class Fanotify:
         else:
             _mark(self.fd, _MARK_REMOVE, _MASK, located, b".")
 
-    def shed_strays(self, wanted: int) -> bool:
-        tolerated = max(_STRAYS_TOLERATED, wanted // 2)
+    def drop_stale_watches(self, wanted: int) -> bool:
+        tolerated = max(_STALE_TOLERATED, wanted // 2)
         if self._abandoned < tolerated:
             return False
         self._abandoned = 0

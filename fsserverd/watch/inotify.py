@@ -42,7 +42,7 @@ class Inotify:
         with contextlib.suppress(OSError):  # a deleted directory's watch has already gone
             _remove_watch(self.fd, cast(int, key))
 
-    def shed_strays(self, wanted: int) -> bool:
+    def drop_stale_watches(self, wanted: int) -> bool:
         return False
 
     def close(self) -> None:

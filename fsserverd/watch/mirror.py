@@ -27,7 +27,7 @@ from collections.abc import Iterator
 from fsserverd.base import paths
 from fsserverd.config.scope import Scope
 from fsserverd.linux import files
-from fsserverd.watch.batch import Added, Change, Progress, Removed, Renamed
+from fsserverd.watch.batch import Added, Change, Removed, Renamed, ScanProgress
 from fsserverd.watch.directory import Directory, Entry
 from fsserverd.watch.disk import Disk
 from fsserverd.watch.own import OwnOpens
@@ -67,10 +67,10 @@ class Mirror:
         self.rescan()
 
     @property
-    def progress(self) -> Progress | None:
+    def progress(self) -> ScanProgress | None:
         """None once everything has been looked at."""
         waiting = len(self._waiting) + bool(self._known) + len(self._scan)
-        return Progress(self._scan.looked, waiting) if waiting else None
+        return ScanProgress(self._scan.looked, waiting) if waiting else None
 
     @property
     def is_scanning(self) -> bool:

@@ -4,7 +4,7 @@ import threading
 import time
 
 from fsserverd.base import paths
-from fsserverd.watch.batch import Access, Batch, Renamed
+from fsserverd.watch.batch import Batch, Opened, Renamed
 from fsserverd.watch.source import Source
 
 EXPIRY = 2.0
@@ -20,8 +20,8 @@ class OwnOpens:
     def __init__(self, source: Source) -> None:
         self._source, self._swept = source, 0.0
         self._lock = threading.Lock()
-        self._expected: dict[Access, list[float]] = {}
-        self._made_at: dict[Access, float] = {}
+        self._expected: dict[Opened, list[float]] = {}
+        self._made_at: dict[Opened, float] = {}
         self._watched_from: dict[str, float] = {}
 
     def announce(self, path: str) -> None:
@@ -72,7 +72,7 @@ class OwnOpens:
             if made_at < watched_from.get(access[0], made_at):
                 self._expected.pop(access, None)
 
-    def _take(self, access: Access) -> bool:
+    def _take(self, access: Opened) -> bool:
         if times := self._expected.get(access):
             times.pop(0)
             if not times:

@@ -8,7 +8,7 @@ from typing import Protocol
 
 Key = Hashable
 """The kernel's name for a watched directory. It belongs to the inode, so it survives a rename."""
-Entry = tuple[Key, str]
+KeyAndName = tuple[Key, str]
 
 # Both interfaces give these events the same bits.
 CLOSE_WRITE, CLOSE_NOWRITE, OPEN = 0x8, 0x10, 0x20
@@ -23,12 +23,12 @@ _READ_SIZE, _MAX_READS = 1 << 16, 128
 
 @dataclass
 class Events:
-    opens: list[Entry] = field(default_factory=list)
+    opens: list[KeyAndName] = field(default_factory=list)
     """By any process, ours included. An empty name stands for the directory itself."""
-    others_opens: list[Entry] = field(default_factory=list)
+    others_opens: list[KeyAndName] = field(default_factory=list)
     """Known not to be ours."""
-    files: list[Entry] = field(default_factory=list)
-    directories: list[Entry] = field(default_factory=list)
+    files: list[KeyAndName] = field(default_factory=list)
+    directories: list[KeyAndName] = field(default_factory=list)
     overflowed: bool = False
 
     def extend(self, more: "Events") -> None:
@@ -54,7 +54,7 @@ class Source(Protocol):
     def unwatch(self, key: Key, located: int | None = None) -> None:
         """`located` is the directory, if it is still at hand."""
 
-    def shed_strays(self, wanted: int) -> bool:
+    def drop_stale_watches(self, wanted: int) -> bool:
         """Drop every watch if too many could not be removed singly. True means: watch everything again."""
 
     def read(self) -> Events:

@@ -191,7 +191,7 @@ def test_a_name_that_may_be_an_editors_doing_is_kept_with_a_warning(load):
     ]
 
 
-def test_a_stray_nul_or_a_shuffled_column_is_skipped_and_not_misread(load):
+def test_a_lone_nul_or_a_shuffled_column_is_skipped_and_not_misread(load):
     rows = f"{ROOT}/,OPEN,a\n{ROOT}/,OPEN,b\0\nc,OPEN,{ROOT}/\n{ROOT}/,OPEN\n"
     assert load(rows) == [f"{ROOT}/a"]
     assert load.skipped == {

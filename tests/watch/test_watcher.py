@@ -58,7 +58,7 @@ def test_our_open_from_before_a_watch_does_not_swallow_another_processs(box):
 
 
 def test_watches_on_directories_that_moved_out_are_given_back(either, monkeypatch):
-    monkeypatch.setattr(fanotify, "_STRAYS_TOLERATED", 10)
+    monkeypatch.setattr(fanotify, "_STALE_TOLERATED", 10)
     for number in range(50):
         os.makedirs(either.root / f"leaving/{number}")
     source, batches = fanotify.Fanotify() if either.source == "fanotify" else Inotify(), queue.SimpleQueue()

@@ -66,7 +66,7 @@ class Input:
         self._encoding = "utf-8-sig" if nul_separated else encoding_of(head)
         self._undecodable = "surrogateescape" if self._encoding == "utf-8-sig" else "replace"
         text = head.decode(self._encoding, self._undecodable)
-        # A stray NUL does not make a NUL-separated list, nor does the run of them that a crash can leave.
+        # One NUL does not make a NUL-separated list, nor does the run of them that a crash can leave.
         separators = "\0" * 8 not in text and (text.count("\0") > text.count("\n") or text.endswith("\0"))
         self.nul_separated = separators if nul_separated is None else nul_separated
         pieces = text.split("\0") if self.nul_separated else text.replace("\r", "\n").split("\n")

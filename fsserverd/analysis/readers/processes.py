@@ -22,7 +22,7 @@ class Place(NamedTuple):
 
 
 @dataclass
-class Directory:
+class WorkingDirectory:
     """A working directory, which threads share."""
 
     place: Place
@@ -30,7 +30,7 @@ class Directory:
 
 @dataclass
 class Process:
-    cwd: Directory
+    cwd: WorkingDirectory
     descriptors: dict[str, Place] = field(default_factory=dict)
 
 
@@ -40,7 +40,7 @@ class Processes:
     def __init__(self) -> None:
         self._alive: dict[str, Process] = {}
         """The oldest first."""
-        self._last = Process(Directory(Place("", guessed=True)))
+        self._last = Process(WorkingDirectory(Place("", guessed=True)))
         self._known_children: set[str] = set()
         self._forks_show = False
 
@@ -78,7 +78,9 @@ class Processes:
         if "" in self._alive and not self._forks_show:  # this may be the first process, by its pid
             first = self._alive[""].cwd
             first.place = first.place._replace(guessed=True)
-        return Process(Directory(self._last.cwd.place._replace(guessed=True)), dict(self._last.descriptors))
+        return Process(
+            WorkingDirectory(self._last.cwd.place._replace(guessed=True)), dict(self._last.descriptors)
+        )
 
     def _add(self, pid: str, process: Process) -> None:
         self._alive.pop(pid, None)
