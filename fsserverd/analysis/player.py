@@ -48,8 +48,13 @@ class Player:
     def root(self) -> str:
         return self._steps.trace.root if self._flags.root else self._steps.logged_settings.get("root", "/")
 
-    def play(self, progress: Callable[[str], None]) -> Iterator[tuple[Step, Served | None]]:
-        """Each step as it is played. A `Placement` comes first, and again whenever the servers jump."""
+    def play(
+        self, progress: Callable[[str], None], *, trust_the_log: bool = False
+    ) -> Iterator[tuple[Step, Served | None]]:
+        """Each step as it is played. A `Placement` comes first, and again whenever the servers jump.
+
+        With `trust_the_log`, requests that are played as logged are only counted, and the log's moves given.
+        """
         every = 16 if self._settings.lca == "quantum" else PROGRESS_EVERY
         for number, step in enumerate(self._steps):
             if self._driver is None:
@@ -59,7 +64,10 @@ class Player:
                 so_far = self._driver.engine
                 self._driver = self._drive(step._replace(requests=so_far.requests, cost=so_far.cost))
                 yield snapshot(self._driver.engine), None
-            if type(step) is Requests:
+            if type(step) is Requests and trust_the_log and self.as_logged:
+                self._driver.engine.requests += step.repeats
+                yield step, step.logged
+            elif type(step) is Requests:
                 yield step, self._driver.serve(step.node, step.repeats)
             elif type(step) is Rename:
                 self._driver.rename(*step)

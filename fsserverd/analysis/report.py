@@ -55,8 +55,8 @@ class Report(LedgerFields, SkippedFields):
 
 def analyse(steps: Steps, player: Player, with_wfa: bool, progress: Progress) -> tuple[Report, Ledger]:
     ledger, bursts = Ledger(), Bursts()
-    for step, served in player.play(progress):
-        ledger.add(step, step.logged if player.as_logged and type(step) is Requests else served)
+    for step, served in player.play(progress, trust_the_log=True):
+        ledger.add(step, served)
         if type(step) is Requests and step.logged and step.time is not None:
             bursts.add(step.time, step.node)
     engine, segments = player.engine, [segment for segment in ledger.segments if segment.requests]
