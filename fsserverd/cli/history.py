@@ -25,6 +25,7 @@ def command(
     Example:
       fsserverd history ~/src/app
     """
+    from fsserverd.cli.warming import nothing_known
     from fsserverd.tools.history import SavedHistory
     from fsserverd.views import terminal
 
@@ -33,7 +34,7 @@ def command(
     if as_json:
         print_json({"runs": runs})
     elif not runs:
-        terminal.tell(f"nothing is known under {top}; run your commands there while the daemon watches")
+        terminal.tell(str(nothing_known(top)))
     else:
         rows = [
             (

@@ -6,12 +6,15 @@ from pathlib import Path
 
 from fsserverd.base import ranges
 from fsserverd.base.text import counted, format_size, printable
-from fsserverd.cache.runs import is_listing
 from fsserverd.cache.warming import Member
 from fsserverd.cli import print_json
 from fsserverd.errors import UsageError
 from fsserverd.tools import setfile, warm
 from fsserverd.views.bar import progress_bar
+
+
+def nothing_known(top: str, cure: str = "run your commands there while the daemon watches") -> UsageError:
+    return UsageError(f"nothing is known under {top}", cure)
 
 
 def run(path: str | None, state: Path, *, save: str | None = None, saved: str | None, as_json: bool) -> None:
@@ -31,8 +34,8 @@ def run(path: str | None, state: Path, *, save: str | None = None, saved: str | 
     with progress_bar("warming") as progress:
         totals = warm.warm(members, state, even_if_changed=saved is None, progress=progress)
     if not members:
-        why = "run your commands there while the daemon watches" if saved is None else f"{saved} is empty"
-        print(printable(f"fsserverd: nothing is known under {top}; {why}"), file=sys.stderr)
+        why = nothing_known(top) if saved is None else nothing_known(top, f"{saved} is empty")
+        print(printable(f"fsserverd: {why}"), file=sys.stderr)
     if as_json:
         print_json(totals._asdict())
     elif members:
@@ -51,10 +54,10 @@ def _save(file: str, top: str, state: Path, as_json: bool) -> None:
 
     members = SavedHistory(state, top).as_it_is_now()
     if not members:
-        raise UsageError(f"nothing is known under {top}", "run your commands there while the daemon watches")
+        raise nothing_known(top)
     with replacing("--save", file, ()) as output:
         output.write(setfile.dumps(members, top))
-    files = sum(not is_listing(member.path) for member in members)
+    files = warm.count_files(members)
     size = sum(ranges.total(member.ranges) for member in members)
     if as_json:
         print_json({"files": files, "bytes": size})

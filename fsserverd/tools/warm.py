@@ -48,16 +48,16 @@ def warm(
         pool.shutdown(cancel_futures=True)
     missing = {path for result in results for path in result.missing if not is_listing(path)}
     return Totals(
-        files=_files(fitting) - len(missing),
+        files=count_files(fitting) - len(missing),
         bytes=sum(result.bytes for result in results),
         loaded_bytes=sum(result.loaded_bytes for result in results),
         missing=len(missing),
         changed=len({path for result in results for path in result.changed}),
-        no_room=_files(members) - _files(fitting),
+        no_room=count_files(members) - count_files(fitting),
     )
 
 
-def _files(members: Sequence[Member]) -> int:
+def count_files(members: Sequence[Member]) -> int:
     return sum(not is_listing(member.path) for member in members)
 
 
