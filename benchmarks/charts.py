@@ -31,7 +31,7 @@ def queries(curves):
     figure = Figure((10, 4.2), layout="constrained")
     by_size, by_place = figure.subplots(1, 2, sharey=True)
     for number, (name, curve) in enumerate(curves.items()):
-        axes, colour = by_place if name == "FindFirstAdvanced" else by_size, f"C{number}"
+        axes, colour = by_place if name.startswith("FindFirstAdvanced") else by_size, f"C{number}"
         model, aer = ([[*map(int, curve[kind])], [*curve[kind].values()]] for kind in ("model", "aer"))
         axes.loglog(*model, color=colour, label=f"{name}: exponent {curve['exponent']:.2f}")
         axes.loglog(*aer, "o", color=colour, markersize=4)

@@ -9,13 +9,14 @@ import multiprocessing
 import os
 import random
 import time
-from statistics import linear_regression, mean
+from statistics import linear_regression, mean, median
 
 from benchmarks.common import TRACES, memory_mb, publish
 from fsserverd import KServer
 from fsserverd.base import paths
 from fsserverd.quantum import (
     ExactOracle,
+    OneSidedOracle,
     QuantumTree,
     RotationModel,
     descend,
@@ -30,6 +31,7 @@ SEARCHES = {
 }
 MODEL_SIZES, AER_SIZES = [1 << n for n in range(2, 19)], [4, 8, 16, 32, 64, 128, 256]
 MODEL_TRIALS, AER_TRIALS, FIT_FROM = 400, 100, 1024
+SPEED_ROUNDS, NOISE = 5, 0.25
 
 
 def throughput(search):
@@ -48,10 +50,18 @@ def throughput(search):
     }
 
 
+def typical_speed(fresh, search):
+    runs = [fresh.apply(throughput, (search,)) for _ in range(SPEED_ROUNDS)]
+    rates = [run["moving_requests_a_second"] for run in runs]
+    return runs[-1] | {"moving_requests_a_second": median(rates), "runs": rates}
+
+
 def queries(search, kind, size, trials, place=None):
     """The mean, with one marked item: at `place`, or else anywhere. Every oracle gets the same places."""
     rng = random.Random(size)
-    return mean(search(kind(size, {place or rng.randrange(size)}, seed)).queries for seed in range(trials))
+    return mean(
+        search(kind(size, {place or rng.randrange(size)}, seed=seed)).queries for seed in range(trials)
+    )
 
 
 def curve(model, aer):
@@ -71,7 +81,7 @@ def curve(model, aer):
 
 def main():
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
-        speed = {search: fresh.apply(throughput, (search,)) for search in ("descent", "paper")}
+        speed = {search: typical_speed(fresh, search) for search in ("descent", "paper")}
     curves = {
         name: curve(
             {size: queries(search, RotationModel, size, MODEL_TRIALS) for size in MODEL_SIZES},
@@ -79,10 +89,18 @@ def main():
         )
         for name, search in SEARCHES.items()
     }
-    curves["FindFirstAdvanced"] = curve(
-        {x: queries(find_first_advanced, RotationModel, 1 << 19, MODEL_TRIALS, x - 1) for x in MODEL_SIZES},
-        {x: queries(find_first_advanced, ExactOracle, 1 << 12, AER_TRIALS, x - 1) for x in AER_SIZES},
-    )
+    for name, model, aer in (
+        ("FindFirstAdvanced", RotationModel, ExactOracle),
+        (
+            "FindFirstAdvanced, one-sided",
+            functools.partial(RotationModel, noise=NOISE),
+            functools.partial(OneSidedOracle, noise=NOISE),
+        ),
+    ):
+        curves[name] = curve(
+            {x: queries(find_first_advanced, model, 1 << 19, MODEL_TRIALS, x - 1) for x in MODEL_SIZES},
+            {x: queries(find_first_advanced, aer, 1 << 12, AER_TRIALS, x - 1) for x in AER_SIZES},
+        )
     publish("quantum", {"speed": speed, "queries": curves})
 
 
