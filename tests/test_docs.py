@@ -4,6 +4,7 @@ import doctest
 import os
 import re
 import shutil
+import typing
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ import pytest
 from benchmarks import pages
 from fsserverd.cli.app import COMMANDS
 from fsserverd.config.scope import SECRETS
+from fsserverd.records.problems import Kind
 from tests.harness import COMMAND, read, run, spawn, until
 
 TOP = Path(__file__).parent.parent
@@ -72,6 +74,11 @@ def test_every_message_in_troubleshooting_is_one_that_the_program_prints():
     messages = [message for cell in cells for message in re.findall("`(.*?)`", cell)]
     assert len(messages) > 25
     assert [message for message in messages if message not in source] == []
+
+
+def test_every_kind_of_problem_is_in_troubleshooting():
+    text = (TOP / "docs/troubleshooting.md").read_text()
+    assert [kind for kind in typing.get_args(Kind) if f"`{kind}`" not in text] == []
 
 
 def test_every_function_in_the_table_of_algorithms_exists():

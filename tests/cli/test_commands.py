@@ -187,6 +187,20 @@ def test_doctor_judges_the_daemons_memlock_limit_and_not_its_own(box):
     assert "32 KiB of the 64 KiB budget can be pinned" in daemon.cli("doctor", code=1).stdout
 
 
+def test_a_problem_keeps_its_cause_and_cure_apart_whatever_a_path_is_called(box):
+    (odd := box.path / "a: b; c").mkdir()
+    daemon = box.start(roots=[box.root, odd])
+    odd.rmdir()
+    warning = daemon.warns("root is missing")
+    (problem,) = daemon.ask("status")["problems"]
+    assert (problem["kind"], problem["cause"]) == ("root is missing", str(odd))
+    assert warning == "{kind}: {cause}; {cure}".format_map(problem)
+    finding = json.loads(daemon.cli("doctor", "--json", code=1).stdout)["checks"][-1]
+    assert (finding["detail"], finding["cure"]) == (f"root is missing: {odd}", problem["cure"])
+    odd.mkdir()
+    until(lambda: "recovered from: root is missing\n" in daemon.stderr())
+
+
 def test_doctor_gives_each_problem_its_cure(box):
     skip_unless_ordinary()
     (box.root / "locked dir").mkdir(0)
