@@ -1,6 +1,7 @@
 """Every public name, flag and JSON field that was ever released is still there, with the same type."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -127,4 +128,5 @@ def test_the_quantum_daemons_totals(box):
 
 def test_every_subject_is_held_by_some_test():
     tests = "".join(file.read_text() for file in Path(__file__).parent.rglob("test_*.py"))
-    assert {subject for subject, _, _ in PROMISED if f'("{subject}", ' not in tests} == set()
+    held = re.findall(r'holds(?:_fields)?\(\s*"(.*?)"', tests)
+    assert {subject for subject, _, _ in PROMISED} == set(held)
