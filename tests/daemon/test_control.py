@@ -94,7 +94,7 @@ def test_after_an_upgrade_it_says_so_and_survives_a_reload_that_cannot_import(bo
     assert "restart it" in daemon.warns("has been upgraded")
     config.write_text('lca = "inode"')
     daemon.process.send_signal(signal.SIGHUP)
-    assert "ImportError" in daemon.warns("settings not reloaded")
+    assert "ModuleNotFoundError" in daemon.warns("settings not reloaded")
     assert daemon.sees(make_files(box.root / "a")[0])["lca"] == "lcp"
 
 

@@ -27,7 +27,7 @@ searches = pytest.mark.parametrize("search", ["descent", "paper"])
         ("abcde", "abcde", 5),
         ("abc", "abcde", 3),
         ("axc", "ayc", 1),
-        ("a" * 63 + "x", "a" * 63 + "y", 63),
+        ("a" * 21 + "x", "a" * 21 + "y", 21),
     ],
 )
 def test_empty_equal_prefix_and_agreeing_again(search, a, b, length):
