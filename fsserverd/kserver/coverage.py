@@ -49,9 +49,10 @@ def paper(tree: Tree[N], positions: list[N], request: N) -> list[Journey[N]]:
     It only ever moves a server to an ancestor of itself or of the request, and always serves the
     request, even if an LCA is wrong.
     """
-    turns = [tree.lca_depth(request, node) for node in positions]
-    depth = tree.depth(request)
-    ranked = sorted([(tree.depth(node) + depth - 2 * turns[i], i) for i, node in enumerate(positions)])
+    depth_of, lca_depth = tree.depth, tree.lca_depth
+    depth = depth_of(request)
+    turns = [lca_depth(request, node) for node in positions]
+    ranked = sorted([(depth_of(node) + depth - 2 * turns[i], i) for i, node in enumerate(positions)])
     far, nearest = ranked[0]
     journeys, movers = [(nearest, request, far)], ranked[:1]
     for away, i in ranked[1:]:
@@ -72,12 +73,12 @@ def distance_to_inactive(
     The paper's six cases all say that the two paths to the request join at the deepest of the three
     LCAs. The LCA of the two servers can be the deepest only when the other two are equal.
     """
-    soonest = movers[0][0]
+    soonest, turn = movers[0][0], turns[i]
     for far, j in movers:
-        if turns[i] == turns[j]:
+        if turn == turns[j]:
             arrival = tree.depth(positions[j]) - tree.lca_depth(positions[i], positions[j])
         else:
-            arrival = far - depth + max(turns[i], turns[j])
+            arrival = far - depth + (turn if turn > turns[j] else turns[j])
         if arrival < soonest:
             if arrival <= 0:
                 return 0

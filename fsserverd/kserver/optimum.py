@@ -86,10 +86,11 @@ def _walks(start: Sequence[Node], requests: Sequence[Node]) -> Iterator[_Walk]:
 
     def go(nodes: "array[int]", source: list[int], target: list[int]) -> None:
         """Up from `source` to the LCA, then down to `target`."""
-        common = min(len(source), len(target))
-        while source[common - 1] != target[common - 1]:
-            common -= 1
-        nodes.extend(source[common - 1 : -1][::-1] + target[common:])
+        up, down = len(source) - 1, len(target) - 1
+        while up > down or source[up] != target[up]:
+            up -= 1
+            nodes.append(source[up])
+        nodes.fromlist(target[up + 1 :])
 
     def begin() -> tuple[_Walk, list[int]]:
         here = lineage(start[0])
@@ -165,21 +166,13 @@ class _Residual:
         longest = int(np.diff(np.flatnonzero(legs), prepend=0, append=size).max())
         self._potential = vertices - (2.0 * longest + 2) * (np.cumsum(legs) - legs)
         self._potential[size] = self._potential.min()
-        self._weights = np.empty((size + 1, 4))
+        self._weights = np.full((size + 1, 4), np.inf)
+        self._waits_for = heads[:, _WAIT].astype(np.intp)
+        self._rows = np.arange(0, heads.size + 1, 4, dtype=np.int32)
 
     def add_server(self, source: int) -> int:
         """Send one more unit from `source` to the sink. Returns the change in cost."""
-        heads, weights, potential = self._heads, self._weights, self._potential
-        step_cost = 1.0 - self._required
-        weights[:, _STEP] = step_cost
-        weights[1:, _STEP_BACK] = np.where(self._stepping[:-1] > 0, -step_cost[:-1], np.inf)
-        weights[0, _STEP_BACK] = weights[-2, _STEP] = np.inf
-        weights[:, _WAIT] = 0
-        weights[:, _WAIT_BACK] = np.where(self._waiting[heads[:, _WAIT_BACK]] > 0, 0, np.inf)
-        for arc in range(4):
-            weights[:, arc] += potential - potential[heads[:, arc]]
-        rows = np.arange(0, weights.size + 1, 4, dtype=np.int32)
-        graph = csr_array((weights.ravel(), heads.ravel(), rows), shape=(len(heads), len(heads)))
+        potential, graph = self._potential, self._reduced_graph()
         # Doing nothing is always possible, so no path longer than that matters.
         idle = potential[source] - potential[self._sink]
         (distance,), (before,) = dijkstra(graph, indices=[source], return_predecessors=True, limit=idle)
@@ -187,6 +180,19 @@ class _Residual:
         potential += np.minimum(distance, distance[self._sink])
         self._augment(before.data, source)
         return change
+
+    def _reduced_graph(self) -> csr_array:
+        """Each arc weighs its cost, plus the potential that it falls by. Its way back weighs the opposite."""
+        heads, weights, potential = self._heads, self._weights, self._potential
+        step = potential[:-1] - potential[1:] + ~self._required[:-1]
+        wait = potential - potential[self._waits_for]
+        weights[:-2, _STEP] = step[:-1]
+        weights[:, _WAIT] = wait
+        weights[1:, _STEP_BACK] = np.where(self._stepping[:-1] > 0, -step, np.inf)
+        waited = np.flatnonzero(self._waiting)
+        weights[:, _WAIT_BACK] = np.inf
+        weights[self._waits_for[waited], _WAIT_BACK] = -wait[waited]
+        return csr_array((weights.ravel(), heads.ravel(), self._rows), shape=(len(heads), len(heads)))
 
     def _augment(self, before: memoryview, source: int) -> None:
         stepping, waiting = self._stepping.data, self._waiting.data

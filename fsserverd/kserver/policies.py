@@ -11,8 +11,9 @@ PolicyName = Literal["dc", "lazy-dc", "greedy", "lru"]
 Algorithm = Literal["auto", "stepwise", "paper", "virtual-tree"]
 Cover = Callable[[Any, list[Any], Any], list[Journey[Any]]]
 
-VIRTUAL_TREE_FROM_K = 12
-"""Where the O(k log k) request overtakes the paper's, by `benchmarks.engine`."""
+VIRTUAL_TREE_FROM_K = 64
+"""Where the O(k log k) request overtakes the paper's on the real traces. The paper's is O(k^2) only if
+most servers move."""
 
 _ALGORITHMS: dict[str, Cover] = {
     "stepwise": coverage.stepwise,
@@ -100,7 +101,9 @@ class Greedy(Policy[N]):
     def serve(self, request: N) -> tuple[int, list[Journey[N]]]:
         if request in self.positions:
             return self.positions.index(request), []
-        distances = [distance(self.tree, node, request) for node in self.positions]
+        depth, lca_depth = self.tree.depth, self.tree.lca_depth
+        # Each is the distance, less the request's own depth.
+        distances = [depth(node) - 2 * lca_depth(node, request) for node in self.positions]
         return self._send(distances.index(min(distances)), request)
 
 
