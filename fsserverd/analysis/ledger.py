@@ -97,22 +97,24 @@ class Ledger:
             if len(self._frames) > MAX_FRAMES:
                 self._frames, self._stride = self._frames[::2], 2 * self._stride
         self._steps, self._last = self._steps + 1, step
-        segment, place = self.segments[-1], self.places.of(step.node)
+        node, repeats, _, _ = step
+        serving, cost, moves = served
+        segment, place = self.segments[-1], self.places.of(node)
         if not segment.requests or segment.requests[-1] != place:
             segment.requests.append(place)
-            segment.served_by.append(served.server)
-        self.requests += step.repeats
-        self._requests_at[step.node] += step.repeats
-        self._served_by[served.server] += step.repeats
-        if served.cost:
-            self.cost += served.cost
-            segment.cost += served.cost
-            self._cost_at[step.node] += served.cost
-        for server, source, target, distance in served.moves:
+            segment.served_by.append(serving)
+        self.requests += repeats
+        self._requests_at[node] += repeats
+        self._served_by[serving] += repeats
+        if cost:
+            self.cost += cost
+            segment.cost += cost
+            self._cost_at[node] += cost
+        for server, source, target, distance in moves:
             self._travel[server] += distance
-            self._servers[server : server + 1] = [target]
-            if server == served.server:
-                self._hops.add(source, target, served.cost)
+            self._servers[server : server + 1] = [target]  # a bad log may name a server that is not there
+            if server == serving:
+                self._hops.add(source, target, cost)
 
     def _frame(self, first_time: float | None = None) -> Frame:
         time, node = (self._last.time, self._last.node) if self._last else (first_time, None)

@@ -53,12 +53,21 @@ def paper(tree: Tree[N], positions: list[N], request: N) -> list[Journey[N]]:
     depth = depth_of(request)
     turns = [lca_depth(request, node) for node in positions]
     ranked = sorted([(depth_of(node) + depth - 2 * turns[i], i) for i, node in enumerate(positions)])
-    far, nearest = ranked[0]
-    journeys, movers = [(nearest, request, far)], ranked[:1]
-    for away, i in ranked[1:]:
-        if far := distance_to_inactive(tree, positions, turns, depth, movers, i):
+    journeys: list[Journey[N]] = []
+    movers: list[tuple[int, int]] = []
+    gate = -1  # the depth of a nearer server that is an ancestor of the request: all outside it are behind it
+    for away, i in ranked:
+        if turns[i] <= gate:
+            continue
+        if not movers:
+            journeys.append((i, request, away))
+        elif far := distance_to_inactive(tree, positions, turns, depth, movers, i):
             journeys.append((i, move(tree, positions[i], request, turns[i], far), far))
-            movers.append((away, i))
+        else:
+            continue
+        movers.append((away, i))
+        if away == depth - turns[i]:
+            gate = turns[i]
     return sorted(journeys)
 
 
