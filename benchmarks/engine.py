@@ -1,6 +1,10 @@
 """The three ways to serve a request, on both classical trees.
 
-python -m benchmarks.engine
+    python -m benchmarks.engine
+
+The real traces are timed at k = 8, from the path of each access to its moves. On the synthetic trees,
+starts and requests are random, so every request moves servers. A path-like tree is half as deep as it
+has nodes, which is the worst case for string paths.
 """
 
 import multiprocessing

@@ -3,7 +3,9 @@
     python -m benchmarks.events [--scale]
 
 The files are empty, which is the worst case: grep does nothing but open them. `--scale` adds a tree
-ten times the size.
+ten times the size. "Intake" only takes events in and counts them, with watchdog's stock observer or with
+ours; "daemon" is all of `fsserverd run`. Medians are of the runs that saw every open. With inotify, the
+larger tree is watched only as far as the daemon's share of the limit.
 """
 
 import contextlib

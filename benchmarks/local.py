@@ -33,7 +33,10 @@ def one_pair(projects, twin, state, name, arm):
 
 
 def opens_in_a_warm_run(projects, pid, name, trace):
-    """By the daemon, of files and directories in the box. Looking a path up with O_PATH opens nothing."""
+    """By the daemon, of files and directories in the box. Looking a path up with O_PATH opens nothing.
+
+    None if something else keeps reading the disk, which is a reason to probe.
+    """
     words = ["strace", "-fyqq", "-e", "openat,openat2", "-o", trace, "-p", str(pid)]
     for _ in range(TRIES_FOR_A_QUIET_DISK):
         projects.run(name, then_wait=PAUSE + 1)  # for any fill that earlier reads gave a reason for
@@ -45,7 +48,7 @@ def opens_in_a_warm_run(projects, pid, name, trace):
         if projects.reads() == reads:
             break
     else:
-        raise SystemExit("the disk is never quiet; stop whatever else is reading it")
+        return None
     calls = [line for line in trace.read_text().splitlines() if f"<{projects.box}/" in line]
     assert any("O_PATH" in line for line in calls), "strace saw nothing"
     return sum("O_PATH" not in line and "resumed" not in line for line in calls)

@@ -4,6 +4,8 @@
 
 Kills come in the first third only, so that a leak has the rest of the time to show. It exits with
 a failure if memory or descriptors grow, if the watched tree is not the disk's, or if state is bad.
+Memory is the median, and descriptors the lower quartile, over the second and the last quarter of the
+time after the kills. Memory may grow by 3%, and pinned pages are not counted.
 """
 
 import contextlib

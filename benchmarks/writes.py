@@ -3,7 +3,8 @@
     python -m benchmarks.writes [MINUTES]
 
 Each daemon has a tree of 200 files in 20 directories, and default settings. It runs for an hour, and a
-shorter run is not saved. Bytes are `write_bytes` of /proc/PID/io, which counts each page that is dirtied.
+shorter run is not saved. Bytes are `write_bytes` of /proc/PID/io, which counts each page that is dirtied,
+and leaves out the file system's own journal.
 """
 
 import contextlib
