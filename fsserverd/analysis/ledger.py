@@ -110,9 +110,11 @@ class Ledger:
             self.cost += cost
             segment.cost += cost
             self._cost_at[node] += cost
+        servers, travel = self._servers, self._travel
         for server, source, target, distance in moves:
-            self._travel[server] += distance
-            self._servers[server : server + 1] = [target]  # a bad log may name a server that is not there
+            travel[server] += distance
+            if server < len(servers):  # a bad log may name one that is not there
+                servers[server] = target
             if server == serving:
                 self._hops.add(source, target, cost)
 
