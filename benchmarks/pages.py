@@ -115,16 +115,21 @@ def ratio_table(arms):
 
 def local():
     figures = result("local")
-    opens = sum(figures["opens_in_a_warm_run"].values())
+    opens = [count for count in figures["opens_in_a_warm_run"].values() if count is not None]
     return (
         ratio_table({arm: figures[arm] for arm in ("cold", "warm")})
-        + f"\n\nIn one more warm run of each command, strace saw the daemon open {opens} files in the tree."
+        + f"\n\nIn one more warm run of the {len(opens)} commands for which the disk stayed quiet, "
+        + f"strace saw the daemon open {sum(opens)} files in the tree."
     )
 
 
 def tight():
     limits = result("tight")["limits"]
-    return ratio_table({f"{mib} MiB, {name}": arm for mib in limits for name, arm in limits[mib].items()})
+    rows = [
+        [f"{mib} MiB", *(f"{each['all']['ratio']:.2f}" for each in arms.values())]
+        for mib, arms in limits.items()
+    ]
+    return table(["Limit", *next(iter(limits.values()))], rows)
 
 
 def placement():
@@ -140,176 +145,91 @@ def placement():
     return table(["Removed (reads)", "Returns", "Switches", "MB read in a day"], rows)
 
 
-def crowd():
-    figures = result("crowd")
+def costs():
+    events, soak = result("events"), result("soak")
+    grep, start = events["sweep"]["fanotify daemon"], events["start"]["default"]
+    large = events["start_at_ten_times"]["default"]
+    writes = [mb["this"] for mb in result("writes")["mb_in_an_hour"].values()]
+    crowd = result("crowd")["paces"].values()
+    laps = [max(each[f"budgets in lap {lap}"] for each in crowd) for lap in (1, 2)]
+    during, after = (min(each[when] for each in crowd) for when in ("during", "after"))
+    sound = all(arm["matches_the_disk"] and arm["state_opens"] for arm in soak["arms"].values())
+    growth = max(arm["mb"][1] / arm["mb"][0] - 1 for arm in soak["arms"].values())
+    slowest = min(rate["lcp"]["auto"] for rate in result("engine")["accesses_a_second"].values())
     rows = [
-        [f"{pace} s", *(f"{each[f'budgets in lap {lap}']:.2f}" for lap in (1, 2))]
-        + [f"{each[when]:.0%}" for when in ("during", "after")]
-        for pace, each in figures["paces"].items()
-    ]
-    columns = [
-        "Indexer's time in a project",
-        "Budgets read, lap 1",
-        "Lap 2",
-        "Removed, during",
-        "Removed, after",
-    ]
-    tail = "A command takes {cold:.2f} s cold and {warm:.2f} s warm. The daemon peaked at {peak_mb:.0f} MB."
-    return f"{table(columns, rows)}\n\n{tail.format_map(figures)}"
-
-
-def sweep():
-    figures = result("events")
-    rows = [
+        ["Idle", f"{events['idle_percent_of_a_core']:.2f}% of a core", "events"],
         [
-            name,
-            f"{arm['runs_seen_whole']} of {figures['rounds']}",
-            arm["overflows"] if "daemon" in name else "",
-            f"{arm['cpu_us_per_open']:.1f}",
-            f"{arm['cpu_against_stock']:.2f}",
-            f"{arm['grep_slowdown']:.2f}",
-            f"{arm['peak_mb']:.0f}" if "daemon" in name else "",
-        ]
-        for name, arm in figures["sweep"].items()
-    ]
-    return table(
-        ["", "Seen whole", "Overflows", "CPU an open, µs", "CPU / stock", "grep time / alone", "Peak MB"],
-        rows,
-    )
-
-
-def start():
-    figures = result("events")
-    rows = [
+            "An open",
+            f"{grep['cpu_us_per_open']:.0f} µs of CPU, {grep['cpu_against_stock']:.2f} of what watchdog's "
+            f"stock observer takes just to count it. grep takes {grep['grep_slowdown']:.2f} times as long, "
+            f"and every open was seen in {grep['runs_seen_whole']} runs of {events['rounds']}",
+            "events",
+        ],
         [
-            name,
-            f"{small['ready_seconds']:.2f} s",
-            f"{small['mb']:.0f} MB",
-            f"{(large := figures['start_at_ten_times'][name])['ready_seconds'] / small['ready_seconds']:.1f}",
-            f"{large['mb'] / small['mb']:.1f}",
-            f"{large['directories']:,}",
-        ]
-        for name, small in figures["start"].items()
-    ]
-    return (
-        table(
-            [
-                "",
-                "Ready in",
-                "Memory",
-                "Time at 10 times, ratio",
-                "Memory at 10 times, ratio",
-                "Watched at 10 times",
-            ],
-            rows,
-        )
-        + f"\n\nIdle, it uses {figures['idle_percent_of_a_core']:.3f}% of a core."
-        + " `status --json`, from launch to exit, takes"
-        + f" {figures['status_seconds']:.3f} s; during the grep,"
-        + f" a median of {figures['status_seconds_in_a_burst']:.3f} s"
-        + f" and at worst {figures['slowest_status_in_a_burst']:.3f} s."
-    )
-
-
-def writes():
-    rows = [
-        [name, f"{mb['this']:.1f}", f"{mb['release']:.1f}", f"{mb['this'] / mb['release']:.2f}"]
-        for name, mb in result("writes")["mb_in_an_hour"].items()
-    ]
-    return table(["Each second, it opens", "MB", "MB, release 5af7919", "Ratio"], rows)
-
-
-def soak():
-    figures = result("soak")
-    rows = [
-        [name, "{:.1f}, then {:.1f}".format(*arm["mb"]), "{}, then {}".format(*arm["descriptors"])]
-        + ["yes" if arm[check] else "NO" for check in ("matches_the_disk", "state_opens")]
-        + [" ".join(f"{mb:.0f}" for mb in arm["mb_by_minute"])]
-        for name, arm in figures["arms"].items()
-    ]
-    lead = "{minutes:.0f} minutes, {operations:,} operations and {kills} kills.".format_map(figures)
-    if causes := sorted({warning.partition(":")[0] for warning in figures["warnings"]}):
-        lead += f" The daemons warned of: {', '.join(causes)}."
-    columns = ["", "MB", "Descriptors", "Tree matches the disk", "State opens", "MB after each minute"]
-    return f"{lead}\n\n" + table(columns, rows)
-
-
-def traces():
-    rates = result("engine")["accesses_a_second"]
-    columns = [
-        (tree, algorithm) for tree in ("lcp", "inode") for algorithm in ("stepwise", "paper", "virtual-tree")
-    ]
-    rows = [
-        [name, *(f"{rate[tree][algorithm] / 1000:,.0f}" for tree, algorithm in columns)]
-        for name, rate in rates.items()
-    ]
-    return table(["Thousand accesses/s", *map(" ".join, columns)], rows)
-
-
-def synthetic():
-    timings = result("engine")["microseconds"]
-    ks = list(timings["random 10000"]["lcp paper"])
-    rows = [
+            "Starting, with metadata cached",
+            f"{start['ready_seconds']:.1f} s and {start['mb']:.0f} MB; for ten times the directories, "
+            f"{large['ready_seconds']:.0f} s and {large['mb']:.0f} MB",
+            "events --scale",
+        ],
         [
-            shape,
-            way,
-            *(f"{cells[k]:,.0f}" if k in cells else "" for k in ks),
-            f"{cells['1024'] / cells['64']:.0f}" if "1024" in cells else "",
-        ]
-        for shape, ways in timings.items()
-        for way, cells in ways.items()
+            "`status --json`",
+            f"{events['status_seconds']:.2f} s, and at worst {events['slowest_status_in_a_burst']:.2f} s "
+            "during the grep",
+            "events",
+        ],
+        [
+            "Placing, at k = 8",
+            f"At least {round(slowest, -3):,.0f} opens a second on four real traces",
+            "engine",
+        ],
+        ["Writes, at one open a second", f"{min(writes):.1f} to {max(writes):.1f} MB an hour", "writes"],
+        [
+            "An indexer laps twenty projects, which need four budgets",
+            "It loads at most {:.2f} budgets in the first lap, and {:.2f} in the second. ".format(*laps)
+            + f"A return has {during:.0%} removed meanwhile, and {after:.0%} afterwards",
+            "crowd BOX",
+        ],
+        [
+            "{minutes:.0f} minutes of churn: {operations:,} operations and {kills} kills".format_map(soak),
+            f"The watched tree and the state {'stayed' if sound else 'did NOT stay'} right. "
+            f"Once history had grown, memory rose by {growth:.1%}",
+            "soak",
+        ],
     ]
-    return table(["Tree, nodes", "µs a request", *(f"k = {k}" for k in ks), "1024 / 64"], rows)
-
-
-def preprocessing():
-    rows = [
-        [name, f"{each['seconds']:.3f}", f"{each['process_mb']:.0f}"]
-        for name, each in result("engine")["preprocessing"].items()
-    ]
-    return table(["Tree, nodes", "Seconds", "Peak MB of the process"], rows)
+    return table(["What", "Measured", "NAME"], [[what, found, f"`{name}`"] for what, found, name in rows])
 
 
 def analysis():
-    figures = result("analysis")
     rows = [
         [
             name,
-            f"{(large := figures[name]['1000000'])['seconds']:.1f}",
-            f"{large['mb']:.0f}",
-            f"{large['seconds'] / figures[name]['100000']['seconds']:.1f}",
-            "yes" if large["exact"] else "no",
+            f"{(now := result('analysis')[name]['1000000'])['seconds']:.1f}",
+            f"{now['seconds'] / result('analysis')[name]['1000000, release']['seconds']:.2f}",
+            f"{now['mb']:.0f}",
+            "yes" if now["exact"] else "no",
         ]
         for name in ("commands", "scattered")
     ]
     return table(
-        ["A million accesses", "Seconds", "Peak MB", "Time / that of 100,000", "Exact optimum"], rows
+        ["A million accesses", "Seconds", "Time / release 5af7919", "Peak MB", "Exact optimum"], rows
     )
 
 
 def quantum_speed():
+    counts = ("circuits", "oracle_queries", "path_oracle_calls", "classical_reads")
     rows = [
         [
             name,
             f"{each['moving_requests_a_second']:.0f}",
             f"{each['mb']:.0f}",
             f"{each['lcps'] / each['moving']:.1f}",
+            *(f"{each[count]:,}" for count in counts),
+            f"{each['path_oracle_calls'] / each['classical_reads']:.1f}",
         ]
-        + [f"{each[figure]:,}" for figure in ("circuits", "oracle_queries", "classical_reads")]
         for name, each in result("quantum")["speed"].items()
     ]
-    return table(
-        [
-            "Search",
-            "Moving requests/s",
-            "Peak MB",
-            "QLCPs each",
-            "Circuits",
-            "Oracle queries",
-            "Classical reads",
-        ],
-        rows,
-    )
+    counted = [count.replace("_", " ").capitalize() for count in counts]
+    return table(["Search", "Moving requests/s", "Peak MB", "QLCPs each", *counted, "Calls / reads"], rows)
 
 
 def quantum_queries():
@@ -368,16 +288,9 @@ SECTIONS = (
     advice,
     warm,
     placement,
-    crowd,
     tight,
     local,
-    sweep,
-    start,
-    writes,
-    soak,
-    traces,
-    synthetic,
-    preprocessing,
+    costs,
     analysis,
     quantum_speed,
     quantum_queries,
