@@ -5,6 +5,7 @@ the place at which it was first seen. Its old name, if used again, is a new sibl
 directory keeps its place too, and gets it back if it is made again.
 """
 
+import sys
 from dataclasses import dataclass, field
 
 from fsserverd.trees import components
@@ -27,7 +28,7 @@ class Places:
 
     def of(self, path: str) -> Names:
         if (place := self._cache.get(path)) is None:
-            names = place = components(path)
+            names = place = tuple(map(sys.intern, components(path)))  # shared names compare sooner
             name = self._top
             for depth, step in enumerate(names, 1):
                 if step not in name.children:

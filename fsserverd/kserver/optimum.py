@@ -147,8 +147,9 @@ class _Residual:
         self._heads = heads = np.repeat(vertices, 4).reshape(-1, 4)
         heads[: size - 1, _STEP] += 1
         heads[1:size, _STEP_BACK] -= 1
-        by_node = np.argsort(nodes, kind="stable")
-        again = (nodes[by_node[:-1]] == nodes[by_node[1:]]) & ~self._required[by_node[:-1]]
+        nodes = nodes.astype(np.min_scalar_type(nodes.max()))  # up to 16 bits, numpy sorts by radix
+        by_node = np.argsort(nodes, kind="stable").astype(np.int32)
+        again = (np.diff(nodes[by_node]) == 0) & ~self._required[by_node[:-1]]
         earlier, later = by_node[:-1][again], by_node[1:][again]
         heads[~self._required, _WAIT] = size
         heads[earlier, _WAIT], heads[later, _WAIT_BACK] = later, earlier
