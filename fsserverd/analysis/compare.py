@@ -47,21 +47,27 @@ def _policy(name: str, start: Sequence[Names]) -> Policy[Names]:
 
 
 def policy_cost(name: str, start: Sequence[Names], requests: Sequence[Names]) -> int:
-    serve = _policy(name, start).serve
-    return sum(far for request in requests for _, _, far in serve(request)[1])
+    cost = 0
+    for _, journeys in map(_policy(name, start).serve, requests):
+        for _, _, far in journeys:
+            cost += far
+    return cost
 
 
-def policy_costs(segment: Segment, played: str | None, progress: Progress) -> dict[str, int]:
-    """Each policy's cost. `played` has served the segment already, and is not made to again."""
+def policy_costs(segments: Sequence[Segment], played: str | None) -> dict[str, int]:
+    """Each policy's cost. `played` has served the segments already, and is not made to again."""
+    costs = [_segment_costs(segment, played) for segment in segments]
+    return {name: sum(each[name] for each in costs) for name in POLICIES}
+
+
+def _segment_costs(segment: Segment, played: str | None) -> dict[str, int]:
     costs = {played: segment.cost} if played else {}
     servers: Sequence[int] = segment.served_by
     if played != "dc":
-        progress("the policy dc")
         costs["dc"], servers = _double_coverage(segment)
     costs["lazy-dc"] = lazy_cost(_TREE, segment.start, segment.requests, servers)
     for name in POLICIES:
         if name not in costs:
-            progress(f"the policy {name}")
             costs[name] = policy_cost(name, segment.start, segment.requests)
     return costs
 
@@ -101,16 +107,12 @@ def against_optimum(segments: Sequence[Segment], progress: Progress) -> tuple[Bo
     return Bounds(lower, upper), guarantee
 
 
-def by_k(segments: Sequence[Segment], root: Names, k: int, progress: Progress) -> ByK:
+def by_k(segments: Sequence[Segment], root: Names, k: int) -> ByK:
     """Double coverage and the optimum with all servers starting at the root."""
     everything = [request for segment in segments for request in segment.requests]
     requests, ks = everything[-WHAT_IF_REQUESTS:], sorted({*WHAT_IF_KS, min(k, 64)})
-    progress("the optimum against k")
     best = optimum_by_k(root, requests, ks[-1])
-    costs = {}
-    for each in ks:
-        progress(f"double coverage with k = {each}")
-        costs[each] = policy_cost("dc", [root] * each, requests)
+    costs = {each: policy_cost("dc", [root] * each, requests) for each in ks}
     return {
         "rows": [
             {"k": each, "cost": costs[each], "optimum": best[each - 1] if best else None} for each in ks

@@ -5,6 +5,7 @@ from typing import TypedDict
 
 from fsserverd.analysis import advice, benefit, compare
 from fsserverd.analysis.audit import AuditFields
+from fsserverd.analysis.beside import beside
 from fsserverd.analysis.ledger import Ledger, LedgerFields
 from fsserverd.analysis.player import Player
 from fsserverd.analysis.prefetch import PrefetchFields
@@ -12,7 +13,6 @@ from fsserverd.analysis.readers.records import SkippedFields
 from fsserverd.analysis.rehearsal import Bursts
 from fsserverd.analysis.steps import Requests, Steps
 from fsserverd.kserver.optimum import Bounds, Progress
-from fsserverd.kserver.policies import POLICIES
 from fsserverd.records.benefit import BenefitFields
 
 BATCH = 512
@@ -70,16 +70,21 @@ def analyse(steps: Steps, player: Player, with_wfa: bool, progress: Progress) ->
     wfa = {"wfa": compare.work_function_cost(segments)} if with_wfa else {}
     # A log's servers saw the tree change, where the policies are compared on one that stands still.
     played = None if steps.trace.is_log else engine.policy
-    costs = [compare.policy_costs(segment, played, progress) for segment in segments]
-    policies = {name: sum(each[name] for each in costs) for name in POLICIES}
-    bounds, guarantee = compare.against_optimum(segments, progress)
+    root = ledger.places.of(player.root)
+
+    def alternatives() -> tuple[dict[str, int], compare.ByK]:
+        return compare.policy_costs(segments, played), compare.by_k(segments, root, engine.k)
+
+    with beside(alternatives) as wait_for_them:
+        bounds, guarantee = compare.against_optimum(segments, progress)
+        progress("other policies, and other k")
+        policies, by_k = wait_for_them()
     exact = bounds.exact
     if exact is None:
         bounds = Bounds(bounds.lower, min(bounds.upper, *policies.values()))
 
     commands = benefit.joined(steps.commands)
     advised = advice.advise(commands, bursts, steps.last_placement, progress)
-    by_k = compare.by_k(segments, ledger.places.of(player.root), engine.k, progress)
     prefetch = steps.prefetch.report()
     by_budget: AdvisedBudget | None = None
     if prefetch and (budget := steps.logged_settings.get("budget")):

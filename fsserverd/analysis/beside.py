@@ -1,0 +1,47 @@
+"""Work done on another core. It takes a process, since scipy's Dijkstra holds the interpreter's lock."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+@contextlib.contextmanager
+def beside(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
+    """Start `work` in a fork, and give a function that waits for its result.
+
+    `work` must change and print nothing. If the fork cannot start, or fails in any way, that function
+    does the work itself, so an error is raised where the caller can report it.
+    """
+    ours, theirs = multiprocessing.Pipe(duplex=False)
+    try:
+        child = os.fork()
+    except OSError:
+        child = None
+    if child == 0:
+        try:
+            ours.close()
+            theirs.send(work())
+        finally:
+            os._exit(0)
+
+    def result() -> T:
+        try:
+            received: T = ours.recv()
+        except (EOFError, OSError):
+            return work()
+        return received
+
+    try:
+        theirs.close()
+        yield result
+    finally:
+        ours.close()
+        if child:
+            with contextlib.suppress(ProcessLookupError, ChildProcessError):  # if SIGCHLD is ignored
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
