@@ -13,7 +13,7 @@ import time
 
 from benchmarks.common import publish, scratch
 from benchmarks.projects import BETWEEN_COMMANDS, COMMANDS, QUIET, Projects, drop_caches, parser, paused
-from fsserverd.cache.learning import PAUSE
+from fsserverd.cache.history.learning import PAUSE
 
 WARM_RUNS, TRIES_FOR_A_QUIET_DISK = 5, 12
 

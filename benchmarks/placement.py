@@ -20,7 +20,8 @@ FAVOURITES = ("pandas", "eslint")
 
 WEIGHT_ALONE = """
 import sys
-from fsserverd.cache import fill, slots
+from fsserverd.cache.plan import fill
+from fsserverd.cache.plan import slots
 from fsserverd.cli import main
 in_order = slots._in_order
 def by_weight(history, servers, top, guess):

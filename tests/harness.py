@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from fsserverd.cache import burst
+from fsserverd.cache.plan import burst
 from fsserverd.daemon import client
 from fsserverd.errors import NoDaemonError
 from fsserverd.linux import files

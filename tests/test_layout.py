@@ -90,7 +90,7 @@ def test_the_examples_in_docstrings_run():
 
 
 def test_the_planner_can_reach_no_file_and_no_clock():
-    reached, waiting = set(), ["fsserverd.cache.planner"]
+    reached, waiting = set(), ["fsserverd.cache.plan.planner"]
     while waiting:
         if (name := waiting.pop()) in reached:
             continue
@@ -101,5 +101,5 @@ def test_the_planner_can_reach_no_file_and_no_clock():
                     waiting += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
                 elif isinstance(node, ast.Import):
                     waiting += [alias.name for alias in node.names]
-    assert "fsserverd.cache.history" in reached
+    assert "fsserverd.cache.history.known" in reached
     assert not reached & {"os", "time", "datetime", "pathlib", "threading", "ctypes", "fsserverd.linux"}

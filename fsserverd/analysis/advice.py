@@ -10,7 +10,7 @@ from typing import TypedDict
 from fsserverd.analysis import rehearsal
 from fsserverd.analysis.compare import WHAT_IF_KS
 from fsserverd.base.text import counted, format_share
-from fsserverd.cache.benefit import Command
+from fsserverd.cache.accounts.benefit import Command
 from fsserverd.kserver.optimum import Progress
 from fsserverd.log.events import PlacementEvent
 

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterable, Sequence
 
 from fsserverd.analysis.steps import Steps
-from fsserverd.cache.benefit import Benefit, Command
+from fsserverd.cache.accounts.benefit import Benefit, Command
 from fsserverd.records.benefit import BenefitFields
 
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.cache import jobs
-from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.benefit import Command
-from fsserverd.cache.burst import GAP
-from fsserverd.cache.extents import UNMEASURED_AT_REST
-from fsserverd.cache.history import History, Memory
-from fsserverd.cache.planner import Planner
-from fsserverd.cache.runs import MAX_FILES, Run
+from fsserverd.cache.accounts.benefit import Command
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.history.extents import UNMEASURED_AT_REST
+from fsserverd.cache.history.known import History, Memory
+from fsserverd.cache.history.runs import MAX_FILES, Run
+from fsserverd.cache.plan.burst import GAP
+from fsserverd.cache.plan.planner import Planner
 from fsserverd.kserver.engine import KServer
 from fsserverd.kserver.policies import PolicyName
 

@@ -10,7 +10,7 @@ from fsserverd.analysis.readers.records import Line
 from fsserverd.analysis.readers.trace import Logged, Request, Trace
 from fsserverd.base import paths
 from fsserverd.base.text import format_date
-from fsserverd.cache.benefit import Command
+from fsserverd.cache.accounts.benefit import Command
 from fsserverd.errors import UsageError
 from fsserverd.kserver.engine import Served, snapshot
 from fsserverd.kserver.placement import Placement

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, TypeVar
 from fsserverd.base import ranges
 from fsserverd.base.paths import Identity
 from fsserverd.base.ranges import Ranges
-from fsserverd.cache.extents import LARGE, Extent
+from fsserverd.cache.history.extents import LARGE, Extent
 
 PIECE = 2 << 20
 """Safety cap on a job's bytes, so that a large file is read by many threads and can be given up at once."""

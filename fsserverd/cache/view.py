@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.benefit import Benefit
-from fsserverd.cache.history import Memory
-from fsserverd.cache.planner import Planner
+from fsserverd.cache.accounts.benefit import Benefit
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.history.known import Memory
+from fsserverd.cache.plan.planner import Planner
 from fsserverd.records.problems import Problems
 from fsserverd.records.status import CacheFigures
 

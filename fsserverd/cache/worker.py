@@ -10,13 +10,13 @@ from typing import NamedTuple, TypeVar
 
 from fsserverd.base import paths
 from fsserverd.base.promises import promise
-from fsserverd.cache import pressure
-from fsserverd.cache.burst import SMALL_BURST, Burst
 from fsserverd.cache.jobs import Loaded, Result
-from fsserverd.cache.loader import Loader
-from fsserverd.cache.pins import Pins
-from fsserverd.cache.planner import Idle, Planner
-from fsserverd.cache.pool import Pool
+from fsserverd.cache.load import pressure
+from fsserverd.cache.load.loader import Loader
+from fsserverd.cache.load.locking import Pins
+from fsserverd.cache.load.pool import Pool
+from fsserverd.cache.plan.burst import SMALL_BURST, Burst
+from fsserverd.cache.plan.planner import Idle, Planner
 from fsserverd.cache.view import CacheView
 from fsserverd.linux.disks import Disks
 from fsserverd.records.problems import Problems

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fsserverd.base import ranges
 from fsserverd.base.text import counted, format_size, printable
-from fsserverd.cache.warming import Member
+from fsserverd.cache.load.warming import Member
 from fsserverd.cli import print_json
 from fsserverd.errors import UsageError
 from fsserverd.tools import setfile, warm

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fsserverd.base import paths
-from fsserverd.cache.benefit import Benefit
-from fsserverd.cache.history import Memory
-from fsserverd.cache.runs import is_listing
+from fsserverd.cache.accounts.benefit import Benefit
+from fsserverd.cache.history.known import Memory
+from fsserverd.cache.history.runs import is_listing
 from fsserverd.config.locations import LOG_NAME
 from fsserverd.daemon import statedir
 from fsserverd.daemon.redaction import Redaction, name_without, with_earlier_paths

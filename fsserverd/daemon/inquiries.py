@@ -8,10 +8,10 @@ from concurrent.futures import Future
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.promises import promise
-from fsserverd.cache import warming
-from fsserverd.cache.planner import Planner
-from fsserverd.cache.residency import survey
-from fsserverd.cache.runs import is_listing
+from fsserverd.cache.history.runs import is_listing
+from fsserverd.cache.load import warming
+from fsserverd.cache.load.residency import survey
+from fsserverd.cache.plan.planner import Planner
 from fsserverd.daemon.control import Reply
 from fsserverd.daemon.session import Current
 from fsserverd.records.explanation import (

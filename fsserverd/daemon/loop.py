@@ -14,8 +14,8 @@ from concurrent.futures import Future
 from typing import Any
 
 from fsserverd.base.promises import promise
-from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.benefit import Benefit
+from fsserverd.cache.accounts.benefit import Benefit
+from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.config.settings import Settings
 from fsserverd.daemon import forgetting, inquiries, installed, problems, statedir, status
 from fsserverd.daemon.control import ControlServer, Reply

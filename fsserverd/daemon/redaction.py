@@ -13,7 +13,7 @@ from typing import Any
 
 from fsserverd.base import paths
 from fsserverd.base.text import printable
-from fsserverd.cache.names import project_of
+from fsserverd.cache.history.names import project_of
 from fsserverd.log.events import LOG_VERSION
 
 FORGOTTEN = "forgotten"

@@ -5,7 +5,7 @@ import traceback
 from collections import deque
 from collections.abc import Mapping
 
-from fsserverd.cache.benefit import Command
+from fsserverd.cache.accounts.benefit import Command
 from fsserverd.config.settings import Settings
 from fsserverd.daemon.alerts import Alerts
 from fsserverd.daemon.console import Console

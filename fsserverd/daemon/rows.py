@@ -9,10 +9,10 @@ from typing import NamedTuple, TypedDict
 from pydantic import NonNegativeInt, TypeAdapter
 
 from fsserverd.base.ranges import is_size
-from fsserverd.cache.benefit import Benefit
-from fsserverd.cache.extents import Extent
-from fsserverd.cache.history import Memory
-from fsserverd.cache.runs import Run
+from fsserverd.cache.accounts.benefit import Benefit
+from fsserverd.cache.history.extents import Extent
+from fsserverd.cache.history.known import Memory
+from fsserverd.cache.history.runs import Run
 from fsserverd.kserver.placement import Placement, PlacementFields, is_placement
 
 STATE_VERSION = 2

@@ -11,11 +11,11 @@ import time
 from collections.abc import Callable
 
 from fsserverd.base import paths
-from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.history import Memory
-from fsserverd.cache.planner import Planner
-from fsserverd.cache.restore import restore as restore_history
-from fsserverd.cache.runs import is_listing
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.history.known import Memory
+from fsserverd.cache.history.runs import is_listing
+from fsserverd.cache.load.restore import restore as restore_history
+from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.view import CacheView
 from fsserverd.cache.worker import CacheWorker, Update
 from fsserverd.daemon.inbox import Inbox

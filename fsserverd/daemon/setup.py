@@ -4,7 +4,7 @@ from collections.abc import Container
 from typing import Any
 
 from fsserverd.base.paths import Identity
-from fsserverd.cache.loader import Loader
+from fsserverd.cache.load.loader import Loader
 from fsserverd.config.scope import Scope
 from fsserverd.config.settings import Settings
 from fsserverd.log.events import LoggedSettings

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 
 from fsserverd import __version__
-from fsserverd.cache.pins import memlock_limit
+from fsserverd.cache.load.locking import memlock_limit
 from fsserverd.daemon.session import Current
 from fsserverd.daemon.view import Losses, Stage
 from fsserverd.log.events import AccountEvent

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fsserverd.base import paths
-from fsserverd.cache.loader import Loader
-from fsserverd.cache.residency import Resident, survey, totals
+from fsserverd.cache.load.loader import Loader
+from fsserverd.cache.load.residency import Resident, survey, totals
 from fsserverd.daemon import client
 from fsserverd.daemon.installed import UPGRADED
 from fsserverd.linux import files

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import TypedDict
 
 from fsserverd.base import paths, ranges
-from fsserverd.cache.extents import Extents
-from fsserverd.cache.lookups import look_up
-from fsserverd.cache.names import directory_of, name_of
-from fsserverd.cache.restore import with_sizes
-from fsserverd.cache.runs import Run, is_listing
-from fsserverd.cache.warming import Member
+from fsserverd.cache.history.extents import Extents
+from fsserverd.cache.history.names import directory_of, name_of
+from fsserverd.cache.history.runs import Run, is_listing
+from fsserverd.cache.load.lookups import look_up
+from fsserverd.cache.load.restore import with_sizes
+from fsserverd.cache.load.warming import Member
 from fsserverd.daemon.store import Store
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Literal, TypedDict
 
 from fsserverd.base import paths
-from fsserverd.cache import burst
+from fsserverd.cache.plan import burst
 from fsserverd.daemon import client
 from fsserverd.daemon.child import ChildDaemon
 from fsserverd.errors import FsserverdError, NoDaemonError, UsageError

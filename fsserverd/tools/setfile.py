@@ -7,8 +7,8 @@ from typing import Any
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.text import encoding_of
-from fsserverd.cache.runs import is_listing
-from fsserverd.cache.warming import Member
+from fsserverd.cache.history.runs import is_listing
+from fsserverd.cache.load.warming import Member
 from fsserverd.errors import UsageError
 
 KIND, VERSION = "fsserverd working set", 1

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
-from fsserverd.cache import jobs, pressure, warming
-from fsserverd.cache.loader import Loader
-from fsserverd.cache.runs import is_listing
-from fsserverd.cache.warming import Member, Warmed
+from fsserverd.cache import jobs
+from fsserverd.cache.history.runs import is_listing
+from fsserverd.cache.load import pressure, warming
+from fsserverd.cache.load.loader import Loader
+from fsserverd.cache.load.warming import Member, Warmed
 from fsserverd.daemon import client
 from fsserverd.errors import FsserverdError
 

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 import pytest
 
 from fsserverd.analysis import wording
-from fsserverd.cache.benefit import Command, Gain
+from fsserverd.cache.accounts.benefit import Command, Gain
 from fsserverd.kserver.engine import KServer, snapshot
 from tests.harness import cli, cli_json, refusal
 from tests.known import DATA, trace_file

@@ -6,12 +6,12 @@ from fsserverd import KServer
 from fsserverd.base import paths, ranges
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache import jobs
-from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.extents import Extent
-from fsserverd.cache.guess import kind_of
-from fsserverd.cache.history import History, Memory
-from fsserverd.cache.planner import Planner
-from fsserverd.cache.runs import is_listing
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.history.extents import Extent
+from fsserverd.cache.history.known import History, Memory
+from fsserverd.cache.history.runs import is_listing
+from fsserverd.cache.plan.guess import kind_of
+from fsserverd.cache.plan.planner import Planner
 
 MIB = 1 << 20
 TOP = "/top"

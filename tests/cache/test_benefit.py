@@ -2,11 +2,11 @@ import pytest
 
 from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
-from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.benefit import Gain
+from fsserverd.cache.accounts.benefit import Gain
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.history.names import name_of
+from fsserverd.cache.history.runs import Run
 from fsserverd.cache.jobs import Fetched, Want
-from fsserverd.cache.names import name_of
-from fsserverd.cache.runs import Run
 from tests.cache.machine import TOP, Machine
 
 

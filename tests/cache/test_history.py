@@ -9,14 +9,14 @@ import pytest
 
 from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
-from fsserverd.cache import history as history_module
-from fsserverd.cache import sweep
-from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.history import History, Memory
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.history import known as history_module
+from fsserverd.cache.history import sweep
+from fsserverd.cache.history.known import History, Memory
+from fsserverd.cache.history.learning import Learner
+from fsserverd.cache.history.runs import HALF_LIFE
 from fsserverd.cache.jobs import Fetched, Want
-from fsserverd.cache.learning import Learner
-from fsserverd.cache.restore import restore
-from fsserverd.cache.runs import HALF_LIFE
+from fsserverd.cache.load.restore import restore
 from tests.cache.machine import pages_of
 
 

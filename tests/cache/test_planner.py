@@ -9,8 +9,8 @@ import pytest
 
 from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
-from fsserverd.cache.burst import Burst
-from fsserverd.cache.planner import Idle
+from fsserverd.cache.plan.burst import Burst
+from fsserverd.cache.plan.planner import Idle
 from tests.cache.machine import MIB, TOP, Machine, pages_of
 from tests.known import TRACES, trace_file
 

@@ -3,9 +3,9 @@ import queue
 from fsserverd.base import ranges
 from fsserverd.cache import pool as module
 from fsserverd.cache.jobs import Load, Want
-from fsserverd.cache.loader import Loader
-from fsserverd.cache.pins import Pins
-from fsserverd.cache.pool import Pool
+from fsserverd.cache.load.loader import Loader
+from fsserverd.cache.load.locking import Pins
+from fsserverd.cache.load.pool import Pool
 from tests.harness import make_files
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from fsserverd.cache.pressure import allowance
+from fsserverd.cache.load.pressure import allowance
 from tests.harness import Listener
 
 MIB = 1 << 20

@@ -1,10 +1,10 @@
 import itertools
 import time
 
-from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.history import History, Memory
-from fsserverd.cache.loader import Loader
-from fsserverd.cache.planner import Planner
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.history.known import History, Memory
+from fsserverd.cache.load.loader import Loader
+from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.worker import CacheWorker
 
 

@@ -34,7 +34,7 @@ def test_a_cold_command_is_credited_by_name_and_the_totals_outlast_kill_9(quiet)
 
 
 def test_status_and_config_tell_of_the_daemon_as_it_runs(box):
-    short = "from fsserverd.cache import pressure; pressure.free_memory = lambda system: 128 << 20"
+    short = "from fsserverd.cache.load import pressure; pressure.free_memory = lambda system: 128 << 20"
     daemon = box.start("-k", "3", patch=short)
     daemon.until(lambda status: status["budget_now"] == 32 << 20)
     assert "of a budget of 32 MiB, cut from 256 MiB" in daemon.cli("status").stdout

@@ -62,7 +62,7 @@ def test_files_change_just_before_they_are_loaded(either, mode):
     pages = either.evicted([*files, secret])
     patch = f"""
 import os
-from fsserverd.cache import loader
+from fsserverd.cache.load import loader
 open_file, fetch = loader.Loader.open, loader.fetch
 def swap_then_open(self, path):
     if path.endswith(("1.txt", "2.txt")) and os.path.isfile(path) and not os.path.islink(path):

@@ -169,8 +169,8 @@ Inbox.take = take_no_opens
     [
         "watch.emitter.BatchEmitter._resolve",
         "daemon.inbox.Inbox.deliver",
-        "cache.planner.Planner.opened",
-        "cache.pool.Pool._do",
+        "cache.plan.planner.Planner.opened",
+        "cache.load.pool.Pool._do",
         "daemon.placing.Placer.serve",
     ],
 )

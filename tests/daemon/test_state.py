@@ -10,8 +10,8 @@ import time
 
 import pytest
 
-from fsserverd.cache.history import Memory
-from fsserverd.cache.runs import Run
+from fsserverd.cache.history.known import Memory
+from fsserverd.cache.history.runs import Run
 from fsserverd.daemon.journal import Journal
 from fsserverd.daemon.rows import Saved
 from fsserverd.daemon.store import Store
@@ -102,7 +102,7 @@ def test_churn_does_not_push_out_history_and_what_is_forgotten_is_freed(box):
     daemon.stop()
     patch = f"""
 import signal, weakref
-from fsserverd.cache import history
+from fsserverd.cache.history import known as history
 history.MAX_ENTRIES = 3 * (10 + history.ENTRIES_PER_RUN)
 alive, make = weakref.WeakSet(), history.Run.__init__
 history.Run.__init__ = lambda run, *a, **k: make(run, *a, **k) or (alive.add(run) if run.id else None)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from fsserverd.base import ranges
-from fsserverd.cache.warming import Member
+from fsserverd.cache.load.warming import Member
 from fsserverd.errors import UsageError
 from fsserverd.tools import setfile
 from tests.harness import (

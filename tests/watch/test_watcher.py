@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from fsserverd.cache.loader import Loader
+from fsserverd.cache.load.loader import Loader
 from fsserverd.config.scope import Scope
 from fsserverd.linux import files, mounts
 from fsserverd.watch import fanotify

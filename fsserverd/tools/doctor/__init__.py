@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fsserverd.base.text import format_size
-from fsserverd.cache.pins import memlock_cure, memlock_limit
+from fsserverd.cache.load.locking import memlock_cure, memlock_limit
 from fsserverd.config import settings
 from fsserverd.config.locations import default_state_dir, find_state_dir
 from fsserverd.daemon import client

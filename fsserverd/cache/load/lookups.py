@@ -7,11 +7,11 @@ import time
 from fsserverd.base import paths
 from fsserverd.base.paths import Identity
 from fsserverd.base.ranges import PAGE, whole_pages
-from fsserverd.cache.extents import Extent
-from fsserverd.cache.guess import kind_of
+from fsserverd.cache.history.extents import Extent
+from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import FindSiblings, Measure, Measured, Siblings, Survey, Surveyed
-from fsserverd.cache.loader import Loader
-from fsserverd.cache.runs import is_listing
+from fsserverd.cache.load.loader import Loader
+from fsserverd.cache.plan.guess import kind_of
 from fsserverd.linux import files, pagecache
 from fsserverd.linux.disks import read_by_this_thread
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from fsserverd.cache.history import History, Memory
-from fsserverd.cache.lookups import look_up
-from fsserverd.cache.runs import Run
+from fsserverd.cache.history.known import History, Memory
+from fsserverd.cache.history.runs import Run
+from fsserverd.cache.load.lookups import look_up
 from fsserverd.linux import files
 
 

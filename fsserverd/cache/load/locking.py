@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 from fsserverd.base.ranges import Ranges
 from fsserverd.base.text import format_size
 from fsserverd.cache.jobs import Fetched, Pin, Pinned
-from fsserverd.cache.loader import Loader, OpenFile, fetch
+from fsserverd.cache.load.loader import Loader, OpenFile, fetch
 from fsserverd.linux import hangs, pagecache, sysctl
 from fsserverd.records.problems import Problem
 

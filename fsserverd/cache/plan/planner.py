@@ -14,19 +14,19 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from fsserverd.base import paths, ranges
-from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.burst import SMALL_BURST, Burst
-from fsserverd.cache.fill import Fill, Part, Restraint
-from fsserverd.cache.forecast import Forecast
-from fsserverd.cache.guess import Guesses, Trust
-from fsserverd.cache.history import History
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.history.known import History
+from fsserverd.cache.history.learning import PAUSE
+from fsserverd.cache.history.runs import MAX_FILES, Run
 from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Result, Siblings, Surveyed, is_small
-from fsserverd.cache.learning import PAUSE
-from fsserverd.cache.pinning import Pinning
-from fsserverd.cache.probing import Probing
-from fsserverd.cache.review import Review
-from fsserverd.cache.runs import MAX_FILES, Run
-from fsserverd.cache.slots import Server, Slots
+from fsserverd.cache.plan.burst import SMALL_BURST, Burst
+from fsserverd.cache.plan.fill import Fill, Part, Restraint
+from fsserverd.cache.plan.forecast import Forecast
+from fsserverd.cache.plan.guess import Guesses, Trust
+from fsserverd.cache.plan.pinning import Pinning
+from fsserverd.cache.plan.probing import Probing
+from fsserverd.cache.plan.review import Review
+from fsserverd.cache.plan.slots import Server, Slots
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from fsserverd.base import ranges
 from fsserverd.base.paths import Identity
-from fsserverd.cache.benefit import Benefit, Command, Gain
+from fsserverd.cache.accounts.benefit import Benefit, Command, Gain
+from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Fetched
-from fsserverd.cache.runs import is_listing
 from fsserverd.records.status import LoadFigures
 
 MAX_UNUSED = 32_768

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 
 from fsserverd.base import ranges
 from fsserverd.cache import jobs
-from fsserverd.cache.extents import LARGE, UNMEASURED_IN_A_RACE, Extents
-from fsserverd.cache.forecast import Forecast, Track
-from fsserverd.cache.guess import Group, Guesses
+from fsserverd.cache.history.extents import LARGE, UNMEASURED_IN_A_RACE, Extents
+from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import FindSiblings, Load, Loaded, Siblings, Want
-from fsserverd.cache.pinning import Pinning
-from fsserverd.cache.probing import Probing, spread
-from fsserverd.cache.runs import is_listing
+from fsserverd.cache.plan.forecast import Forecast, Track
+from fsserverd.cache.plan.guess import Group, Guesses
+from fsserverd.cache.plan.pinning import Pinning
+from fsserverd.cache.plan.probing import Probing, spread
 
 GAP = 0.25
 """Seconds with no new file that end a burst: longer than a cold read, and too short to be noticed."""

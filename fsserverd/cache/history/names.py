@@ -4,8 +4,8 @@ import re
 from collections import Counter
 
 from fsserverd.base import paths
-from fsserverd.cache.guess import kind_of
-from fsserverd.cache.runs import Run, home_of, is_listing
+from fsserverd.cache.history.runs import Run, home_of, is_listing
+from fsserverd.cache.plan.guess import kind_of
 
 MOST_NAMED, WORTH_NAMING = 3, 0.1
 """For the look of it: how many packages are named, and the least share of the commonest one's files."""

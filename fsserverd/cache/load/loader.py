@@ -10,9 +10,9 @@ from typing import NamedTuple, Protocol
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import Identity
-from fsserverd.cache.burst import GAP
+from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Fetched, Load, Loaded, Want
-from fsserverd.cache.runs import is_listing
+from fsserverd.cache.plan.burst import GAP
 from fsserverd.linux import files, hangs, pagecache
 from fsserverd.linux.disks import read_by_this_thread
 from fsserverd.linux.leases import Leases

@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 from fsserverd.base import ranges
 from fsserverd.cache import jobs
-from fsserverd.cache.burst import GAP
+from fsserverd.cache.history.runs import Run, is_listing
 from fsserverd.cache.jobs import Load, Loaded, Want
-from fsserverd.cache.probing import Probing, spread
-from fsserverd.cache.runs import Run, is_listing
-from fsserverd.cache.slots import Share, Slots
+from fsserverd.cache.plan.burst import GAP
+from fsserverd.cache.plan.probing import Probing, spread
+from fsserverd.cache.plan.slots import Share, Slots
 
 FAR = "far"
 """The place that is probed for the far runs."""

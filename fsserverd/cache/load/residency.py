@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from fsserverd.base.paths import Identity
 from fsserverd.base.ranges import whole_pages
-from fsserverd.cache.loader import Loader
-from fsserverd.cache.lookups import look_up
+from fsserverd.cache.load.loader import Loader
+from fsserverd.cache.load.lookups import look_up
 from fsserverd.linux import hangs, pagecache
 from fsserverd.records.explanation import (
     PageCacheTotals,

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from fsserverd.base import paths
-from fsserverd.cache.extents import LARGE
+from fsserverd.cache.history.extents import LARGE
 
 # These are judged by cold commands with no history, which is the day benchmark's `first`.
 FIRST_GUESSES = 12

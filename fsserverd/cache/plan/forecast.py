@@ -14,9 +14,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fsserverd.base import paths
-from fsserverd.cache.history import History
+from fsserverd.cache.history.known import History
+from fsserverd.cache.history.runs import Run
 from fsserverd.cache.jobs import Want
-from fsserverd.cache.runs import Run
 
 RECENT = 16
 """Safety cap on the runs followed. One that best matched none of so many opens is over, or was wrong."""

@@ -16,8 +16,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from fsserverd.base import paths
-from fsserverd.cache.history import History
-from fsserverd.cache.runs import MAX_FILES, Run, home_of
+from fsserverd.cache.history.known import History
+from fsserverd.cache.history.runs import MAX_FILES, Run, home_of
 
 PAUSE = 3.0
 """Longer than the pauses of the day benchmark's commands, and shorter than it takes to type another."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.ranges import Ranges
-from fsserverd.cache.extents import LARGE
+from fsserverd.cache.history.extents import LARGE
+from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Want
-from fsserverd.cache.loader import Loader, fetch
-from fsserverd.cache.runs import is_listing
+from fsserverd.cache.load.loader import Loader, fetch
 from fsserverd.linux import hangs, pagecache
 
 

@@ -5,10 +5,10 @@ import threading
 import time
 from collections.abc import Callable
 
-from fsserverd.cache import lookups
 from fsserverd.cache.jobs import FindSiblings, Job, Load, Measure, Pin, Result, Survey
-from fsserverd.cache.loader import Loader
-from fsserverd.cache.pins import Pins
+from fsserverd.cache.load import lookups
+from fsserverd.cache.load.loader import Loader
+from fsserverd.cache.load.locking import Pins
 from fsserverd.linux import hangs
 
 THREADS = 8

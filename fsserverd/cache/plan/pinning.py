@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.ranges import Ranges
+from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Pin, Pinned, Want
-from fsserverd.cache.runs import is_listing
 
 FILES_IN_A_JOB = 16
 """Safety cap on how long an unlock can be kept waiting."""

@@ -20,9 +20,9 @@ from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.ranges import PAGE
-from fsserverd.cache.history import History
+from fsserverd.cache.history.known import History
+from fsserverd.cache.history.runs import Run, is_listing
 from fsserverd.cache.jobs import Want
-from fsserverd.cache.runs import Run, is_listing
 
 
 class Server(NamedTuple):

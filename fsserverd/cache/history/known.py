@@ -10,8 +10,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
 from fsserverd.base import paths, ranges
-from fsserverd.cache.extents import Extent, Extents
-from fsserverd.cache.runs import Run, is_listing
+from fsserverd.cache.history.extents import Extent, Extents
+from fsserverd.cache.history.runs import Run, is_listing
 
 MAX_ENTRIES = 60_000
 """Safety cap on memory: about 30 MB. A file is one entry, and the next two constants add to that."""

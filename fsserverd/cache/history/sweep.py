@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 
 from fsserverd.base import paths
-from fsserverd.cache.runs import is_listing
+from fsserverd.cache.history.runs import is_listing
 
 # Chosen so that `grep -r` is a sweep, and none of the recorded traces or the day benchmark's commands is.
 MIN_FILES, MIN_DIRECTORIES = 256, 8

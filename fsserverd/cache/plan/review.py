@@ -9,16 +9,16 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from fsserverd.base.paths import Identity
-from fsserverd.cache import sweep
-from fsserverd.cache.accounts import Accounts
-from fsserverd.cache.benefit import Command, Gain
-from fsserverd.cache.burst import GAP, SMALL_BURST, Burst
-from fsserverd.cache.extents import LARGE
-from fsserverd.cache.history import History
+from fsserverd.cache.accounts.benefit import Command, Gain
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.history import sweep
+from fsserverd.cache.history.extents import LARGE
+from fsserverd.cache.history.known import History
+from fsserverd.cache.history.learning import Learner, Learnt
+from fsserverd.cache.history.names import directory_of, name_of, project_of
+from fsserverd.cache.history.runs import home_of
 from fsserverd.cache.jobs import Measure, Measured, Survey, Surveyed
-from fsserverd.cache.learning import Learner, Learnt
-from fsserverd.cache.names import directory_of, name_of, project_of
-from fsserverd.cache.runs import home_of
+from fsserverd.cache.plan.burst import GAP, SMALL_BURST, Burst
 
 MAX_WAITING, MAX_WRITTEN = 4, 4096
 """Safety caps on memory."""

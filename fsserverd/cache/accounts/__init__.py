@@ -1,0 +1,1 @@
+"""What loading came to: hits, bytes used, and time saved. No I/O and no clock."""
