@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from fsserverd.daemon.child import ChildDaemon
+from fsserverd.daemon.control.child import ChildDaemon
 
 HERE = Path(__file__).parent
 RESULTS = HERE / "results"

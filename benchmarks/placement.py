@@ -13,7 +13,7 @@ import time
 
 from benchmarks.common import publish, scratch
 from benchmarks.projects import COMMANDS, Projects, drop_caches, parser
-from fsserverd.daemon import client
+from fsserverd.daemon.control import client
 
 BUDGET, BEFORE_A_SWITCH = "128MiB", 5
 FAVOURITES = ("pandas", "eslint")

@@ -18,7 +18,7 @@ import time
 from statistics import median
 
 from benchmarks.common import daemon, memory_mb, publish, scratch
-from fsserverd.daemon.store import Store
+from fsserverd.daemon.state.store import Store
 
 ARMS = {
     "fanotify": ("--source", "fanotify"),

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 from fsserverd.cache.plan import burst
-from fsserverd.daemon import client
+from fsserverd.daemon.control import client
 from fsserverd.errors import NoDaemonError
 from fsserverd.linux import files
 from fsserverd.watch.fanotify import Fanotify

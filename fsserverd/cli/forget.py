@@ -23,7 +23,8 @@ def command(
     Example:
       fsserverd forget ~/src/client-work
     """
-    from fsserverd.daemon import client, forgetting
+    from fsserverd.daemon.control import client
+    from fsserverd.daemon.state import forgetting
     from fsserverd.views.terminal import tell
 
     if not path:

@@ -13,7 +13,8 @@ from fsserverd.base.text import printable
 from fsserverd.cli import options as o
 from fsserverd.cli.help import PlainHelp
 from fsserverd.config import locations
-from fsserverd.daemon import client, unit
+from fsserverd.daemon.control import client
+from fsserverd.daemon.service import unit
 from fsserverd.errors import FsserverdError, NoDaemonError
 
 command = typer.Typer(

@@ -17,16 +17,19 @@ from fsserverd.base.promises import promise
 from fsserverd.cache.accounts.benefit import Benefit
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.config.settings import Settings
-from fsserverd.daemon import forgetting, inquiries, installed, problems, statedir, status
-from fsserverd.daemon.control import ControlServer, Reply
+from fsserverd.daemon import problems
+from fsserverd.daemon.control import inquiries, status
+from fsserverd.daemon.control.pausing import Pausing
+from fsserverd.daemon.control.server import ControlServer, Reply
 from fsserverd.daemon.inbox import Inbox
-from fsserverd.daemon.notify import Notifier
-from fsserverd.daemon.pausing import Pausing
-from fsserverd.daemon.reporter import Reporter
-from fsserverd.daemon.rows import Saved
+from fsserverd.daemon.report.reporter import Reporter
+from fsserverd.daemon.service import installed
+from fsserverd.daemon.service.notify import Notifier
 from fsserverd.daemon.session import Current, Opening, Session
 from fsserverd.daemon.setup import Setup
-from fsserverd.daemon.store import Store
+from fsserverd.daemon.state import forgetting, statedir
+from fsserverd.daemon.state.rows import Saved
+from fsserverd.daemon.state.store import Store
 from fsserverd.daemon.view import Losses
 from fsserverd.errors import FsserverdError, UsageError
 from fsserverd.linux.priority import lower_priority

@@ -20,9 +20,9 @@ from fsserverd.cache.view import CacheView
 from fsserverd.cache.worker import CacheWorker, Update
 from fsserverd.daemon.inbox import Inbox
 from fsserverd.daemon.placing import Placer, carry_over
-from fsserverd.daemon.reporter import Reporter
-from fsserverd.daemon.rows import Saved
+from fsserverd.daemon.report.reporter import Reporter
 from fsserverd.daemon.setup import Setup
+from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.view import EngineView, SessionView, Stage
 from fsserverd.kserver.engine import restore, snapshot
 from fsserverd.serving.driver import Recorder

@@ -7,8 +7,8 @@ from pathlib import Path
 from fsserverd.base import paths
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.residency import Resident, survey, totals
-from fsserverd.daemon import client
-from fsserverd.daemon.installed import UPGRADED
+from fsserverd.daemon.control import client
+from fsserverd.daemon.service.installed import UPGRADED
 from fsserverd.linux import files
 from fsserverd.records.explanation import (
     Cached,

@@ -11,7 +11,7 @@ from fsserverd.cache.history.runs import Run, is_listing
 from fsserverd.cache.load.lookups import look_up
 from fsserverd.cache.load.restore import with_sizes
 from fsserverd.cache.load.warming import Member
-from fsserverd.daemon.store import Store
+from fsserverd.daemon.state.store import Store
 
 
 class RunFields(TypedDict):

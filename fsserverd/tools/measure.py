@@ -13,8 +13,8 @@ from typing import Literal, TypedDict
 
 from fsserverd.base import paths
 from fsserverd.cache.plan import burst
-from fsserverd.daemon import client
-from fsserverd.daemon.child import ChildDaemon
+from fsserverd.daemon.control import client
+from fsserverd.daemon.control.child import ChildDaemon
 from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
 from fsserverd.linux import files, pagecache
 

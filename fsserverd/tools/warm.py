@@ -13,7 +13,7 @@ from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.load import pressure, warming
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.warming import Member, Warmed
-from fsserverd.daemon import client
+from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError
 
 THREADS = 16

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import fsserverd
-from fsserverd.daemon import client
+from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError
 from tests.harness import NOBODY, acting_as, make_files, needs_root, refusal, skip_unless_ordinary, until
 

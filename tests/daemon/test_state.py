@@ -12,9 +12,9 @@ import pytest
 
 from fsserverd.cache.history.known import Memory
 from fsserverd.cache.history.runs import Run
-from fsserverd.daemon.journal import Journal
-from fsserverd.daemon.rows import Saved
-from fsserverd.daemon.store import Store
+from fsserverd.daemon.state.journal import Journal
+from fsserverd.daemon.state.rows import Saved
+from fsserverd.daemon.state.store import Store
 from fsserverd.kserver.placement import Placement
 from tests.harness import cli_json, make_files, needs_root, perform, read, refusal, until
 from tests.known import DATA
@@ -53,7 +53,7 @@ def test_kill_9_at_any_moment_loses_only_the_last_seconds(box):
     rng = random.Random(0)
     daemon, before = worked(box)
     until(lambda: saved_requests(box) == 3)
-    small_journal = "from fsserverd.daemon import store; store.MAX_JOURNAL = 1000"
+    small_journal = "from fsserverd.daemon.state import store; store.MAX_JOURNAL = 1000"
     for _ in range(5):
         daemon.process.kill(), daemon.process.wait()
         daemon = box.start(

@@ -10,7 +10,7 @@ from fsserverd.base.text import format_size
 from fsserverd.cache.load.locking import memlock_cure, memlock_limit
 from fsserverd.config import settings
 from fsserverd.config.locations import default_state_dir, find_state_dir
-from fsserverd.daemon import client
+from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError
 from fsserverd.records.problems import Problem
 from fsserverd.records.status import Status

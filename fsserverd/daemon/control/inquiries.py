@@ -12,7 +12,7 @@ from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.load import warming
 from fsserverd.cache.load.residency import survey
 from fsserverd.cache.plan.planner import Planner
-from fsserverd.daemon.control import Reply
+from fsserverd.daemon.control.server import Reply
 from fsserverd.daemon.session import Current
 from fsserverd.records.explanation import (
     Known,

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from fsserverd.base.promises import promise
-from fsserverd.daemon.control import Reply
+from fsserverd.daemon.control.server import Reply
 from fsserverd.daemon.inbox import Inbox
-from fsserverd.daemon.reporter import Reporter
+from fsserverd.daemon.report.reporter import Reporter
 from fsserverd.daemon.session import Session
 
 

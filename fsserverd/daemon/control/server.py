@@ -9,8 +9,8 @@ import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 
-from fsserverd.daemon.client import peer_of
-from fsserverd.daemon.statedir import socket_address
+from fsserverd.daemon.control.client import peer_of
+from fsserverd.daemon.state.statedir import socket_address
 from fsserverd.errors import FsserverdError
 
 MAX_MESSAGE, MAX_CLIENTS, CLIENT_TIMEOUT = 1 << 18, 64, 5.0

@@ -11,9 +11,9 @@ import time
 from pathlib import Path
 
 from fsserverd.base.paths import Identity
-from fsserverd.daemon import rows
-from fsserverd.daemon.journal import Journal
-from fsserverd.daemon.rows import STATE_VERSION, Saved
+from fsserverd.daemon.state import rows
+from fsserverd.daemon.state.journal import Journal
+from fsserverd.daemon.state.rows import STATE_VERSION, Saved
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files
 from fsserverd.records.problems import Problem

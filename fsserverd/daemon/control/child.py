@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from fsserverd.daemon import client
+from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError, NoDaemonError
 from fsserverd.linux import libc
 from fsserverd.records.status import Status

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, cast
 
 from fsserverd import __version__
-from fsserverd.daemon.installed import UPGRADED
-from fsserverd.daemon.statedir import socket_address
+from fsserverd.daemon.service.installed import UPGRADED
+from fsserverd.daemon.state.statedir import socket_address
 from fsserverd.errors import FsserverdError, NoDaemonError
 from fsserverd.records.status import Status
 

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from fsserverd.daemon.rows import Difference
+from fsserverd.daemon.state.rows import Difference
 
 _GZIP = 16 + zlib.MAX_WBITS
 

@@ -11,10 +11,10 @@ from fsserverd.cache.accounts.benefit import Benefit
 from fsserverd.cache.history.known import Memory
 from fsserverd.cache.history.runs import is_listing
 from fsserverd.config.locations import LOG_NAME
-from fsserverd.daemon import statedir
-from fsserverd.daemon.redaction import Redaction, name_without, with_earlier_paths
-from fsserverd.daemon.rows import Saved
-from fsserverd.daemon.store import FILE_NAME, Store
+from fsserverd.daemon.state import statedir
+from fsserverd.daemon.state.redaction import Redaction, name_without, with_earlier_paths
+from fsserverd.daemon.state.rows import Saved
+from fsserverd.daemon.state.store import FILE_NAME, Store
 from fsserverd.errors import FsserverdError
 from fsserverd.kserver.engine import restore, snapshot
 from fsserverd.linux import files

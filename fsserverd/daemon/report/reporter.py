@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 from fsserverd.cache.accounts.benefit import Command
 from fsserverd.config.settings import Settings
-from fsserverd.daemon.alerts import Alerts
-from fsserverd.daemon.console import Console
-from fsserverd.daemon.logfile import LogFile
+from fsserverd.daemon.report.alerts import Alerts
+from fsserverd.daemon.report.console import Console
+from fsserverd.daemon.report.logfile import LogFile
 from fsserverd.log.events import AccountEvent, Event
 from fsserverd.log.writer import EventLog
 from fsserverd.serving.driver import Recorder

@@ -1,0 +1,1 @@
+"""The control socket: both of its ends, and the daemon's answers."""

@@ -1,0 +1,1 @@
+"""What the daemon says: its log file, its console and its warnings."""

@@ -1,0 +1,1 @@
+"""The state directory: saving history and positions, and forgetting them."""
