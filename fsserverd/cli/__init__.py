@@ -1,4 +1,4 @@
-"""The `fsserverd` command. Each subcommand is a module of this package with a `command` function."""
+"""The `fsserverd` command. Each subcommand is a module of `commands` with a `command` function."""
 
 import atexit
 import functools

@@ -48,7 +48,7 @@ def build(chosen: str) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     for name in [chosen] if chosen in COMMANDS else COMMANDS:
-        command = import_module(f"fsserverd.cli.{name}").command
+        command = import_module(f"fsserverd.cli.commands.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:

@@ -61,7 +61,7 @@ def test_past_a_limit_it_pins_what_fits_prefetches_the_rest_and_names_the_cure(b
         options = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_MEMLOCK, (64 * KIB, 64 * KIB))}
     else:
         options = {
-            "patch": "from fsserverd.cache.load import locking; pins.MAPPINGS_KEPT_FREE = pins._mapping_limit() - 4"
+            "patch": "from fsserverd.cache.load import locking as l; l.MAPPINGS_KEPT_FREE = l._mapping_limit() - 4"
         }
     daemon = box.start("--mode", "pin", **options)
     read(files[0])
