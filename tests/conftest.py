@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.harness import IS_ROOT, Box, acting_as, fanotify_works, ordinary_uid
+from tests.leftovers import killed_afterwards
 
 
 @pytest.fixture(autouse=True)
@@ -18,9 +19,15 @@ def _own_settings(monkeypatch, tmp_path):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and tests share the cores
 
 
+@pytest.fixture(autouse=True)
+def _no_leftovers():
+    with killed_afterwards():
+        yield
+
+
 @pytest.fixture
 def box(monkeypatch):
-    with acting_as(ordinary_uid()):
+    with killed_afterwards(), acting_as(ordinary_uid()):
         path = Path(tempfile.mkdtemp(prefix="fsserverd-test-", dir="/var/tmp")).resolve()
         path.chmod(0o755)
         monkeypatch.setenv("HOME", str(path))
