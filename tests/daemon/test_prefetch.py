@@ -235,3 +235,17 @@ def test_a_command_that_was_only_ever_warm_is_learnt(box):
     pages = box.evicted([*files, large])
     box.start()
     until(lambda: pages.loaded() == {*files, large})
+
+
+def test_guesses_are_loaded_however_long_their_directory_takes_to_list(box):
+    files = make_files(box.root / "a", 5)
+    pages = box.evicted(files)
+    slow = """
+import time
+from fsserverd.cache.load import lookups
+find = lookups.find_siblings
+lookups.find_siblings = lambda *given: time.sleep(0.7) or find(*given)
+"""
+    box.start(patch=slow)
+    read(files[0])
+    until(lambda: pages.loaded() == set(files))

@@ -171,8 +171,12 @@ class Planner:
 
     def next_job(self, now: float) -> Job | None:
         """The most urgent job, or None until the next event or `wake_at`."""
-        if isinstance(self.phase, Burst) and now >= self.phase.ends_at + self._late:
-            self._end(self.phase, now)
+        if isinstance(burst := self.phase, Burst) and now >= burst.ends_at + self._late:
+            if job := self._next_load(now):
+                self._asked_by[job] = burst
+                return job
+            if not self._is_loading(burst):
+                self._end(burst, now)
         if isinstance(self.phase, Resting) and now >= self.phase.until and not self.review.busy:
             self._settle(self.phase)
         may_lock = isinstance(self.phase, Idle | Fill)
@@ -184,13 +188,17 @@ class Planner:
     @property
     def wake_at(self) -> float | None:
         match self.phase:
-            case Burst(ends_at=when):
+            case Burst(ends_at=when) as burst if not self._is_loading(burst):
                 return when + self._late
             case Resting(until=when) if not self.review.busy:
                 return when
             case Fill() as fill:
                 return fill.wake_at
         return None
+
+    def _is_loading(self, burst: Burst) -> bool:
+        """A burst waits for its jobs, or on a slow disk it would end before it knew what to load."""
+        return burst in self._asked_by.values()
 
     def _next_load(self, now: float) -> Job | None:
         match self.phase:
