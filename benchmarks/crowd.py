@@ -19,10 +19,9 @@ from statistics import median
 
 from benchmarks.common import memory_mb, publish, scratch
 from benchmarks.projects import BETWEEN_COMMANDS, QUIET, TIME_TO_TYPE, Projects, drop_caches, parser
-from fsserverd.config.settings import Settings
 
 PROJECTS, FILES, USED, LAPS = 20, 500, 400, 2
-BUDGET = Settings.model_fields["budget"].default
+BUDGET = 256 << 20
 PACES = (0.5, 2.0)
 """The seconds that the indexer spends on a project."""
 

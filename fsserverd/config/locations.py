@@ -1,7 +1,7 @@
 """Finding and reading the config file and the state directory.
 
-Kept apart from `settings` so that `status` can find its daemon without importing pydantic. For the
-same reason, its libraries are imported only when a flag has not already given the answer.
+Kept apart from `settings` so that `status` can find its daemon with few imports. For the same
+reason, its libraries are imported only when a flag has not already given the answer.
 """
 
 import codecs

@@ -6,6 +6,7 @@ import pytest
 
 from fsserverd.config import settings
 from fsserverd.config.settings import Settings
+from fsserverd.errors import UsageError
 from tests.harness import cli, cli_json, refusal
 
 EXAMPLE = Path(__file__).parents[2] / "config/config.toml"
@@ -19,7 +20,7 @@ def config(tmp_path):
 
 def test_the_example_shows_every_setting_at_its_default(config):
     config.write_text(re.sub(r"(?m)^# (?=\w+ = )", "", EXAMPLE.read_text()))
-    assert tomllib.loads(config.read_text()).keys() | {"quantum_seed"} == Settings.model_fields.keys()
+    assert tomllib.loads(config.read_text()).keys() | {"quantum_seed"} == set(settings.NAMES)
     assert settings.load(None).settings == Settings()
 
 
@@ -44,7 +45,7 @@ def test_the_output_of_config_is_a_config_file(config):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
 def test_a_file_saved_on_windows_reads_the_same(config, encoding):
     config.write_bytes('k = 3\r\nexclude = "café"\r\n'.encode(encoding))
-    assert settings.load(None).settings == Settings(k=3, exclude=["café"])
+    assert settings.load(None).settings == Settings(k=3, exclude=("café",))
 
 
 @pytest.mark.parametrize(
@@ -79,3 +80,24 @@ def test_a_bad_flag_or_variable_is_named_too(tmp_path, monkeypatch):
     assert "(from $FSSERVERD_LCA)" in refusal("run", tmp_path)
     monkeypatch.setenv("FSSERVERD_BUGDET", "1G")
     assert "did you mean budget" in refusal("run", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "spellings", "value"),
+    [
+        ("k", [3, 3.0, "3", " 3 ", "+3", "3.0", "0_3"], 3),
+        ("budget", [1 << 20, float(1 << 20), "1M", "1 mib", "1048576"], 1 << 20),
+        ("quantum_error", [0.001, "1e-3", " .001"], 0.001),
+        ("quantum_audit", [True, 1, "1", "yes", "On", "TRUE", "t"], True),
+        ("exclude", [["a", "b"], "a:b", "a::b:", '["a", "b"]'], ("a", "b")),
+    ],
+)
+def test_every_spelling_that_was_ever_taken_still_is(name, spellings, value):
+    assert {getattr(settings.load(None, **{name: each}).settings, name) for each in spellings} == {value}
+
+
+@pytest.mark.parametrize("name", settings.NAMES)
+@pytest.mark.parametrize("value", [{"a": 1}, [[]], float("nan"), float("inf"), -1, 2.5])
+def test_no_setting_takes_a_value_of_the_wrong_kind(name, value):
+    with pytest.raises(UsageError, match=f"setting {name} = "):
+        settings.load(None, **{name: value})

@@ -60,9 +60,8 @@ def test_past_a_limit_it_pins_what_fits_prefetches_the_rest_and_names_the_cure(b
     if limit == "memlock":
         options = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_MEMLOCK, (64 * KIB, 64 * KIB))}
     else:
-        options = {
-            "patch": "from fsserverd.cache.load import locking as l; l.MAPPINGS_KEPT_FREE = l._mapping_limit() - 4"
-        }
+        few = "locking.MAPPINGS_KEPT_FREE = locking._mapping_limit() - 4"
+        options = {"patch": f"from fsserverd.cache.load import locking; {few}"}
     daemon = box.start("--mode", "pin", **options)
     read(files[0])
     assert {"memlock": "ulimit -l", "mapping": "vm.max_map_count"}[limit] in daemon.warns(

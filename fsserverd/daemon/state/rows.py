@@ -4,12 +4,10 @@ import json
 import math
 import sqlite3
 import sys
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
-from pydantic import NonNegativeInt, TypeAdapter
-
-from fsserverd.base.ranges import is_size
-from fsserverd.cache.accounts.benefit import Benefit
+from fsserverd.base.ranges import is_size, is_span
+from fsserverd.cache.accounts.benefit import Benefit, Command, Gain
 from fsserverd.cache.history.extents import Extent
 from fsserverd.cache.history.known import Memory
 from fsserverd.cache.history.runs import Run
@@ -32,9 +30,6 @@ CREATE TABLE benefit (id INTEGER PRIMARY KEY CHECK (id = 0), json TEXT NOT NULL)
 """,
 }
 """What makes each format into the next. A new file has format 0."""
-
-_SIZES = TypeAdapter(tuple[NonNegativeInt, ...])
-_EXTENT, _BENEFIT = TypeAdapter(Extent), TypeAdapter(Benefit)
 
 
 class Saved(NamedTuple):
@@ -66,10 +61,39 @@ def _paths(value: object) -> list[str]:
 
 def _run(number: int, weight: float, seen: float, files: str, sizes: str, times: int) -> Run:
     found = tuple(map(sys.intern, dict.fromkeys(_paths(json.loads(files)))))
-    run = Run(number, found, float(weight), float(seen), _SIZES.validate_json(sizes), int(times))
+    run = Run(number, found, float(weight), float(seen), _sizes(json.loads(sizes)), int(times))
     if not (0 < run.weight < math.inf and math.isfinite(run.seen) and len(run.sizes) in (0, len(found))):
         raise ValueError("not a run")
     return run
+
+
+def _sizes(value: object) -> tuple[int, ...]:
+    if not isinstance(value, list) or not all(map(is_size, value)):
+        raise ValueError("not a list of sizes")
+    return tuple(value)
+
+
+def _extent(value: object) -> Extent:
+    match value:
+        case [[int(size), int(modified)], list(spans), int() | float() as learnt] if all(map(is_span, spans)):
+            return Extent((size, modified), tuple(map(tuple, spans)), learnt)
+    raise ValueError("not an extent")
+
+
+def _gain(value: Any) -> Gain:
+    files, size, seconds = value
+    return Gain(int(files), int(size), float(seconds))
+
+
+def _command(value: Any) -> Command:
+    name, directory, began, ended, cold, gain, *counts = value
+    when = float(began), float(ended)
+    return Command(str(name), _paths([directory])[0], *when, bool(cold), _gain(gain), *_sizes(counts))
+
+
+def _benefit(value: Any) -> Benefit:
+    since, gain, found_cold, recent = value
+    return Benefit(float(since), _gain(gain), bool(found_cold), tuple(map(_command, recent)))
 
 
 def migrate(db: sqlite3.Connection) -> None:
@@ -85,12 +109,10 @@ def read(db: sqlite3.Connection) -> Saved:
         placement = Placement.of(fields)
     runs = tuple(_run(*row) for row in db.execute("SELECT id, weight, seen, files, sizes, times FROM runs"))
     extents = tuple(
-        (_paths([json.loads(path)])[0], _EXTENT.validate_json(text))
+        (_paths([json.loads(path)])[0], _extent(json.loads(text)))
         for path, text in db.execute("SELECT path, json FROM extents ORDER BY rowid")
     )
-    benefits = [
-        _BENEFIT.validate_python(json.loads(text)) for (text,) in db.execute("SELECT json FROM benefit")
-    ]
+    benefits = [_benefit(json.loads(text)) for (text,) in db.execute("SELECT json FROM benefit")]
     return Saved(placement, Memory(runs, extents), *benefits)
 
 

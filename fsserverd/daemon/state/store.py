@@ -22,7 +22,7 @@ FILE_NAME = "state.db"
 JOURNAL_NAME = "state.changes.gz"
 MAX_JOURNAL, MAX_AGE = 1 << 18, 600.0
 """The bytes and the seconds after which the database takes the journal in."""
-_FAILURES = (sqlite3.Error, OSError, ValueError, TypeError, KeyError, AttributeError)
+_FAILURES = (sqlite3.Error, OSError, ValueError, TypeError, KeyError, AttributeError, OverflowError)
 
 
 class Store:
