@@ -16,7 +16,8 @@ HERE = Path(__file__).parent
 RESULTS = HERE / "results"
 TRACES = HERE.parent / "tests/data/traces"
 IMAGES = HERE.parent / "docs/images"
-RELEASE = "5af7919"
+RELEASE = "0c59bec"
+"""Version 0.2."""
 
 
 @contextlib.contextmanager
@@ -30,11 +31,16 @@ def daemon(state, root, *options):
     return ChildDaemon(state, [str(root), "--config", os.devnull, *options])
 
 
-def install_release(place):
+def release_archive(place):
     archive = place / "release.tar.gz"
     subprocess.run(
         ["git", "-C", HERE.parent, "archive", "--prefix=release/", "-o", archive, RELEASE], check=True
     )
+    return archive
+
+
+def install_release(place):
+    archive = release_archive(place)
     subprocess.run([sys.executable, "-m", "venv", place / "venv"], check=True)
     subprocess.run([place / "venv/bin/pip", "install", "-q", archive], check=True)
     return place / "venv/bin/fsserverd"

@@ -1,27 +1,18 @@
-"""How much of the cold penalty goes, in the ways that a machine really gets cold.
+"""How much of the cold penalty goes for projects that hold all of their own files.
 
-    python -m benchmarks.day BOX [--reboot | ARM...]
+    python -m benchmarks.day BOX [ARM...]
 
-Needs root, git, strace and vmtouch. Each round runs every arm with this checkout, and with the first
-release. --reboot runs the boot and morning arms instead, with this checkout only. Naming arms, or --alone,
-prints the figures without saving them.
+Needs root, git, strace and vmtouch. Each round runs every arm with this checkout, and with the last
+release. Naming arms, or --alone, prints the figures without saving them.
 
   first      no history
   reclaimed  the cache is dropped under a running daemon; the commands follow with no notice
   return     the same, but the project's README.md is read 4 s before each command
   copy       as reclaimed, in a second checkout that has never been used
-  boot       the daemon and the first command start together, cold
-  boot-10x   the same, with ten times the directories, after all the rounds
-  morning    the first command comes 15 s after the daemon is launched, cold
   pinned     in pin mode, each command is run, and run again after the cache is dropped
   vmtouch    no daemon; vmtouch is given the command's exact files, and its time counts
 """
 
-import contextlib
-import itertools
-import os
-import shutil
-import subprocess
 import time
 from collections import defaultdict
 
@@ -30,7 +21,6 @@ from benchmarks.common import install_release, memory_mb, publish, scratch
 from benchmarks.projects import COMMANDS, PROGRAM, Projects, drop_caches, parser
 
 ARMS = ("first", "reclaimed", "return", "copy", "pinned", "vmtouch")
-REBOOT_ARMS = ("boot", "boot-10x", "morning")
 
 
 def with_vmtouch(projects):
@@ -64,42 +54,13 @@ def under_a_running_daemon(projects, state, arms):
             projects.pair_with_warm_runs(state)
 
 
-def after_a_reboot(projects, state, arm, program=PROGRAM, delay=0):
-    drop_caches()
-    with projects.daemon(state, program=program, settle=False):
-        time.sleep(delay)
-        projects.run_all(arm)
-    projects.pair_with_warm_runs()
-
-
-@contextlib.contextmanager
-def ten_times_the_directories(box):
-    """Nine more copies of the tree, without its files."""
-    shape, top = [os.path.relpath(directory, box) for directory, _, _ in os.walk(box)], box / "more"
-    try:
-        for copy, directory in itertools.product(range(9), shape):
-            os.makedirs(f"{top}/{copy}/{directory}", exist_ok=True)
-        yield
-    finally:
-        parts = "\0".join(map(str, top.glob("*/*")))
-        subprocess.run(["xargs", "-0", "-n1", "-P16", "rm", "-r"], input=parts, text=True, check=True)
-        shutil.rmtree(top)
-
-
-def one_day(projects, program, arms, keep):
-    """`arms` gives the name under which each arm's timings are kept.
-
-    The state that a reboot finds is copied to `keep`. Returns the daemon's peak MB.
-    """
+def one_day(projects, program, arms):
+    """`arms` gives the name under which each arm's timings are kept. Returns the daemon's peak MB."""
     with scratch() as state:
         with projects.daemon(state, program=program) as daemon:
             projects.teach(state, arms.get("first"))
             under_a_running_daemon(projects, state, arms)
             peak = memory_mb(daemon.pid, "VmHWM")
-        shutil.copytree(state, keep)
-        for arm, delay in (("boot", 0), ("morning", 15)):
-            if arm in arms:
-                after_a_reboot(projects, state, arms[arm], program, delay)
         if "pinned" in arms:
             with projects.daemon(state, "--mode", "pin", program=program):
                 for name in COMMANDS:
@@ -115,35 +76,25 @@ def main():
     options = parser(__doc__)
     options.add_argument("arms", nargs="*")
     options.add_argument("--alone", action="store_true", help="leave the release out")
-    options.add_argument("--reboot", action="store_true", help="time the arms that follow a reboot")
     given = options.parse_intermixed_args()
-    if unknown := set(given.arms) - {*ARMS, *REBOOT_ARMS}:
+    if unknown := set(given.arms) - set(ARMS):
         options.error(f"no arm named {unknown.pop()}")
-    projects, arms = Projects(given.box), given.arms or (REBOOT_ARMS if given.reboot else ARMS)
+    projects, arms = Projects(given.box), given.arms or ARMS
     peaks = defaultdict(list)
     with scratch() as place, projects.outside_locked():
-        programs = [("", PROGRAM)] + (
-            [] if given.alone or given.reboot else [(", release", install_release(place))]
-        )
+        programs = [("", PROGRAM)] + ([] if given.alone else [(", release", install_release(place))])
         for number in range(given.rounds):
             if "vmtouch" in arms:
                 with_vmtouch(projects)
             for label, program in programs[:: -1 if number % 2 else 1]:
                 projects.time_cold()
                 peaks[f"peak_mb{label}"].append(
-                    one_day(projects, program, {arm: arm + label for arm in arms}, place / f"{number}{label}")
+                    one_day(projects, program, {arm: arm + label for arm in arms})
                 )
-        if "boot-10x" in arms:
-            with ten_times_the_directories(projects.box):
-                for number in range(given.rounds):
-                    after_a_reboot(projects, place / str(number), "boot-10x")
     if not (given.arms or given.alone):
         figures = {"rounds": given.rounds, "readahead_kib": projects.readahead_kib(), **peaks}
-        publish(
-            "reboot" if given.reboot else "day",
-            figures | {"arms": projects.scores(), "estimates": projects.estimates},
-        )
-    print(pages.day_table(projects.scores()))
+        publish("day", figures | {"arms": projects.scores(), "estimates": projects.estimates})
+    print(pages.arms_table(projects.scores()))
     print("seconds saved, by its own estimate:", dict(projects.estimates))
 
 

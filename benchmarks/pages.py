@@ -27,7 +27,7 @@ def machine():
     )
 
 
-def day_table(arms):
+def arms_table(arms):
     columns = list(arms["cold"])
     rows = [
         [label, *(f"{each[figure]:.2f}" for each in arms["cold"].values()), ""]
@@ -38,8 +38,17 @@ def day_table(arms):
             cells = [removed(scores[name]) if name in scores else "" for name in columns]
             released = arms.get(f"{arm}, release")
             rows.append([arm, *cells, removed(released["all"]) if released else ""])
-    headings = ["Removed (reads)", *columns] + ["all, release 5af7919"] * any(row[-1] for row in rows)
+    headings = ["Removed (reads)", *columns] + ["all, version 0.2"] * any(row[-1] for row in rows)
     return table(headings, [row[: len(headings)] for row in rows])
+
+
+def history_table(runs):
+    rows = [
+        [f"`{run['name']}`", f"`{run['directory']}`", f"{run['files']:,}", f"{run['bytes'] >> 20}"]
+        for run in sorted(runs, key=lambda run: run["directory"])
+        if run["files"] > 1
+    ]
+    return table(["Command", "Project", "Files", "MiB"], rows)
 
 
 def removed(score):
@@ -49,7 +58,7 @@ def removed(score):
 def day():
     figures = result("day")
     peaks = [max(figures[key]) for key in ("peak_mb", "peak_mb, release")]
-    return day_table(figures["arms"]) + (
+    return arms_table(figures["arms"]) + (
         f"\n\nThere were {figures['rounds']} rounds."
         + " The daemon's memory peaked at {:.0f} MB, and the release's at {:.0f} MB.".format(*peaks)
         + f" The disk's readahead was {figures['readahead_kib']} KiB."
@@ -57,7 +66,7 @@ def day():
 
 
 def reboot():
-    return day_table(result("reboot")["arms"])
+    return arms_table(result("reboot")["arms"])
 
 
 def estimate():

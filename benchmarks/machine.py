@@ -1,0 +1,148 @@
+"""How much of the cold penalty goes on a whole machine, when nothing at all is left warm.
+
+    python -m benchmarks.machine SYSTEM [--local | ARM...]
+
+Needs root. The commands and the daemon run inside SYSTEM, as an ordinary user, with `run ~/src` and no other
+setting. The cache is dropped before every command. History is one cold run and one warm run of each. Each
+round runs every arm with this checkout and with the last release, which take turns at going first.
+Naming arms, or --alone, prints the figures without saving them. --local is for a SYSTEM on a fast disk.
+
+  first      no history
+  reclaimed  no notice
+  return     the project's README.md is read 4 s before the command
+  busy       as return, with a history of its own, while a server in another project logs twice a second
+  boot       each command starts together with the daemon, which is cold too
+  morning    the daemon starts cold, and 20 s later the commands follow one another with no notice
+"""
+
+import contextlib
+import time
+from collections import defaultdict
+from statistics import median
+from typing import NamedTuple
+
+from benchmarks import pages
+from benchmarks.common import memory_mb, publish
+from benchmarks.projects import BETWEEN_COMMANDS, TIME_TO_TYPE, drop_caches
+from benchmarks.system import COMMANDS, System, parser
+
+ARMS = ("first", "reclaimed", "return", "busy", "boot", "morning")
+SERVER = "mkdir -p ~/src/server; while echo >>~/src/server/dev.log; do sleep 0.5; done"
+UNTIL_MORNING = 20
+
+
+class Timing(NamedTuple):
+    seconds: float
+    reads: int
+
+
+class Machine:
+    def __init__(self, system):
+        self.system, self.version = system, "product"
+        self.timings = defaultdict(lambda: defaultdict(list))
+        self.peak_mb, self.history = defaultdict(float), []
+
+    def run(self, name, arm=None):
+        reads = self.system.reads()
+        seconds = self.system.time("cd src/{} && {}".format(*COMMANDS[name]))
+        if arm:
+            label = arm if self.version == "product" else f"{arm}, release"
+            self.timings[label][name].append(Timing(seconds, self.system.reads() - reads))
+        time.sleep(BETWEEN_COMMANDS)
+
+    def cold_then_warm(self, cold=None, warm=None):
+        for name in COMMANDS:
+            drop_caches()
+            self.run(name, cold)
+            self.run(name, warm)
+
+    @contextlib.contextmanager
+    def taught_daemon(self, arm=None):
+        with self.system.new_daemon(self.version) as daemon:
+            self.cold_then_warm(arm)
+            yield
+            self.peak_mb[self.version] = max(self.peak_mb[self.version], memory_mb(daemon.pid, "VmHWM"))
+
+    def come_back(self, arm):
+        for name, (project, _) in COMMANDS.items():
+            drop_caches()
+            (self.system.top / "home/dev/src" / project / "README.md").read_bytes()
+            time.sleep(TIME_TO_TYPE)
+            self.run(name, arm)
+
+    def reboot(self, arm, wait, names):
+        drop_caches()
+        with self.system.daemon(self.version):
+            time.sleep(wait)
+            for name in names:
+                self.run(name, arm)
+
+    def play(self, arms):
+        if set(arms) - {"busy"}:
+            with self.taught_daemon("first"):
+                for name in COMMANDS if "reclaimed" in arms else ():
+                    drop_caches()
+                    self.run(name, "reclaimed")
+                if "return" in arms:
+                    self.come_back("return")
+                if self.version == "product":
+                    self.history = self.system.ask(self.version, "history")["runs"]
+        for name in COMMANDS if "boot" in arms else ():
+            self.reboot("boot", 0, [name])
+        if "morning" in arms:
+            self.reboot("morning", UNTIL_MORNING, COMMANDS)
+        if "busy" in arms:
+            with self.system.running(SERVER), self.taught_daemon():
+                self.come_back("busy")
+
+    def _total(self, arm, names, field="seconds"):
+        return sum(median(getattr(each, field) for each in self.timings[arm][name]) for name in names)
+
+    def _score(self, arm, names):
+        cold, warm, seconds = (self._total(each, names) for each in ("cold", "warm", arm))
+        return {
+            "warm": warm,
+            "penalty": seconds - warm,
+            "removed": (cold - seconds) / (cold - warm),
+            "reads": self._total(arm, names, "reads") / self._total("cold", names, "reads"),
+        }
+
+    def scores(self):
+        columns = {name: [name] for name in COMMANDS} | {"all": list(COMMANDS)}
+        arms = [arm for arm in self.timings if arm != "warm"]
+        return {arm: {title: self._score(arm, names) for title, names in columns.items()} for arm in arms}
+
+
+def main():
+    options = parser(__doc__, rounds=3)
+    options.add_argument("arms", nargs="*")
+    options.add_argument("--alone", action="store_true", help="leave the release out")
+    options.add_argument("--local", action="store_true", help="time first and reclaimed, without the release")
+    given = options.parse_intermixed_args()
+    if unknown := set(given.arms) - set(ARMS):
+        options.error(f"no arm named {unknown.pop()}")
+    arms = given.arms or (["reclaimed"] if given.local else ARMS)
+    versions = ["product"] if given.alone or given.local else ["product", "release"]
+    machine = Machine(system := System(given.system))
+    for version in () if given.installed else versions:
+        system.install(version)
+    with system.mounted():
+        for name in COMMANDS:
+            machine.run(name)
+        for number in range(given.rounds):
+            machine.version = "product"
+            machine.cold_then_warm("cold", "warm")
+            for machine.version in versions[:: -1 if number % 2 else 1]:
+                machine.play(arms)
+    history = [{key: run[key] for key in ("name", "directory", "files", "bytes")} for run in machine.history]
+    if not (given.arms or given.alone):
+        figures = {"rounds": given.rounds, "readahead_kib": system.readahead_kib(), "history": history}
+        publish(
+            "local" if given.local else "machine",
+            figures | {"peak_mb": machine.peak_mb, "arms": machine.scores()},
+        )
+    print(pages.arms_table(machine.scores()), pages.history_table(history), dict(machine.peak_mb), sep="\n")
+
+
+if __name__ == "__main__":
+    main()
