@@ -3,10 +3,13 @@
 A path is a `str` from `os.fsdecode`, so bytes that are not UTF-8 survive as lone surrogates.
 """
 
+import re
 from collections.abc import Iterator
 
 Identity = tuple[int, int]
 """A device and an inode: what a file is, whatever its path."""
+
+_KIND = re.compile(r"(?<=.)\.([^.]*[^.\d][^.]*)(?:\.\d+)*$")
 
 
 def parent(path: str) -> str:
@@ -45,3 +48,12 @@ def ancestors(path: str) -> Iterator[str]:
     while path != "/":
         path = parent(path)
         yield path
+
+
+def kind_of(name: str) -> str:
+    """
+    >>> kind_of("a.cpython-311.pyc"), kind_of("libz.so.1.3"), kind_of("Makefile"), kind_of(".env")
+    ('pyc', 'so', '', '')
+    """
+    match = _KIND.search(name)
+    return match[1] if match else ""

@@ -13,6 +13,7 @@ SECRETS = frozenset({
     *(".ssh", ".gnupg", ".password-store", ".pki", ".local/share/keyrings", ".local/share/kwalletd"),
     *(".aws", ".azure", ".kube", ".docker", ".config/gcloud", ".config/gh", ".config/rclone"),
     *(".netrc", ".pgpass", ".pypirc", ".git-credentials", ".vault-token"),
+    *(".cargo/credentials", ".cargo/credentials.toml"),
 })  # fmt: skip
 """Left out wherever they are below a root. `docs/settings.md` lists them."""
 _SECRET = re.compile(f"/(?:{'|'.join(map(re.escape, sorted(SECRETS)))})(?![^/])")
@@ -27,7 +28,7 @@ class Scope:
         hangs.follow(mounts.read())
         self._named = list(roots)
         self.roots = _real_roots(self._named)
-        self.top = os.path.commonpath(self.roots)
+        self.top = os.path.commonpath(self.roots) if self.roots else "/"
         """The roots' common ancestor, where servers start."""
         self._has_patterns = bool(exclude)
         self._patterns = Patterns(exclude)
@@ -46,14 +47,14 @@ class Scope:
         """Call this when the mount table has changed."""
         hangs.follow(everything := mounts.read())
         table = mounts.under(everything, self.outer_roots)
-        self._remote = [point for point, mount in table.items() if mounts.is_remote(mount.kind)]
+        self._remote = [point for point, mount in everything.items() if mounts.is_remote(mount.kind)]
         self.mounted = {
             point: mount
             for point, mount in table.items()
             if point in self.outer_roots
             or (
                 self.allows(paths.parent(point), is_directory=True)
-                and not self._matches(point, self._root_of(point) or "", True)
+                and not self._matches(point, self.root_of(point) or "", True)
             )
         }
 
@@ -65,7 +66,7 @@ class Scope:
         """Whether to leave out an entry of a directory that is itself in scope."""
         if path == self._state_dir:
             return True
-        if (root := self._root_of(path)) is None or root == path:
+        if (root := self.root_of(path)) is None or root == path:
             return False
         return self._leaves_alone(path, root) or self._matches(path, root, is_directory)
 
@@ -79,14 +80,26 @@ class Scope:
 
     def allows(self, path: str, *, is_directory: bool = False) -> bool:
         """Whether a path is under a root, with nothing on the way to it excluded."""
-        root = self._root_of(path)
-        if root is None or paths.within(path, self._state_dir) or self._leaves_alone(path, root):
+        root = self.root_of(path)
+        return root is not None and self.allows_below(root, path, is_directory=is_directory)
+
+    def allows_below(self, top: str, path: str, *, is_directory: bool, patterns: bool = True) -> bool:
+        """Whether nothing is excluded on the way to a path from `top`, which is a root or a toolchain."""
+        if paths.within(path, self._state_dir) or self._leaves_alone(path, top):
             return False
-        while self._has_patterns and path != root:
-            if self._matches(path, root, is_directory):
+        while patterns and self._has_patterns and len(path) > len(top):
+            if self._matches(path, top, is_directory):
                 return False
             path, is_directory = paths.parent(path), True
         return True
+
+    def is_plain(self, path: str) -> bool:
+        """Whether it is sure to be allowed, if its directory is."""
+        return not (self._has_patterns or _SECRET.search(path))
+
+    def may_name(self, path: str) -> bool:
+        """Whether a file may appear in a command's name."""
+        return self.allows(path) if self.root_of(path) else not _SECRET.search(path)
 
     def _leaves_alone(self, path: str, root: str) -> bool:
         """What only naming it as a root brings into scope."""
@@ -104,5 +117,5 @@ class Scope:
             path[len(root) :].lstrip("/"), is_directory=is_directory
         )
 
-    def _root_of(self, path: str) -> str | None:
+    def root_of(self, path: str) -> str | None:
         return next((root for root in reversed(self.outer_roots) if paths.within(path, root)), None)
