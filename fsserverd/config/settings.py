@@ -12,9 +12,10 @@ from fsserverd.base import paths
 from fsserverd.base.text import format_size
 from fsserverd.config import locations, values
 from fsserverd.config.locations import ENV_PREFIX
+from fsserverd.config.toolchains import AUTOMATIC, NONE
 from fsserverd.errors import BadValueError, UsageError
 from fsserverd.kserver.policies import PolicyName
-from fsserverd.linux import files, hangs, mounts
+from fsserverd.linux import files, hangs, memory, mounts
 from fsserverd.records.status import SettingValue
 
 MAX_K = 4096
@@ -24,14 +25,28 @@ Granularity = Literal["directory", "file"]
 SourceName = Literal["auto", "inotify", "fanotify"]
 
 
+def default_budget() -> int:
+    """An eighth of the memory, on the machine or in this cgroup, between 16 MiB and 4 GiB.
+
+    Slots are ordinary page cache, which the kernel takes back when it must. One Rust build reads 400 MiB.
+    """
+    step = 16 << 20
+    return min(4 << 30, max(1, round((memory.total() or 2 << 30) / 8 / step)) * step)
+
+
+def _toolchain(value: object) -> str:
+    return str(value if value in (AUTOMATIC, NONE) else values.path(value))
+
+
 @dataclass(frozen=True)
 class Settings:
     """`config/config.toml` documents each setting, and a test holds it to this record."""
 
     roots: tuple[Path, ...] = ()
     exclude: tuple[str, ...] = ()
+    toolchains: tuple[str, ...] = (AUTOMATIC,)
     k: int = 8
-    budget: int = 256 << 20
+    budget: int = field(default_factory=default_budget)
     mode: Mode = "prefetch"
     lca: Literal["lcp", "inode", "quantum"] = "lcp"
     policy: PolicyName = "dc"
@@ -55,6 +70,7 @@ NAMES = tuple(Settings.__annotations__)
 _READERS: Mapping[str, Callable[[object], object]] = {
     "roots": values.list_of(values.path),
     "exclude": values.list_of(values.pattern),
+    "toolchains": values.list_of(_toolchain),
     "k": values.count(1, MAX_K),
     "budget": values.size,
     "max_watches": values.count(),
@@ -121,10 +137,12 @@ def _beside(file: Path, name: str, value: Any) -> Any:
     def place(item: Any) -> Any:
         return str(locations.absolute(item, file.parent)) if item and isinstance(item, str) else item
 
-    if name in ("roots", "exclude") and isinstance(value, str):
+    if name in ("roots", "exclude", "toolchains") and isinstance(value, str):
         value = [value]
     if name == "roots" and isinstance(value, list):
         return [place(item) for item in value]
+    if name == "toolchains" and isinstance(value, list):
+        return [item if item in (AUTOMATIC, NONE) else place(item) for item in value]
     return place(value) if name == "state_dir" else value
 
 
