@@ -1,0 +1,231 @@
+"""Which of the user's processes make up which commands.
+
+1. A process that descends from a running command is part of it, unless a prompt lies between them.
+2. Any other young process *heads* a command, if it is ours and its working directory is under a root.
+   A shell with no script does not: it only starts commands. The commands of one pipeline are one.
+3. A command is over when its heads have exited, or when the planner dismisses it as an editor or a server.
+   What is left of it is forgotten, so whatever that starts later heads a command of its own.
+4. At its first instant a process is often still a shim, or in another directory. So a head is looked at
+   again and again, and any other young process ever more rarely.
+"""
+
+import contextlib
+import itertools
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+
+from fsserverd.linux import proc
+from fsserverd.processes.describing import Describer, Description
+from fsserverd.processes.naming import hands_over
+from fsserverd.processes.words import IDLE
+
+YOUNG = 10.0
+"""Seconds for which a process may yet turn out to be a command. A cold daemon starts in less."""
+MAX_NAMED = 8
+"""Cap on the processes of one command that are asked whether they are what its wrappers were to run."""
+
+
+@dataclass(eq=False)
+class Process:
+    pid: int
+    stat: proc.Stat
+    began: float
+    command: "Running | None" = None
+    description: Description | None = None
+    due: float = 0.0
+    """When it is next worth a look, if it is part of no command."""
+    directory: str = ""
+    """Of a shell: where it was last seen waiting."""
+    disk_work: int = 0
+
+    @property
+    def is_shell(self) -> bool:
+        return self.description is not None and not self.description.name.words
+
+
+@dataclass(eq=False)
+class Running:
+    """A command."""
+
+    id: int
+    project: str
+    began: float
+    heads: list[Process]
+    members: list[Process] = field(default_factory=list)
+    """The heads too."""
+    name: tuple[str, ...] = ()
+    is_wrapped: bool = False
+    cpu: float = 0.0
+    working: bool = True
+    waiting: bool = False
+
+
+class Census:
+    def __init__(self, describer: Describer) -> None:
+        self._describer, self._ids = describer, itertools.count(1)
+        self._listed: set[int] = {os.getpid()}
+        self._last_pids: deque[bytes | None] = deque([None], maxlen=3)
+        self._followed: dict[int, Process] = {}
+        """The young, the members of commands, and the shells."""
+        self._looked_at = -math.inf
+        self.commands: list[Running] = []
+
+    def look(self, now: float, dismissed: Collection[int]) -> None:
+        for command in [each for each in self.commands if each.id in dismissed]:
+            self._end(command)
+        self._find_the_new(now)
+        for command in list(self.commands):
+            self._refresh(command, now)
+        for process in [each for each in self._followed.values() if not each.command and each.due <= now]:
+            self._examine(process, now)
+        for command in self.commands:
+            self._name(command, now)
+        self._looked_at = now
+
+    def entered(self, allowed: Callable[[str], bool]) -> list[str]:
+        """The directories that shells have moved to, and are waiting in."""
+        found = []
+        for shell in [each for each in self._followed.values() if each.is_shell and not each.command]:
+            with contextlib.suppress(OSError):
+                directory = proc.directory_of(shell.pid)
+                if directory != shell.directory and self._is_waiting(shell):
+                    is_move = bool(shell.directory) or shell.stat.age < YOUNG
+                    shell.directory = directory
+                    if is_move and allowed(directory) and self._describer.is_here(shell.pid, directory):
+                        found.append(directory)
+        return found
+
+    def _is_waiting(self, shell: Process) -> bool:
+        """For a person, or for time to pass, and not for a command that it has started."""
+        if any(head.stat.parent == shell.pid for command in self.commands for head in command.heads):
+            return False
+        return proc.stat_of(shell.pid).state == b"S" and shell.stat.age > YOUNG / 100
+
+    def _find_the_new(self, now: float) -> None:
+        # A process has its number a moment before it is listed, so the list is read once more.
+        self._last_pids.append(proc.last_pid())
+        if None not in self._last_pids and len(set(self._last_pids)) == 1:
+            return
+        listed = proc.pids()
+        for pid in self._listed - listed:
+            self._followed.pop(pid, None)
+        new = []
+        for pid in listed - self._listed:
+            with contextlib.suppress(OSError):
+                new.append(Process(pid, stat := proc.stat_of(pid), now - stat.age))
+        self._listed = listed
+        for process in sorted(new, key=lambda each: (each.stat.start, each.pid)):
+            self._followed[process.pid] = process
+            self._inherit(process)
+
+    def _inherit(self, process: Process) -> bool:
+        parent = self._followed.get(process.stat.parent)
+        if not (parent and (command := parent.command)):
+            return False
+        if (found := parent.description or self._describe(parent, command.project)) and found.name.is_prompt:
+            return False
+        process.command = command
+        command.members.append(process)
+        command.working = True
+        return True
+
+    def _examine(self, process: Process, now: float) -> None:
+        age = now - process.began
+        process.due = now + age / 4 if age < YOUNG else math.inf
+        with contextlib.suppress(OSError):
+            if self._reread(process) and not self._inherit(process) and proc.is_ours(process.pid):
+                process.description = None if process.stat.is_a_copy else self._describer.locate(process.pid)
+        found = process.description
+        if found and found.project and age < YOUNG and not process.command and _is_a_command(found):
+            self._begin(process, found.project)
+        elif age >= YOUNG and not process.is_shell and not process.command:
+            self._followed.pop(process.pid, None)
+
+    def _begin(self, head: Process, project: str) -> None:
+        shell = parent if (parent := self._followed.get(head.stat.parent)) and parent.is_shell else None
+        for command in self.commands if shell else ():
+            other = command.heads[0].stat
+            if (command.project, other.parent, other.group) == (project, head.stat.parent, head.stat.group):
+                command.heads.append(head)
+                break
+        else:
+            # A shell that was started just for it, as by an editor or a task runner, is part of the wait.
+            began = shell.began if shell and head.began - shell.began < YOUNG / 10 else head.began
+            self.commands.append(command := Running(next(self._ids), project, began, [head]))
+        head.command = command
+        command.members.append(head)
+        for process in self._followed.values():
+            if not process.command:
+                self._inherit(process)
+
+    def _refresh(self, command: Running, now: float) -> None:
+        is_new = command.working and any(each.began > self._looked_at for each in command.members)
+        members = command.members = [each for each in command.members if self._reread(each)]
+        command.heads = [each for each in command.heads if each in members]
+        command.waiting = False
+        for member in members:
+            before, member.disk_work = (
+                member.disk_work,
+                member.stat.major_faults + proc.bytes_read_by(member.pid),
+            )
+            command.waiting |= member.disk_work > before
+        before_cpu, command.cpu = command.cpu, sum(each.stat.cpu for each in members)
+        is_busy = command.cpu - before_cpu > (now - self._looked_at) / 4
+        command.working = is_new or is_busy or any(each.stat.state in b"RD" for each in members)
+        if not command.heads:
+            self._end(command)
+
+    def _name(self, command: Running, now: float) -> None:
+        """After the head that has done the most, or after what that was only a wrapper of."""
+        if command.name and now - command.began > YOUNG:
+            return
+        head = max(command.heads, key=lambda each: each.stat.cpu)
+        if not (chosen := self._describe(head, command.project)):
+            return
+        if chosen.name.is_prompt:
+            command.heads.remove(head)
+        is_wrapped = False
+        for member in command.members[:MAX_NAMED] if len(chosen.arguments) > 1 else ():
+            inner = None if member in command.heads else self._describe(member, command.project)
+            if inner and (
+                not chosen.name.words
+                or hands_over(chosen.name, chosen.arguments, inner.name, inner.arguments)
+            ):
+                chosen, is_wrapped = inner, True
+        # A wrapper may outlive what it ran, and a title may be set in two steps.
+        words = chosen.name.words
+        if _is_a_command(chosen) and is_wrapped >= command.is_wrapped and words != command.name[: len(words)]:
+            command.name, command.is_wrapped = words, is_wrapped
+
+    def _describe(self, process: Process, project: str) -> Description | None:
+        with contextlib.suppress(OSError):
+            if not process.stat.is_a_copy:
+                process.description = self._describer.describe(process.pid, project, process.description)
+        return process.description
+
+    def _reread(self, process: Process) -> bool:
+        """False if it has exited."""
+        with contextlib.suppress(OSError):
+            if (stat := proc.stat_of(process.pid)).start == process.stat.start:
+                process.stat = stat
+                return True
+            self._listed.discard(process.pid)  # another process has its number
+        process.description = None
+        if self._followed.get(process.pid) is process:
+            del self._followed[process.pid]
+        return False
+
+    def _end(self, command: Running) -> None:
+        self.commands.remove(command)
+        for member in command.members:
+            member.command, member.due = None, math.inf
+            if not member.is_shell:
+                self._followed.pop(member.pid, None)
+
+
+def _is_a_command(found: Description) -> bool:
+    words = found.name.words
+    return bool(words) and words[2 if words[1:2] == ("-m",) else 0] not in IDLE

@@ -1,0 +1,86 @@
+"""The thread that looks at the processes. `/proc` can be slow, so nothing else waits for it."""
+
+import threading
+import time
+from collections.abc import Callable, Collection
+
+from fsserverd.processes.census import Census, Running
+from fsserverd.processes.usage import UsedFiles
+from fsserverd.records.sightings import Look, Sighting
+
+SOONEST, AT_WORK, AT_REST = 0.01, 0.05, 0.25
+"""Seconds between looks: after an open, while a command is at work, and otherwise."""
+SHARE_AT_WORK, SHARE_AT_REST, IN_HAND = 0.015, 0.001, 0.05
+"""The share of a core that looking may take, and the seconds of it that may be saved up for a new command."""
+
+
+class Observer:
+    def __init__(
+        self,
+        census: Census,
+        allowed: Callable[[str], bool],
+        adopt: Callable[[str], bool],
+        dismissed: Callable[[], Collection[int]],
+        deliver: Callable[[Look], None],
+    ) -> None:
+        """`allowed` says whether a directory is under a root. `adopt` is as for `UsedFiles`."""
+        self._census, self._allowed, self._adopt = census, allowed, adopt
+        self._dismissed, self._deliver = dismissed, deliver
+        self._used: dict[Running, UsedFiles] = {}
+        self._files_due: dict[Running, float] = {}
+        self._in_hand, self._entered_at = IN_HAND, 0.0
+        self.paused = False
+        self._poked, self._stopping = threading.Event(), False
+        self._thread = threading.Thread(target=self._run, name="processes", daemon=True)
+        self._thread.start()
+
+    def poke(self) -> None:
+        """Something has been opened, perhaps by a new command."""
+        self._poked.set()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._poked.set()
+
+    def _run(self) -> None:
+        while not self._stopping:
+            began, cpu = time.monotonic(), time.thread_time()
+            self._poked.clear()
+            if not self.paused:
+                self._look(began)
+            cost = time.thread_time() - cpu
+            # In debt, it rests until that is paid. With nothing going on it spends far less still.
+            at_work = any(command.working for command in self._census.commands)
+            if self._poked.is_set() or at_work:
+                time.sleep(max(SOONEST, min(AT_REST, (cost - self._in_hand) / SHARE_AT_WORK)))
+            self._poked.wait(AT_WORK if at_work else max(AT_REST, min(4 * AT_REST, cost / SHARE_AT_REST)))
+            time.sleep(max(0.0, began + SOONEST - time.monotonic()))
+            earned = SHARE_AT_WORK * (time.monotonic() - began)
+            self._in_hand = max(-IN_HAND, min(IN_HAND, self._in_hand + earned - cost))
+
+    def _look(self, now: float) -> None:
+        census, were_any = self._census, bool(self._used)
+        census.look(now, self._dismissed())
+        named = [command for command in census.commands if command.name]
+        self._used = {
+            each: self._used.get(each) or UsedFiles(now - each.began, self._adopt) for each in named
+        }
+        self._files_due = {each: self._files_due.get(each, now) for each in named}
+        entered = []
+        if now >= self._entered_at + AT_REST / 2:
+            entered, self._entered_at = census.entered(self._allowed), now
+        for command, used in self._used.items():
+            used.note(path for each in command.members if each.description for path in each.description.files)
+        if named or were_any or entered:
+            self._deliver(Look(now, list(map(self._sighting, named)), entered))
+        # The mappings cost the most, so they come after the news, and only from what has been saved up.
+        for command, used in self._used.items() if self._in_hand > IN_HAND / 4 else ():
+            if now >= self._files_due[command] and (command.working or command.waiting):
+                self._files_due[command] = now + max(AT_WORK, (now - command.began) / 16)
+                for member in command.members[-8:]:
+                    used.look_at(member.pid)
+                self._deliver(Look(now, list(map(self._sighting, named))))
+
+    def _sighting(self, command: Running) -> Sighting:
+        what = (command.id, " ".join(command.name), command.project, command.began)
+        return Sighting(*what, command.working, command.waiting, self._used[command].take_news())

@@ -1,0 +1,39 @@
+"""What a look at the user's processes tells the cache, and how soon the cache wants its news."""
+
+import enum
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from fsserverd.base.ranges import Ranges
+
+
+class Sighting(NamedTuple):
+    """A command that is running."""
+
+    id: int
+    """The same for as long as it runs. Its name may change, as a shim gives way to the real program."""
+    name: str
+    project: str
+    began: float
+    """By `time.monotonic`."""
+    working: bool = True
+    waiting: bool = False
+    """Whether it has had to read the disk since the last look."""
+    files: Mapping[str, Ranges] = {}
+    """Those that it has newly been seen to map or hold open, with any pages that it is known to have used."""
+
+
+class Look(NamedTuple):
+    at: float
+    commands: Sequence[Sighting]
+    """All that are running."""
+    entered: Sequence[str] = ()
+    """The directories that shells have moved to."""
+
+
+class Urgency(enum.Enum):
+    LOW = enum.auto()
+    """A program is finding everything warm."""
+    USUAL = enum.auto()
+    HIGH = enum.auto()
+    """A program is waiting on the disk, and more could be loaded for it."""
