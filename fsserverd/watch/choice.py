@@ -7,7 +7,7 @@ import select
 from collections.abc import Callable
 
 from fsserverd.errors import FsserverdError
-from fsserverd.linux import files
+from fsserverd.linux import files, hangs
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
 from fsserverd.watch.share import SharingInotify
@@ -63,6 +63,18 @@ class Choice:
         self.reports_own_opens = first.reports_own_opens
         self.reason = reason
         """Why `auto` passed over fanotify, everywhere or somewhere."""
+
+    @property
+    def has_a_backlog(self) -> bool:
+        return any(source.has_a_backlog for source in (self._first, self._fallback) if source)
+
+    def silence(self, path: str, silent: bool) -> bool:
+        """False if it cannot be done, as with inotify."""
+        if isinstance(first := self._first, Fanotify):
+            with contextlib.suppress(OSError):
+                hangs.guarded([path], lambda: first.silence(path, silent))
+                return True
+        return False
 
     def watch(self, located: int) -> Key:
         try:

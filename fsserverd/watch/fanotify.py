@@ -9,12 +9,14 @@ import errno
 import os
 import struct
 
-from fsserverd.linux import libc, statfs
+from fsserverd.linux import hangs, libc, statfs
 from fsserverd.watch import source
+from fsserverd.watch.backlog import Backlog
 from fsserverd.watch.source import ENCODING, ENTRY_CHANGED, FILE_CHANGED, IS_DIRECTORY, OPEN, Events, Key
 
 _CLOEXEC_NONBLOCK, _REPORT_DFID_NAME = 0x3, 0xC00
 _MARK_ADD, _MARK_REMOVE, _MARK_FLUSH = 0x1, 0x2, 0x80
+_DONT_FOLLOW, _IGNORED_MASK, _IGNORED_AFTER_WRITES, _AT_FDCWD = 0x4, 0x20, 0x40, -100
 _ACCESS, _EVENT_ON_CHILD = 0x1, 0x0800_0000
 _MASK = OPEN | FILE_CHANGED | IS_DIRECTORY | _EVENT_ON_CHILD
 _AT_HANDLE_FID, _AT_EMPTY_PATH, _MAX_HANDLE = 0x200, 0x1000, 128
@@ -40,6 +42,11 @@ class Fanotify:
         self._ours = -1 if hear_own else os.getpid()
         self.fd = _init(_CLOEXEC_NONBLOCK | _REPORT_DFID_NAME, os.O_RDONLY)
         self._abandoned = 0
+        self._backlog = Backlog(self.fd)
+
+    @property
+    def has_a_backlog(self) -> bool:
+        return self._backlog.is_draining
 
     def watch(self, located: int) -> Key:
         key = self._key(located)
@@ -76,6 +83,12 @@ class Fanotify:
         else:
             _mark(self.fd, _MARK_REMOVE, _MASK, located, b".")
 
+    def silence(self, path: str, silent: bool) -> None:
+        """Stop reporting the opens of one file, or report them again."""
+        hangs.check(path)
+        how = _MARK_ADD | _IGNORED_AFTER_WRITES if silent else _MARK_REMOVE
+        _mark(self.fd, how | _IGNORED_MASK | _DONT_FOLLOW, OPEN, _AT_FDCWD, os.fsencode(path))
+
     def drop_stale_watches(self, wanted: int) -> bool:
         tolerated = max(_STALE_TOLERATED, wanted // 2)
         if self._abandoned < tolerated:
@@ -88,10 +101,10 @@ class Fanotify:
         return True
 
     def close(self) -> None:
-        os.close(self.fd)
+        self._backlog.close()
 
     def read(self) -> Events:
-        data, events = source.drain(self.fd), Events()
+        data, events = self._backlog.take(), Events()
         end, at, ours, unpack = len(data), 0, self._ours, _EVENT.unpack_from
         data += bytes(_EVENT.size)  # an overflow event has metadata only
         while at < end:
@@ -109,6 +122,8 @@ class Fanotify:
                         events.others_opens.append(entry)
                     if mask & FILE_CHANGED:
                         events.files.append(entry)
+                    if mask & source.CREATE:
+                        events.created.append(entry)
             elif pid != ours:
                 events.others_opens.append((data[at + _KEY_AT : at + _HANDLE_AT + handle_length], ""))
             at += length

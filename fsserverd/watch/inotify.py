@@ -11,6 +11,7 @@ from typing import cast
 
 from fsserverd.linux import files, libc
 from fsserverd.watch import source
+from fsserverd.watch.backlog import Backlog
 from fsserverd.watch.source import ENCODING, ENTRY_CHANGED, FILE_CHANGED, IS_DIRECTORY, OPEN, Events, Key
 
 _ONLY_DIRECTORY, _MASK_ADD = 0x0100_0000, 0x2000_0000
@@ -31,6 +32,11 @@ class Inotify:
 
     def __init__(self) -> None:
         self.fd = _init(os.O_CLOEXEC | os.O_NONBLOCK)
+        self._backlog = Backlog(self.fd)
+
+    @property
+    def has_a_backlog(self) -> bool:
+        return self._backlog.is_draining
 
     def watch(self, located: int) -> Key:
         return _add_watch(self.fd, files.by_descriptor(located).encode(), _MASK)
@@ -46,10 +52,10 @@ class Inotify:
         return False
 
     def close(self) -> None:
-        os.close(self.fd)
+        self._backlog.close()
 
     def read(self) -> Events:
-        data, events = source.drain(self.fd), Events()
+        data, events = self._backlog.take(), Events()
         end, at, unpack = len(data), 0, _EVENT.unpack_from
         while at < end:
             key, mask, length = unpack(data, at)
@@ -67,4 +73,6 @@ class Inotify:
                 events.overflowed |= mask == source.OVERFLOW
                 continue
             found.append((key, data[name_at:at].rstrip(b"\0").decode(ENCODING, "surrogateescape")))
+            if mask == source.CREATE:
+                events.created.append(found[-1])
         return events

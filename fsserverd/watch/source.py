@@ -1,6 +1,5 @@
 """What fanotify and inotify have in common."""
 
-import os
 import sys
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -18,7 +17,6 @@ ENTRY_CHANGED = MOVED_FROM | MOVED_TO | CREATE | DELETE
 FILE_CHANGED = ENTRY_CHANGED | CLOSE_WRITE
 
 ENCODING = sys.getfilesystemencoding()
-_READ_SIZE, _MAX_READS = 1 << 16, 128
 
 
 @dataclass
@@ -28,6 +26,8 @@ class Events:
     others_opens: list[KeyAndName] = field(default_factory=list)
     """Known not to be ours."""
     files: list[KeyAndName] = field(default_factory=list)
+    created: list[KeyAndName] = field(default_factory=list)
+    """Those of the files that are new."""
     directories: list[KeyAndName] = field(default_factory=list)
     overflowed: bool = False
 
@@ -35,6 +35,7 @@ class Events:
         self.opens += more.opens
         self.others_opens += more.others_opens
         self.files += more.files
+        self.created += more.created
         self.directories += more.directories
         self.overflowed |= more.overflowed
 
@@ -44,6 +45,10 @@ class Source(Protocol):
     limit_sysctl: str
     fd: int
     reports_own_opens: bool
+
+    @property
+    def has_a_backlog(self) -> bool:
+        """Whether events may be waiting though `fd` is not readable."""
 
     def watch(self, located: int) -> Key:
         """Watch a directory, given an `O_PATH` descriptor. Watching it again changes nothing."""
@@ -61,16 +66,3 @@ class Source(Protocol):
         """Everything that was queued when the call began."""
 
     def close(self) -> None: ...
-
-
-def drain(fd: int) -> bytes:
-    """Read until the queue is empty, or more has come than a full queue holds."""
-    chunks = []
-    for _ in range(_MAX_READS):
-        try:
-            chunks.append(os.read(fd, _READ_SIZE))
-        except BlockingIOError:
-            break
-        if len(chunks[-1]) < _READ_SIZE - 1024:
-            break
-    return b"".join(chunks)
