@@ -25,6 +25,7 @@ Kind = Literal[
     "saved state was corrupt",
     "settings not reloaded",
     "stalled",
+    "toolchain not watched",
     "unreadable directory",
     "watch limit reached",
 ]

@@ -61,6 +61,16 @@ class ScanFields(TypedDict):
     standing_aside: bool
 
 
+class ToolchainFields(TypedDict):
+    path: str
+    directories: int
+    """Those that are watched."""
+    in_use: bool
+    """Whether a command is known to read there, or it was named in the settings."""
+    problem: str | None
+    """Why some or all of it is not watched."""
+
+
 class Status(WithQuantum):
     state: Literal["starting", "running", "paused"]
     pid: int
@@ -82,6 +92,8 @@ class Status(WithQuantum):
     source_reason: str | None
     directories: int
     scan: NotRequired[ScanFields | None]
+    toolchains: NotRequired[Sequence[ToolchainFields]]
+    toolchains_scanning: NotRequired[bool]
     requests: int
     cost: int
     overflows: int

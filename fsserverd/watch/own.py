@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 
 from fsserverd.base import paths
 from fsserverd.watch.batch import Batch, Opened, Renamed
@@ -78,3 +79,26 @@ class OwnOpens:
             if not times:
                 del self._expected[access]
         return times is not None
+
+
+class OwnOpensByPlace:
+    """The roots and the toolchains have a queue each, and an open is announced to the one that hears it."""
+
+    def __init__(self, in_the_roots: OwnOpens, is_under_a_root: Callable[[str], object]) -> None:
+        self.in_the_roots, self._is_under_a_root = in_the_roots, is_under_a_root
+        self.elsewhere: OwnOpens | None = None
+
+    def announce(self, path: str) -> None:
+        if own := self._hearing(path):
+            own.announce(path)
+
+    def confirm(self, path: str) -> None:
+        if own := self._hearing(path):
+            own.confirm(path)
+
+    def retract(self, path: str) -> None:
+        if own := self._hearing(path):
+            own.retract(path)
+
+    def _hearing(self, path: str) -> OwnOpens | None:
+        return self.in_the_roots if self._is_under_a_root(paths.parent(path)) else self.elsewhere
