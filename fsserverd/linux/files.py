@@ -128,8 +128,13 @@ class Listing(NamedTuple):
 
 
 def listing(directory: str) -> Listing:
+    with locate(directory) as located:
+        return listing_of(located)
+
+
+def listing_of(located: int) -> Listing:
     names = Listing([], [], [])
-    with locate(directory) as located, entries(located) as found:
+    with entries(located) as found:
         for entry in found:
             if entry.is_dir(follow_symlinks=False):
                 names.directories.append(entry.name)

@@ -42,9 +42,16 @@ class Batch:
     """When it was read, by `time.monotonic`."""
     changes: list[Change] = field(default_factory=list)
     """Directories only."""
+    marked: list[str] = field(default_factory=list)
+    """Directories that were found to hold a project's marker."""
+    links: list[str] = field(default_factory=list)
+    """Symbolic links that were found."""
+    entered: list[str] = field(default_factory=list)
+    """Directories that shells have moved to. These are requests, though nothing was opened."""
     listed: list[str] = field(default_factory=list)
     """Directories that were opened. These are not requests."""
     opens: list[Opened] = field(default_factory=list)
+    created: list[Opened] = field(default_factory=list)
     touched: list[str] = field(default_factory=list)
     """Files that were written, created, renamed or deleted."""
     overflowed: bool = False
@@ -64,4 +71,5 @@ class Batch:
 
     @property
     def has_news(self) -> bool:
-        return bool(self.changes or self.listed or self.opens or self.touched or self.incomplete)
+        found = (self.changes, self.marked, self.links, self.entered, self.listed, self.opens, self.touched)
+        return any(found) or self.incomplete

@@ -50,12 +50,11 @@ class Disk:
         except OSError:
             return False
 
-    def subdirectories(self, path: str) -> list[str]:
-        def work() -> list[str]:
+    def listing(self, path: str) -> files.Listing:
+        def work() -> files.Listing:
             with files.locate(path) as located:
                 self._own.announce(paths.join(path, ""))
-                with files.entries(located) as found:
-                    return [child.name for child in found if child.is_dir(follow_symlinks=False)]
+                return files.listing_of(located)
 
         return hangs.guarded([path], work)
 

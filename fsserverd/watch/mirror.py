@@ -25,6 +25,7 @@ from collections import OrderedDict
 from collections.abc import Iterator
 
 from fsserverd.base import paths
+from fsserverd.config.projects import MARKERS
 from fsserverd.config.scope import Scope
 from fsserverd.linux import files
 from fsserverd.watch.batch import Added, Change, Removed, Renamed, ScanProgress
@@ -64,6 +65,8 @@ class Mirror:
         self._blind: OrderedDict[Entry, int] = OrderedDict()
         self._second_ways: dict[Entry, None] = {}
         self._changes: list[Change] = []
+        self._marked: list[str] = []
+        self._links: list[str] = []
         self.rescan()
 
     @property
@@ -88,6 +91,11 @@ class Mirror:
     def blind_spots(self) -> Iterator[tuple[str, int]]:
         """Each path that should be watched and is not, with the errno. EDQUOT is our own limit."""
         return ((paths.join(parent.path, name), code) for (parent, name), code in self._blind.items())
+
+    def take_finds(self) -> tuple[list[str], list[str]]:
+        """What listing has turned up since the last call: directories with a project's marker, and links."""
+        found, self._marked, self._links = (self._marked, self._links), [], []
+        return found
 
     def rescan(self) -> None:
         for root in self._roots:
@@ -179,6 +187,8 @@ class Mirror:
             directory = self.by_key[key] = Directory(key, identity)
             self._attach(directory, entry)
             self._changes.append(Added(directory.path, directory.identity))
+            if name in MARKERS:
+                self._marked.append(parent.path)
             if parent is self._top:
                 self._known = self._work.in_order()
         elif directory is not occupant and not self._follow(directory, entry):
@@ -190,7 +200,11 @@ class Mirror:
         if listing is _Listing.LATER:
             self._scan.add([(directory.parent, directory.name)], at=directory.path)
         elif listing is _Listing.NOW or not directory.listed:
-            names = itertools.chain(self._disk.subdirectories(directory.path), directory.children)
+            found = self._disk.listing(directory.path)
+            if not (MARKERS.isdisjoint(found.files) and MARKERS.isdisjoint(found.directories)):
+                self._marked.append(directory.path)
+            self._links += [paths.join(directory.path, name) for name in found.links]
+            names = itertools.chain(found.directories, directory.children)
             directory.listed, entries = True, [(directory, name) for name in names]
             if listing is _Listing.NOW:
                 self._waiting.update(dict.fromkeys(entries, listing))
