@@ -12,13 +12,14 @@ from fsserverd.base import paths, ranges
 from fsserverd.cache import jobs
 from fsserverd.cache.accounts.benefit import Command
 from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.history.extents import UNMEASURED_AT_REST
 from fsserverd.cache.history.known import History, Memory
-from fsserverd.cache.history.runs import MAX_FILES, Run
-from fsserverd.cache.plan.burst import GAP
+from fsserverd.cache.history.runs import Run
+from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
+from fsserverd.cache.policy import POLICY
 from fsserverd.kserver.engine import KServer
 from fsserverd.kserver.policies import PolicyName
+from fsserverd.records.sightings import Look, Sighting
 
 STAND_INS = 16
 LAST_NODES, LEADING_UP, MAX_COMMANDS = 64, 5, 60
@@ -42,7 +43,7 @@ class Bursts:
         self._found: list[Moment] = []
 
     def add(self, time: float, node: str) -> None:
-        if self._found and time <= self._found[-1].ended + GAP:
+        if self._found and time <= self._found[-1].ended + POLICY.gap:
             self._found[-1] = self._found[-1]._replace(ended=time)
         else:
             self._found.append(Moment(time, time, deque(maxlen=LAST_NODES)))
@@ -52,8 +53,10 @@ class Bursts:
         """The moments to play. Each command takes in the bursts that lie within it."""
         own = [Moment(c.began, c.ended, deque([c.directory], LAST_NODES), c) for c in commands]
         found: list[Moment] = []
-        for moment in sorted(own + self._found, key=lambda each: each.began - GAP * bool(each.command)):
-            if not moment.command and found and moment.began <= found[-1].ended + GAP:
+        for moment in sorted(
+            own + self._found, key=lambda each: each.began - POLICY.gap * bool(each.command)
+        ):
+            if not moment.command and found and moment.began <= found[-1].ended + POLICY.gap:
                 found[-1].nodes.extend(moment.nodes)
             else:
                 found.append(moment)
@@ -78,25 +81,41 @@ def placements(day: Sequence[Moment], top: str, k: int, policy: PolicyName) -> I
 
 def ready_bytes(day: Sequence[Moment], servers: Sequence[list[str]], top: str, budget: int) -> int:
     """Of the commands that count, the bytes that the slots held as each began."""
-    planner = Planner(_known_before(day), Accounts(), [top] * len(servers[0]), top=top, budget=budget)
+    planner = Planner(
+        Context(_known_before(day)), Accounts(), [top] * len(servers[0]), top=top, budget=budget
+    )
     sizes: dict[str, int] = {}
     ready = 0
-    for moment, placed in zip(day, servers, strict=True):
+    for number, (moment, placed) in enumerate(zip(day, servers, strict=True)):
         _wait(planner, moment.began, sizes)
         command, last = moment.command, paths.join(moment.nodes[-1], "_")
         files = _stand_ins(command) if command and command.run else {last: 0}
         if command and counts(command):
-            shares = {share for path in files if (share := planner.slots.held.get(path))}
-            held = (want for share in shares for want in planner.slots.wants(share) if want.path in files)
+            shares = {share for path in files if (share := planner.holding.slots.held.get(path))}
+            held = (
+                want for share in shares for want in planner.holding.slots.wants(share) if want.path in files
+            )
             ready += min(command.size, sum(ranges.total(want.ranges) for want in held))
         sizes |= files
-        planner.place(placed, last)
-        planner.opened(moment.ended, list(files))
+        planner.place(placed)
+        running = (
+            [Sighting(number, _name(command), command.directory, moment.ended)]
+            if command and command.run
+            else []
+        )
+        planner.seen(Look(moment.ended, running))
+        planner.opened(moment.ended, files)
+        planner.seen(Look(moment.ended, []))
     return ready
 
 
+def _name(command: Command) -> str:
+    """Two nameless commands may have one description."""
+    return f"run-{command.run}"
+
+
 def _stand_ins(command: Command) -> dict[str, int]:
-    count = min(MAX_FILES, max(STAND_INS, -(-command.size // UNMEASURED_AT_REST)))
+    count = min(POLICY.run_files, max(STAND_INS, -(-command.size // POLICY.whole_at_rest)))
     names = (paths.join(command.directory, f"{command.run}-{number}") for number in range(count))
     return dict.fromkeys(names, -(-command.size // count))
 
@@ -104,7 +123,9 @@ def _stand_ins(command: Command) -> dict[str, int]:
 def _known_before(day: Sequence[Moment]) -> History:
     first = {each.command.run: each.command for each in reversed(day) if each.command and each.command.run}
     runs = (
-        Run(command.run, (), 1, day[0].began).with_files(_stand_ins(command))
+        Run(command.run, (), 1, day[0].began, name=_name(command), project=command.directory).with_files(
+            _stand_ins(command)
+        )
         for command in first.values()
         if command.times > 1
     )
@@ -117,8 +138,8 @@ def _wait(planner: Planner, until: float, sizes: dict[str, int]) -> None:
         while job := planner.next_job(now):
             match job:
                 case jobs.Survey():
-                    found = {path: ((0, hash(path)), sizes[path]) for path in job.files}
-                    planner.done(now, jobs.Surveyed(job, found, {}, now))
+                    found = {path: ((0, hash(path)), sizes[path]) for path in job.files if path in sizes}
+                    planner.done(now, jobs.Surveyed(job, found, now))
                 case jobs.Measure():
                     planner.done(now, jobs.Measured(job, {}))
                 case jobs.Load():

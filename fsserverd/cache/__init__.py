@@ -1,11 +1,9 @@
-"""From accesses and server positions to pages in memory.
+"""From opens, commands and server positions to pages in memory.
 
-    opens, positions -> planner -> jobs -> loader -> page cache
-                         |    ^              |
-                     history  +-- results ---+
+    opens, commands, positions -> plan -> jobs -> load -> page cache
+                                  |  ^             |
+                      history, accounts  +-results-+
 
-`planner` and all that it imports do no I/O and read no clock. `loader` does its jobs, and `worker`
-has the threads that join the two.
-
-Each constant here says whether it is a safety cap, or what chose it.
+`history`, `accounts` and `plan` do no I/O and read no clock. `load` does their jobs, and `worker` has the
+thread that joins the two. `policy` has the numbers.
 """

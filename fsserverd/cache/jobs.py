@@ -7,12 +7,8 @@ from typing import NamedTuple, Protocol, TypeVar
 from fsserverd.base import ranges
 from fsserverd.base.paths import Identity
 from fsserverd.base.ranges import Ranges
-from fsserverd.cache.history.extents import LARGE, Extent
-
-PIECE = 2 << 20
-"""Safety cap on a job's bytes, so that a large file is read by many threads and can be given up at once."""
-FILES_IN_A_JOB = 8
-"""Chosen by the day benchmark, in which three times as many did no better."""
+from fsserverd.cache.history.extents import Extent
+from fsserverd.cache.policy import POLICY
 
 
 class Want(NamedTuple):
@@ -23,16 +19,11 @@ class Want(NamedTuple):
 
 
 def is_small(want: Want) -> bool:
-    return not want.ranges or sum(want.ranges[-1]) <= LARGE
+    return not want.ranges or sum(want.ranges[-1]) <= POLICY.large
 
 
 def in_pieces(path: str, wanted: Ranges) -> list[Want]:
-    return [Want(path, piece) for piece in ranges.pieces(wanted, PIECE)]
-
-
-def last_page(path: str, wanted: Ranges) -> Want:
-    """All that a probe needs. A program that has begun on the file gets there last."""
-    return Want(path, ((sum(wanted[-1]) - ranges.PAGE, ranges.PAGE),))
+    return [Want(path, piece) for piece in ranges.pieces(wanted, POLICY.job_bytes)]
 
 
 class _HasRanges(Protocol):
@@ -49,7 +40,7 @@ def one_job(wants: Iterable[W]) -> list[W]:
     for want in wants:
         taken.append(want)
         size += ranges.total(want.ranges)
-        if len(taken) == FILES_IN_A_JOB or size >= PIECE:
+        if len(taken) == POLICY.job_files or size >= POLICY.job_bytes:
             break
     return taken
 
@@ -58,8 +49,11 @@ def one_job(wants: Iterable[W]) -> list[W]:
 class Load:
     wants: Sequence[Want]
     guessed: bool = False
-    probe_of: str | None = None
-    """The place that this is a sample of, to find out whether it has gone cold. One cold file ends it."""
+    probe: bool = False
+    """Whether this is a sample, to find out if its place has gone cold. One cold file ends it."""
+    place: str = ""
+    run: int = 0
+    """The id of the run that it is for, in a fill."""
 
 
 class Fetched(NamedTuple):
@@ -79,6 +73,8 @@ class Loaded:
     files: Sequence[Fetched]
     cold: bool
     """Whether anything had to be read, be it only an inode."""
+    missing: Sequence[str] = ()
+    """The files that are not there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +93,9 @@ class Siblings:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Look a burst's files up, opening none of them."""
+    """Look a command's files up, opening none of them."""
 
     files: Sequence[str]
-    count_in: Sequence[str]
-    """Directories whose files are to be counted. These do have to be opened."""
 
 
 @dataclass(frozen=True)
@@ -109,14 +103,33 @@ class Surveyed:
     job: Survey
     found: Mapping[str, tuple[Identity, int]]
     """The identity and size of those that are still there."""
-    counts: Mapping[str, int]
     date: float
 
 
 @dataclass(frozen=True, eq=False)
-class Measure:
+class Trace:
+    """Find out what has become of a run's files."""
+
+    run: int
     files: Sequence[str]
-    disk_read: int
+
+
+@dataclass(frozen=True)
+class Traced:
+    job: Trace
+    moved: Mapping[str, tuple[str, int]]
+    """The path and size of each that is now under another version's name."""
+    absent: Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """Find which parts of some large files are in the page cache."""
+
+    files: Sequence[str]
+    by_reading: Mapping[str, Ranges]
+    """The kernel will not say that of another user's file, but trying to read it tells, at some cost to the
+    disk. These are the files that are worth it, each with the parts that are known already."""
 
 
 @dataclass(frozen=True)
@@ -142,5 +155,5 @@ class Pinned:
     refusals: Mapping[str, str]
 
 
-Job = Load | FindSiblings | Survey | Measure | Pin
-Result = Loaded | Siblings | Surveyed | Measured | Pinned
+Job = Load | FindSiblings | Survey | Trace | Measure | Pin
+Result = Loaded | Siblings | Surveyed | Traced | Measured | Pinned

@@ -9,6 +9,7 @@ from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.history.known import Memory
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.records.problems import Problems
+from fsserverd.records.sightings import Urgency
 from fsserverd.records.status import CacheFigures
 
 
@@ -20,19 +21,23 @@ class CacheView(NamedTuple):
     files_in_slot: Mapping[int, int]
     bytes_in_slot: Mapping[int, int]
     problems: Problems
+    urgency: Urgency = Urgency.USUAL
+    dismissed: frozenset[int] = frozenset()
+    """The commands that have turned out to be editors or servers."""
 
     @classmethod
-    def of(cls, planner: Planner, problems: Problems) -> "CacheView":
-        accounts, slots = planner.accounts, planner.slots
-        figures = _figures(accounts, slots.bytes.total(), planner.pins.bytes)
+    def of(cls, planner: Planner, problems: Problems, urgency: Urgency = Urgency.USUAL) -> "CacheView":
+        accounts, slots = planner.accounts, planner.holding.slots
         return cls(
-            planner.budget,
-            figures,
+            planner.holding.budget,
+            _figures(accounts, slots.bytes.total(), planner.context.pins.bytes),
             accounts.benefit,
-            planner.review.memory,
+            planner.context.history.memory(),
             slots.files,
             slots.bytes,
             problems,
+            urgency,
+            planner.trails.dismissed,
         )
 
     @classmethod

@@ -10,58 +10,65 @@ from typing import NamedTuple, TypeVar
 
 from fsserverd.base import paths
 from fsserverd.base.promises import promise
-from fsserverd.cache.jobs import Loaded, Result
+from fsserverd.cache.jobs import Result
 from fsserverd.cache.load import pressure
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.locking import Pins
 from fsserverd.cache.load.pool import Pool
-from fsserverd.cache.plan.burst import SMALL_BURST, Burst
-from fsserverd.cache.plan.planner import Idle, Planner
+from fsserverd.cache.load.restore import missing_homes
+from fsserverd.cache.plan.planner import Planner
+from fsserverd.cache.plan.probing import Reading
+from fsserverd.cache.policy import POLICY
 from fsserverd.cache.view import CacheView
 from fsserverd.linux.disks import Disks
+from fsserverd.linux.memory import CacheFalls
 from fsserverd.records.problems import Problems
+from fsserverd.records.sightings import Look, Urgency
 
 T = TypeVar("T")
 
 MAX_BACKLOG = 40_000
-"""Safety cap on the opens and changes that wait for this thread. Beyond it they are shed."""
-LOOK_IN_A_BURST, LOOK_AT_REST, PRESSURE_INTERVAL = 0.02, 1.0, 2.0
-"""Safety caps on CPU: the seconds between looks at the disks' counters, and at the free memory."""
-RECENT = 0.1
-"""Seconds for which a cold load is taken to mean that the running program is waiting on the disk too."""
+"""Cap on the opens and changes that wait for this thread. Beyond it they are shed."""
+LOOK_AT_WORK, LOOK_AT_REST, PRESSURE_INTERVAL = 0.02, 1.0, 2.0
+"""Caps on CPU: the seconds between looks at the disks' counters, and at the free memory."""
 
 
 class Update(NamedTuple):
-    """Its parts apply in the order of the fields."""
+    """From the roots. Its parts apply in the order of the fields."""
 
     at: float
     renamed: Sequence[tuple[str, str]]
     removed: Collection[str]
     added: Collection[str]
+    marked: Sequence[str]
     servers: Sequence[str]
+    entered: Sequence[str]
     listed: Sequence[str]
     opens: Sequence[tuple[str, str]]
+    created: Collection[tuple[str, str]]
+    """The first open of each is the one that made it, and read nothing."""
     written: Sequence[str] | None
     """None if any file may have been."""
 
 
 class CacheWorker:
-    """Its methods are for the daemon's loop; `view`, `ask`, `urgency` and `stuck_for` are for any thread."""
+    """`update`, `pause`, `resume` and `stop` are for the daemon's loop. The rest is for any thread."""
 
-    def __init__(self, planner: Planner, loader: Loader, roots: Sequence[str]) -> None:
-        self._planner = planner
+    def __init__(self, planner: Planner, loader: Loader, places: Callable[[], Sequence[str]]) -> None:
+        """`places` gives the roots and the toolchains, whose disks are the ones that matter."""
+        self._planner, self._places = planner, places
         self.view = CacheView.of(planner, {})
         # Not a SimpleQueue, whose `get` can wait for ever if its timeout is only microseconds away.
         self._calls: queue.Queue[Callable[[], object]] = queue.Queue()
         self._submitted = self._taken = 0  # each has one writer
         self._missed_changes = False
-        self._budget, self._disks = planner.budget, Disks(roots)
-        self._allowance, self._allowance_at = pressure.Allowance(planner.budget), float("-inf")
-        self._pins = Pins(loader, planner.budget)
+        self._budget, self._disks, self._falls = planner.holding.budget, Disks(places()), CacheFalls()
+        self._falls_at = self._allowance_at = float("-inf")
+        self._allowance = pressure.Allowance(self._budget)
+        self._pins = Pins(loader, self._budget)
         self._pool = Pool(loader, self._pins, lambda result: self._calls.put(lambda: self._done(result)))
-        self._last_cold = float("-inf")
         self._waiting_for_quiet: list[Future[None]] = []
-        self._closing = False
+        self._paused = self._closing = False
         self._thread = threading.Thread(target=self._run, name="cache", daemon=True)
         self._thread.start()
 
@@ -69,24 +76,33 @@ class CacheWorker:
         """False if the update was shed."""
         parts = (news.renamed, news.removed, news.added, news.listed, news.opens, news.written or ())
         load = 1 + sum(map(len, parts))
-        if self._submitted - self._taken > MAX_BACKLOG:
+        if shed := self._submitted - self._taken > MAX_BACKLOG:
             self._missed_changes = True
-            return False
-        if self._missed_changes:
-            news = news._replace(written=None)
-        self._submitted, self._missed_changes = self._submitted + load, False
+            if not (news.renamed or news.removed or news.marked):
+                return False
+            news, load = news._replace(listed=(), opens=(), written=()), 1
+        elif self._missed_changes:
+            news, self._missed_changes = news._replace(written=None), False
+        self._submitted += load
 
         def apply() -> None:
             self._taken += load
             self._tell(news)
 
         self._calls.put(apply)
-        return True
+        return not shed
 
     @property
     def behind(self) -> bool:
         """Whether an update was shed, so that the slots may not be where the servers are."""
         return self._missed_changes
+
+    def opened_elsewhere(self, at: float, entries: Sequence[str]) -> None:
+        """In toolchains."""
+        self._offer(lambda: self._planner.trails.opened_elsewhere(at, entries))
+
+    def seen(self, look: Look) -> None:
+        self._offer(lambda: self._planner.seen(look))
 
     def ask(self, question: Callable[[Planner], T]) -> Future[T]:
         """Run a function on the cache's thread, after the updates already made."""
@@ -100,31 +116,33 @@ class CacheWorker:
         self._calls.put(lambda: self._pause(quiet))
         return quiet
 
+    def resume(self) -> None:
+        self._calls.put(lambda: setattr(self, "_paused", False))
+
     def stop(self, timeout: float) -> None:
         self._calls.put(self._close)
         self._thread.join(timeout)
-
-    def urgency(self) -> int:
-        """1 while a program waits on the disk and we could load more, -1 while it finds all warm, else 0."""
-        if not isinstance(burst := self._planner.phase, Burst):
-            return 0
-        if time.monotonic() - self._last_cold < RECENT:
-            return 1 if self._pool.has_room else 0
-        return -1 if burst.opens > SMALL_BURST else 0
 
     def stuck_for(self) -> float:
         since = self._pool.oldest
         return 0.0 if since is None else time.monotonic() - since
 
+    def _offer(self, call: Callable[[], object]) -> None:
+        """What is dropped here is made good by the next look, or the next run of the command."""
+        if self._calls.qsize() < POLICY.table:
+            self._calls.put(lambda: self._paused or call())
+
     # On the cache's thread.
 
     def _run(self) -> None:
+        planner = self._planner
+        planner.context.history.removed(missing_homes(planner.context.history))
         while True:
             problems = self._look_around(now := time.monotonic())
-            while self._pool.has_room and (job := self._planner.next_job(now)):
+            while self._pool.has_room and (job := planner.next_job(now)):
                 self._pool.start(job)
-            self.view = CacheView.of(self._planner, problems)
-            if self._pool.oldest is None and isinstance(self._planner.phase, Idle):
+            self.view = CacheView.of(planner, problems, self._urgency(now))
+            if planner.is_idle:
                 self._pool.rested()
                 while self._waiting_for_quiet:
                     self._waiting_for_quiet.pop().set_result(None)
@@ -138,47 +156,69 @@ class CacheWorker:
         self._disks.close()
 
     def _patience(self) -> float:
-        most = LOOK_IN_A_BURST if isinstance(self._planner.phase, Burst) else LOOK_AT_REST
+        most = LOOK_AT_WORK if self._planner.awaits_the_disk else LOOK_AT_REST
         wake_at = self._planner.wake_at if self._pool.has_room else None
         return most if wake_at is None else min(most, max(0.0, wake_at - time.monotonic()))
 
+    def _urgency(self, now: float) -> Urgency:
+        trails = self._planner.races
+        if any(now - trail.waited_at < POLICY.first_wait for trail in trails):
+            return Urgency.HIGH if self._pool.has_room else Urgency.USUAL
+        return Urgency.LOW if any(len(trail.files) > POLICY.few_files for trail in trails) else Urgency.USUAL
+
     def _look_around(self, now: float) -> Problems:
-        planner = self._planner
-        planner.disk_read(now, self._disks.bytes_read())
-        matters = not isinstance(planner.phase, Idle) or planner.pins.bytes or self._allowance.reason
+        planner, pins = self._planner, self._planner.context.pins
+        probing, falls = planner.context.probing, planner.context.probing.latest.cache_falls
+        if now - self._falls_at > POLICY.first_wait:
+            falls, self._falls_at = self._falls.count(), now
+            self._disks.follow(self._places())
+        probing.read(now, Reading(self._disks.bytes_read(), falls))
+        matters = not planner.is_idle or pins.bytes or self._allowance.reason
         if matters and now - self._allowance_at > PRESSURE_INTERVAL:
-            self._allowance, self._allowance_at = pressure.allowance(self._budget, planner.pins.bytes), now
+            self._allowance, self._allowance_at = pressure.allowance(self._budget, pins.bytes), now
         budget, may_guess, reason = self._allowance
         planner.limit(budget, may_guess=may_guess and not self._pool.congested)
-        refused = self._pins.problems(set(planner.pins.refusals.values()))
+        refused = self._pins.problems(set(pins.refusals.values()))
         return refused | ({"pressure": reason} if reason else {})
 
     def _tell(self, news: Update) -> None:
         planner = self._planner
         for old, new in news.renamed:
-            planner.renamed(old, new)
-        if news.removed:
-            planner.removed(news.removed)
-        if news.added:
-            planner.history.added(news.added)
-        opened = [paths.join(*access) for access in news.opens]
-        planner.place(news.servers, opened[-1] if opened else None)
-        if opened or news.listed:
-            planner.opened(news.at, opened, news.listed, late=time.monotonic() - news.at)
+            planner.renamed(news.at, old, new)
+        if news.removed or news.added:
+            planner.reshaped(news.at, news.removed, news.added)
+        planner.projects.mark(news.marked)
+        planner.place(news.servers)
+        for directory in news.entered:
+            planner.entered(news.at, directory)
+        if news.opens or news.listed:
+            entries = [paths.join(directory, "") for directory in news.listed]
+            planner.opened(news.at, entries + _reads(news), late=time.monotonic() - news.at)
             self._disks.opened_in(directory for directory, _ in news.opens)
-        if news.written is None or news.written:
-            planner.written(news.written)
+        if news.written is None or (news.written and not self._paused):
+            planner.written(news.at, news.written)
+        elif news.written:
+            planner.context.pins.release(news.written)
 
     def _done(self, result: Result) -> None:
-        self._pool.finished(result.job)
-        if isinstance(result, Loaded) and result.cold:
-            self._last_cold = time.monotonic()
+        self._pool.finished(result)
         self._planner.done(time.monotonic(), result)
 
     def _pause(self, quiet: Future[None]) -> None:
-        self._planner.pause(time.monotonic())
+        self._paused = True
+        self._planner.pause()
         self._waiting_for_quiet.append(quiet)
 
     def _close(self) -> None:
-        self._planner.close(time.monotonic())
-        self._closing = True
+        self._planner.close()
+        self._paused = self._closing = True
+
+
+def _reads(news: Update) -> list[str]:
+    made, reads = set(news.created), []
+    for access in news.opens:
+        if access in made:
+            made.remove(access)
+        else:
+            reads.append(paths.join(*access))
+    return reads

@@ -62,9 +62,15 @@ def _dispatch(arguments: list[str]) -> None:
 
 
 def _without_typer(arguments: list[str]) -> bool:
-    """Prompts, hooks and scripts run `status --json` and `warm --from`, and typer is slow to import."""
+    """Typer is slow to import. Hooks run `status --json` and `warm --from`, and a boot runs `run`."""
     from fsserverd.config.locations import find_state_dir
 
+    if arguments[:1] == ["run"]:
+        from fsserverd.cli import running
+
+        if (flags := running.flags_in(arguments[1:])) is not None:
+            running.run(flags)
+        return flags is not None
     try:
         pairs, words = getopt.gnu_getopt(arguments[1:], "", ["json", "from=", "state-dir=", "config="])
     except getopt.GetoptError:
@@ -79,7 +85,9 @@ def _without_typer(arguments: list[str]) -> bool:
         case ["warm", path] if "--from" in given:
             from fsserverd.cli import warming
 
-            warming.run(path, state_dir(), saved=given["--from"], as_json="--json" in given)
+            warming.run(
+                path, state_dir(), given.get("--config"), saved=given["--from"], as_json="--json" in given
+            )
         case _:
             return False
     return True

@@ -24,11 +24,22 @@ Roots = Annotated[
 K = Annotated[str | None, typer.Option("-k", "--k", metavar="N", help="The number of servers. Default: 8.")]
 Budget = Annotated[
     str | None,
-    typer.Option("--budget", metavar="SIZE", help="The most that all slots hold. Default: 256MiB."),
+    typer.Option(
+        "--budget", metavar="SIZE", help="The most that all slots hold. Default: an eighth of memory."
+    ),
 ]
 Exclude = Annotated[
     list[str] | None,
     typer.Option("--exclude", metavar="PATTERN", help="A gitignore pattern to leave unwatched. Repeatable."),
+]
+Toolchains = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--toolchain",
+        "--toolchains",
+        metavar="DIR|none",
+        help="One more directory that commands read from, or none for no others. Repeatable.",
+    ),
 ]
 MaxWatches = Annotated[
     str | None, typer.Option("--max-watches", metavar="N", help="The most directories to watch.")

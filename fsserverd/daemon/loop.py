@@ -6,33 +6,28 @@ and exits with a failure: it is better restarted than left looking healthy.
 
 import gc
 import signal
-import sys
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
 from fsserverd.base.promises import promise
-from fsserverd.cache.accounts.benefit import Benefit
-from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.config.settings import Settings
 from fsserverd.daemon import problems
 from fsserverd.daemon.control import inquiries, status
 from fsserverd.daemon.control.pausing import Pausing
 from fsserverd.daemon.control.server import ControlServer, Reply
-from fsserverd.daemon.inbox import Inbox
+from fsserverd.daemon.opening import Opening
 from fsserverd.daemon.report.reporter import Reporter
 from fsserverd.daemon.service import installed
 from fsserverd.daemon.service.notify import Notifier
-from fsserverd.daemon.session import Current, Opening, Session
+from fsserverd.daemon.session import Current, Session
 from fsserverd.daemon.setup import Setup
-from fsserverd.daemon.state import forgetting, statedir
+from fsserverd.daemon.start import Beginning
+from fsserverd.daemon.state import forgetting
 from fsserverd.daemon.state.rows import Saved
-from fsserverd.daemon.state.store import Store
 from fsserverd.daemon.view import Losses
 from fsserverd.errors import FsserverdError, UsageError
-from fsserverd.linux.priority import lower_priority
 from fsserverd.records.problems import Problem
 from fsserverd.records.status import Status
 from fsserverd.serving.trees import make_tree
@@ -51,26 +46,17 @@ class Daemon:
     _current: Current
     """For other threads, and for shutting down: the session, or the one that is opening."""
 
-    def __init__(self, load_settings: Callable[[], Settings]) -> None:
-        self._load_settings, self._installed = load_settings, installed.stamp()
-        settings = load_settings()
-        tree = make_tree(settings, self._is_urgent)
-        self._directory_fd = statedir.claim(settings.state_dir)
-        self._store = Store(settings.state_dir)
-        saved = self._store.load()
-        lower_priority()
-        self._inbox, self._notifier, self._reporter = Inbox(), Notifier(), Reporter(settings)
-        self._alerts = self._reporter.alerts
-        self._accounts, self._losses = Accounts(saved.benefit or Benefit(round(time.time(), 3))), Losses()
+    def __init__(self, beginning: Beginning, load_settings: Callable[[], Settings]) -> None:
+        self._installed, self._directory_fd, self._store, self._inbox, opening = beginning
+        self._load_settings, self._current, self._accounts = load_settings, opening, opening.accounts
+        self._notifier, self._reporter = Notifier(), Reporter(opening.setup.settings)
+        self._alerts, self._losses = self._reporter.alerts, Losses()
         self._pausing = Pausing(self._inbox, self._reporter, lambda: self._session)
         self._stopping, self._stopped = False, promise()
         self._housekept = 0.0
-        threading.excepthook = self._thread_died
-        self._open_session(settings, tree, saved)
 
     def run(self) -> None:
         inbox = self._inbox
-        sys.setswitchinterval(0.001)  # a busy loop must not keep the reader or `status` waiting
         gc.freeze()
         gc.set_threshold(700)  # Python's own, which the command line raised for the start
         signal.signal(signal.SIGHUP, lambda *_: inbox.call(self._reload))
@@ -130,16 +116,9 @@ class Daemon:
         self._stopping = True
         self._inbox.call(lambda: None)
 
-    def _thread_died(self, failure: threading.ExceptHookArgs) -> None:
-        def fail() -> None:
-            name = failure.thread and failure.thread.name
-            raise RuntimeError(f"the {name} thread died") from failure.exc_value
-
-        self._inbox.call(fail)
-
     # On the loop's thread.
 
-    def _is_urgent(self) -> bool:
+    def is_urgent(self) -> bool:
         """Whether a quantum simulation should be cut short."""
         return self._stopping or self._pausing.is_waiting()
 
@@ -178,7 +157,7 @@ class Daemon:
             settings = self._load_settings()
             if settings.state_dir != before.state_dir:
                 raise UsageError("state_dir cannot change while the daemon runs", "restart it")
-            tree = make_tree(settings, self._is_urgent)
+            tree = make_tree(settings, self.is_urgent)
             open_source(settings.source).close()
         except FsserverdError as error:
             self._alerts.one("reload", Problem("settings not reloaded", error.cause, error.cure))
@@ -231,7 +210,7 @@ class Daemon:
         self._housekept, session = time.monotonic(), self._session
         self._save()
         self._alerts.set("store", self._store.problems)
-        self._alerts.set("cache", session.cache_view().problems)
+        self._alerts.set("cache", session.cache.problems() if session.cache else {})
         self._alerts.one("audit", problems.wrong_lcps(session))
         self._alerts.one("upgrade", installed.UPGRADED if installed.stamp() != self._installed else None)
         self._reporter.housekeep()

@@ -1,17 +1,13 @@
-"""Feeding batches to the engine, and carrying positions over to new settings."""
+"""Feeding batches to the engine."""
 
 import itertools
-import stat
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 
 from fsserverd.base import paths
-from fsserverd.config.scope import Scope
-from fsserverd.config.settings import Settings
 from fsserverd.daemon.view import EngineView
 from fsserverd.errors import Interrupted, TooDeepError
-from fsserverd.kserver.placement import Placement
 from fsserverd.linux import files
 from fsserverd.records.status import RecentMove
 from fsserverd.serving.driver import Recorder
@@ -19,37 +15,6 @@ from fsserverd.serving.trees import OfInodes
 from fsserverd.watch.batch import Added, Batch, Renamed
 
 PUBLISH_EVERY = 0.05
-
-
-def carry_over(
-    saved: Placement | None, settings: Settings, scope: Scope, *, trust: bool = False
-) -> Placement:
-    """Keep what still applies of a saved placement: the totals, and the first k servers' positions.
-
-    With `trust`, the disk is not asked whether they still exist.
-    """
-
-    def is_node(path: str) -> bool:
-        found = files.status(path)
-        return found is not None and (settings.granularity == "file" or stat.S_ISDIR(found.st_mode))
-
-    def nearest_valid(path: str) -> str:
-        for node in paths.ancestors(path):
-            if not paths.within(node, scope.top):
-                break
-            if any(paths.within(root, node) for root in scope.roots):
-                return node
-            if scope.allows(node, is_directory=True) and (trust or is_node(node)):
-                return node
-        return scope.top
-
-    def fit(positions: tuple[str, ...]) -> tuple[str, ...]:
-        return (*map(nearest_valid, positions[: settings.k]), *[scope.top] * (settings.k - len(positions)))
-
-    saved = saved or Placement(settings.policy, ())
-    return saved._replace(
-        policy=settings.policy, servers=fit(saved.servers), virtual=fit(saved.virtual or saved.servers)
-    )
 
 
 class Placer:
@@ -105,4 +70,5 @@ class Placer:
 
     def _requests(self, batch: Batch) -> Iterator[tuple[str, int]]:
         nodes = (paths.join(*access) if self._by_file else access[0] for access in batch.opens)
-        return ((node, len(list(repeats))) for node, repeats in itertools.groupby(nodes))
+        in_order = itertools.groupby(itertools.chain(batch.entered, nodes))
+        return ((node, len(list(repeats))) for node, repeats in in_order)

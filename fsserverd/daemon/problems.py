@@ -13,7 +13,7 @@ def stall(session: Current) -> Problem | None:
     if time.monotonic() - session.view.heard_at > STALLED:
         cure = "check for a hung file system under the roots, then restart"
         return Problem("stalled", "no events are being served", cure)
-    if session.cache and session.cache.stuck_for() > STALLED:
+    if session.cache and session.cache.worker.stuck_for() > STALLED:
         cure = "check the disk or mount, then restart"
         return Problem("stalled", "a read under the roots is not finishing", cure)
     return None

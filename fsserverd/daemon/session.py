@@ -2,64 +2,29 @@
 
     OPENING --threads start--> SCANNING --the first scan is over--> READY
 
-While it is OPENING there is only an `Opening`, which reads next to nothing, so that `status` has an
-answer before anything waits for the disk. A `Session` serves from its first moment. READY is what
-`running` promises. Other threads may use the `setup`, `view`, `cache` and `cache_view` of either.
+While it is OPENING there is only an `Opening`, which has the cache. A `Session` serves opens from its first
+moment. READY is what `running` promises. Other threads may use the `setup`, `view`, `cache` and `cache_view`
+of either.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Sequence
 
-from fsserverd.base import paths
-from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.history.known import Memory
-from fsserverd.cache.history.runs import is_listing
-from fsserverd.cache.load.restore import restore as restore_history
-from fsserverd.cache.plan.planner import Planner
-from fsserverd.cache.view import CacheView
-from fsserverd.cache.worker import CacheWorker, Update
+from fsserverd.daemon.carrying import carry_over
 from fsserverd.daemon.inbox import Inbox
-from fsserverd.daemon.placing import Placer, carry_over
+from fsserverd.daemon.opening import Opening
+from fsserverd.daemon.placing import Placer
 from fsserverd.daemon.report.reporter import Reporter
-from fsserverd.daemon.setup import Setup
 from fsserverd.daemon.state.rows import Saved
-from fsserverd.daemon.view import EngineView, SessionView, Stage
+from fsserverd.daemon.view import Stage
 from fsserverd.kserver.engine import restore, snapshot
 from fsserverd.serving.driver import Recorder
-from fsserverd.serving.trees import renewed, work_of
-from fsserverd.watch.batch import Added, Batch, Removed, Renamed, ScanProgress
+from fsserverd.serving.trees import renewed
+from fsserverd.watch.batch import Added, Batch
 from fsserverd.watch.scan import Work
 from fsserverd.watch.watcher import Watcher
 
 MAX_OPENS, MAX_QUANTUM_OPENS = 150_000, 1_000
-STOP_TIMEOUT = 3.0
-
-
-class Opening:
-    cache = None
-
-    def __init__(self, setup: Setup, saved: Saved, accounts: Accounts) -> None:
-        self.setup, self.accounts, self._saved = setup, accounts, saved
-        placement = carry_over(saved.placement, setup.settings, setup.scope, trust=True)
-        self.view = SessionView(
-            Stage.OPENING,
-            EngineView(placement.servers, placement.requests, placement.cost, work_of(setup.tree)),
-            setup.source.name,
-            setup.source.reason,
-            directories=0,
-            scan=ScanProgress(0, len(setup.scope.outer_roots)),
-            heard_at=time.monotonic(),
-        )
-        self._cache_view = CacheView.with_no_planner(accounts, saved.memory, setup.settings.budget)
-
-    def cache_view(self) -> CacheView:
-        return self._cache_view
-
-    def saved(self) -> Saved:
-        return self._saved._replace(benefit=self.accounts.benefit)
-
-    def end(self) -> list[Batch]:
-        return []
 
 
 class Session:
@@ -69,10 +34,9 @@ class Session:
         settings, saved = setup.settings, opening.saved()
         self._reporter, self._inbox = reporter, inbox
         self._logged_source_reason: str | None = None
-        self._first_fill_asked = False
         self._scanned: list[Added] = []
-        self.cache: CacheWorker | None = None
-        self.cache_view: Callable[[], CacheView] = opening.cache_view
+        self._opening, self.cache, self.cache_view = opening, opening.cache, opening.cache_view
+        self._has_ended = False
 
         placement = carry_over(saved.placement, settings, setup.scope)
         engine_view = opening.view.engine._replace(servers=placement.servers)
@@ -83,9 +47,9 @@ class Session:
             setup.scope,
             inbox.deliver,
             max_watches=settings.max_watches,
-            own=setup.own_opens,
+            own=setup.own_opens.in_the_roots,
             work=Work(lambda: self.view.engine.servers, lambda: self.cache_view().memory.directories()),
-            urgency=lambda: self.cache.urgency() if self.cache else 0,
+            urgency=lambda: self.cache_view().urgency,
             tick=tick,
         )
         recorder = Recorder(
@@ -93,28 +57,9 @@ class Session:
         )
         self.placer = Placer(recorder, settings.granularity == "file", self._publish)
         reporter.release(recorder)
-        if settings.mode != "observe":
-            cache = self.cache = self._start_cache(saved.memory, opening.accounts)
-            self.cache_view = lambda: cache.view  # which also lets go of the runs that history forgets
-
-    def _start_cache(self, memory: Memory, accounts: Accounts) -> CacheWorker:
-        scope, settings = self.setup.scope, self.setup.settings
-
-        def allowed(path: str) -> bool:
-            if is_listing(path):
-                return scope.allows(paths.parent(path), is_directory=True)
-            return scope.allows(path)
-
-        planner = Planner(
-            restore_history(memory, allowed),
-            accounts,
-            self.view.engine.servers,
-            top=scope.top,
-            budget=settings.budget,
-            pin=settings.mode == "pin",
-            allowed=allowed,
-        )
-        return CacheWorker(planner, self.setup.loader, scope.outer_roots)
+        if self.cache:
+            self.cache.worker.ask(lambda planner: planner.place(placement.servers))
+            self.cache.on_entered = lambda directories: inbox.call(lambda: self._enter(directories))
 
     @property
     def ready(self) -> bool:
@@ -127,18 +72,24 @@ class Session:
             self._scanned += [change for change in batch.changes if isinstance(change, Added)]
         if paused:
             batch.listed, batch.opens, batch.dropped = [], [], 0
-        if batch.has_news or (self.cache and self.cache.behind):
-            self.placer.reshape(batch, adding=self.ready)
-            self.placer.serve(batch)
-            self.placer.remove_deleted_files(batch)
-            self._publish()
-            if self.cache and not self.cache.update(_update(batch, self.view.engine.servers)):
-                batch.shed = len(batch.opens)
-        # A fill gives way only to the opens that we hear, so it must not start before we can hear them.
-        if self.cache and batch.hears_the_work and not self._first_fill_asked:
-            self._first_fill_asked = True
-            if not paused:
-                self.cache.ask(lambda planner: planner.start(time.monotonic()))
+            if self.cache and not self.cache.paused:
+                self.cache.pause()
+        if batch.has_news or (self.cache and self.cache.worker.behind):
+            self._serve(batch)
+        if self.cache:
+            self.cache.follow_the_roots(batch, ready=self.ready or not batch.scan)
+
+    def _enter(self, directories: Sequence[str]) -> None:
+        if self.cache and not (self.cache.paused or self._has_ended):
+            self._serve(Batch(time.monotonic(), entered=list(directories)))
+
+    def _serve(self, batch: Batch) -> None:
+        self.placer.reshape(batch, adding=self.ready)
+        self.placer.serve(batch)
+        self.placer.remove_deleted_files(batch)
+        self._publish()
+        if self.cache and not self.cache.tell(batch, self.view.engine.servers):
+            batch.shed = len(batch.opens)
 
     def _heard(self, batch: Batch) -> None:
         source = self.setup.source
@@ -165,28 +116,14 @@ class Session:
         self.view = self.view._replace(engine=self.placer.view(), heard_at=time.monotonic())
 
     def saved(self) -> Saved:
-        cache = self.cache_view()
-        return Saved(snapshot(self.placer.recorder.engine), cache.memory, cache.benefit)
+        return self._opening.saved()._replace(placement=snapshot(self.placer.recorder.engine))
 
     def end(self) -> list[Batch]:
         """Stop the threads. Returns the batches that were on their way."""
         unserved = self._inbox.flush_while(self.watcher.stop)
-        if self.cache:
-            self.cache.stop(STOP_TIMEOUT)
+        self._has_ended = True
+        self._opening.end()
         return unserved
 
 
 Current = Opening | Session
-
-
-def _update(batch: Batch, servers: tuple[str, ...]) -> Update:
-    return Update(
-        batch.at,
-        renamed=[change for change in batch.changes if isinstance(change, Renamed)],
-        removed={change.path for change in batch.changes if isinstance(change, Removed)},
-        added={change.path for change in batch.changes if isinstance(change, Added)},
-        servers=servers,
-        listed=batch.listed,
-        opens=batch.opens,
-        written=None if batch.incomplete else batch.touched,
-    )

@@ -10,7 +10,7 @@ from fsserverd.config.settings import Settings
 from fsserverd.log.events import LoggedSettings
 from fsserverd.trees import Tree
 from fsserverd.watch.choice import open_source
-from fsserverd.watch.own import OwnOpens
+from fsserverd.watch.own import OwnOpens, OwnOpensByPlace
 
 
 class Setup:
@@ -21,7 +21,7 @@ class Setup:
         self.settings, self.tree = settings, tree
         self.source = open_source(settings.source, settings.max_watches)
         self.scope = Scope(settings.roots, settings.exclude, settings.state_dir)
-        self.own_opens = OwnOpens(self.source)
+        self.own_opens = OwnOpensByPlace(OwnOpens(self.source), self.scope.root_of)
         self.loader = Loader(self.own_opens, locked)
 
     def for_the_log(self) -> LoggedSettings:

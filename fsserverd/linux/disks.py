@@ -49,7 +49,7 @@ class Disks:
     """
 
     def __init__(self, roots: Sequence[str]) -> None:
-        self._roots = roots
+        self._roots, self._changed = roots, False
         self._mountinfo = os.open(mounts.MOUNTINFO, os.O_RDONLY)
         self._mount_changes = select.poll()
         self._mount_changes.register(self._mountinfo, select.POLLPRI)
@@ -57,6 +57,10 @@ class Disks:
         self._uncounted: list[str] = []
         self._total = 0
         self._find_counters()
+
+    def follow(self, roots: Sequence[str]) -> None:
+        self._changed |= roots != self._roots
+        self._roots = roots
 
     def opened_in(self, directories: Iterable[str]) -> None:
         if self._uncounted:
@@ -66,7 +70,8 @@ class Disks:
     def bytes_read(self) -> int:
         """Since this object was made."""
         old = self._counters
-        if changed := self._mount_changes.poll(0):
+        if changed := self._mount_changes.poll(0) or self._changed:
+            self._changed = False
             self._find_counters()
         for counter in old.values():  # only after the new ones have begun, so that no read falls between
             self._total += counter.news()

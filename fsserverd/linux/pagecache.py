@@ -11,10 +11,11 @@ import struct
 import time
 from collections.abc import Iterator
 
-from fsserverd.base.ranges import PAGE, READAHEAD, Ranges, pieces, whole_pages
+from fsserverd.base.ranges import PAGE, READAHEAD, Ranges, below, joined, pieces, whole_pages
 from fsserverd.linux import files, libc, statfs
 
-_MINCORE_SPAN, _READ_SIZE = 1 << 30, 2 << 20
+_MINCORE_SPAN, _READ_SIZE, _BLOCK = 1 << 30, 2 << 20, max(PAGE, 64 << 10)
+_ALMOST_A_DAY = 86_000
 
 _mmap = libc.function(
     "mmap", libc.POINTER, libc.SIZE, libc.INT, libc.INT, libc.INT, libc.LONG, returns=libc.LONG
@@ -78,6 +79,33 @@ def resident_ranges(fd: int, offset: int, length: int) -> Ranges:
         runs = re.finditer(b"\x01+", flags.raw.translate(_LOW_BIT))
         found += [(start + run.start() * PAGE, (run.end() - run.start()) * PAGE) for run in runs]
     return tuple(found)
+
+
+def resident_by_reading(fd: int, size: int, known: Ranges, turn: int) -> Ranges:
+    """The resident parts of any readable file, to the nearest block, leaving out those that are `known`.
+
+    A read that is told not to wait fails on a page that is missing, but also starts reading that page. So
+    each `turn` asks about another page of each block, and is not misled by the last.
+    """
+    os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_RANDOM)
+    skipped = {block for at, length in known for block in range(-(-at // _BLOCK), (at + length) // _BLOCK)}
+    found, byte, inside = [], [bytearray(1)], turn * PAGE % _BLOCK
+    for start in range(0, size, _BLOCK):
+        if start // _BLOCK not in skipped:
+            with contextlib.suppress(BlockingIOError):
+                os.preadv(fd, byte, min(start + inside, size - 1), os.RWF_NOWAIT)
+                found.append((start, _BLOCK))
+    return below(joined(found), size)
+
+
+def keeps_atime(fd: int, status: os.stat_result) -> bool:
+    """Whether reading a file that is not ours would leave its atime as it is."""
+    flags = os.fstatvfs(fd).f_flag
+    if flags & (os.ST_NOATIME | os.ST_RDONLY):
+        return True
+    # With relatime, it is set only if it is a day old, or older than the last change.
+    fresh = status.st_atime > max(status.st_mtime, status.st_ctime, time.time() - _ALMOST_A_DAY)
+    return bool(flags & os.ST_RELATIME) and fresh
 
 
 def lock(fd: int, offset: int, length: int) -> int:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Literal, TypedDict
 
 from fsserverd.base import paths
-from fsserverd.cache.plan import burst
+from fsserverd.cache.policy import POLICY
 from fsserverd.daemon.control import client
 from fsserverd.daemon.control.child import ChildDaemon
 from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
@@ -138,7 +138,7 @@ def measure(
                 if returning:
                     come_back(root, daemon)
                 elapsed = time_command(command)
-                time.sleep(burst.GAP)
+                time.sleep(POLICY.gap)
                 return elapsed, daemon.status()["requests"] - before
 
         for number in range(1, TRAINING_RUNS + 1):

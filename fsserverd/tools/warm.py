@@ -10,11 +10,13 @@ from typing import NamedTuple
 from fsserverd.base import paths, ranges
 from fsserverd.cache import jobs
 from fsserverd.cache.history.runs import is_listing
-from fsserverd.cache.load import pressure, warming
+from fsserverd.cache.load import warming
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.warming import Member, Warmed
+from fsserverd.cache.policy import POLICY
 from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError
+from fsserverd.linux import memory
 
 THREADS = 16
 """Twice the daemon's, since no command is waiting behind these reads."""
@@ -27,6 +29,7 @@ class Totals(NamedTuple):
     missing: int
     changed: int
     no_room: int
+    not_in_a_toolchain: int = 0
 
 
 def warm(
@@ -64,7 +67,7 @@ def count_files(members: Sequence[Member]) -> int:
 
 def _that_fit(members: Sequence[Member]) -> list[Member]:
     """In half of the memory that is free. More would only push out the rest, or what others need."""
-    room, fitting = (pressure.free_memory() or 1 << 36) // 2, []
+    room, fitting = (memory.free() or 1 << 36) // 2, []
     for member in members:
         if (size := ranges.total(member.ranges)) <= room:
             room -= size
@@ -76,7 +79,7 @@ def _in_jobs(members: Sequence[Member]) -> Iterator[list[Member]]:
     pieces = (
         member._replace(ranges=piece)
         for member in members
-        for piece in list(ranges.pieces(member.ranges, jobs.PIECE)) or [()]
+        for piece in list(ranges.pieces(member.ranges, POLICY.job_bytes)) or [()]
     )
     return itertools.takewhile(bool, (jobs.one_job(pieces) for _ in itertools.count()))
 

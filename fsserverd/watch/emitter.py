@@ -12,22 +12,20 @@ from watchdog.events import FileSystemEvent
 from watchdog.observers.api import EventEmitter, EventQueue, ObservedWatch
 
 from fsserverd.base import paths
+from fsserverd.config.projects import MARKERS
 from fsserverd.config.scope import Scope
 from fsserverd.linux import mounts
+from fsserverd.records.sightings import Urgency
 from fsserverd.watch import problems
 from fsserverd.watch.batch import Batch, Change
 from fsserverd.watch.mirror import Mirror
 from fsserverd.watch.own import OwnOpens
-from fsserverd.watch.pace import Pace
+from fsserverd.watch.pace import PAUSES, Pace
 from fsserverd.watch.scan import Work
 from fsserverd.watch.source import Events, KeyAndName, Source
 
 MAX_QUEUED = 16
 
-# A pause after each read lets events gather, which is what makes an open cheap for us and for the
-# program. It is short while a program is waiting on the disk, when a millisecond's notice counts, and
-# long while it is finding everything warm. The key is the cache's urgency.
-PAUSES = {1: 0.001, 0: 0.008, -1: 0.04}
 OPENS_IN_A_PAUSE = 2048
 """Safety cap, at the rate of the last read. The kernel usually queues 16,384 events, two to an open."""
 
@@ -54,7 +52,7 @@ class BatchEmitter(EventEmitter):
         max_watches: int,
         own: OwnOpens,
         work: Work,
-        urgency: Callable[[], int],
+        urgency: Callable[[], Urgency],
         tick: float,
         **options: Any,
     ) -> None:
@@ -91,7 +89,7 @@ class BatchEmitter(EventEmitter):
 
     def queue_events(self, timeout: object) -> None:
         if self._queue.qsize() >= MAX_QUEUED:
-            time.sleep(PAUSES[0])  # the kernel's queue takes the strain, and reports it if it overflows
+            time.sleep(PAUSES[Urgency.USUAL])  # the backlog takes the strain, and then the kernel's queue
             return
         woken = self._wait()
         batch = self._read()
@@ -116,12 +114,18 @@ class BatchEmitter(EventEmitter):
     def _pause(self, batch: Batch) -> None:
         """Events have been gathering since the read began."""
         each = (batch.at - self._read_at) / (1 + len(batch.opens) + len(batch.listed))
-        seconds = min(PAUSES[1 if batch.barriers else self._urgency()], OPENS_IN_A_PAUSE * each)
+        seconds = min(PAUSES[Urgency.HIGH if batch.barriers else self._urgency()], OPENS_IN_A_PAUSE * each)
         time.sleep(max(0.0, batch.at + seconds - time.monotonic()))
 
     def _wait(self) -> bool:
         """False if it was only the clock that woke us."""
-        ready = self._poll.poll(max(0.0, min(self._next_tick, self._work_is_due()) - time.monotonic()) * 1000)
+        backlog = self._source.has_a_backlog
+        until = min(
+            self._next_tick,
+            self._work_is_due(),
+            self._read_at + PAUSES[Urgency.USUAL] if backlog else math.inf,
+        )
+        ready = self._poll.poll(max(0.0, until - time.monotonic()) * 1000)
         for fd, _ in ready:
             if fd == self._wake:
                 os.eventfd_read(fd)
@@ -130,7 +134,7 @@ class BatchEmitter(EventEmitter):
                 self._scope.follow_mounts()
                 for point in before | self._scope.mounted:
                     self._mirror.verify(point)
-        return bool(ready)
+        return bool(ready) or backlog
 
     def _read(self) -> Batch:
         batch, mirror = Batch(time.monotonic()), self._mirror
@@ -145,6 +149,9 @@ class BatchEmitter(EventEmitter):
         batch.changes = self._advance(events)
         batch.opens = self._resolve(events.opens)
         batch.touched = [paths.join(*access) for access in dict.fromkeys(self._resolve(events.files))]
+        batch.created = self._resolve(events.created)
+        batch.marked, batch.links = mirror.take_finds()
+        batch.marked += [directory for directory, name in batch.created if name in MARKERS]
         self._own.strike_from(batch)
         batch.opens += self._resolve(events.others_opens)
         if listed := [directory for directory, name in batch.opens if not name]:

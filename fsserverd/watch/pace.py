@@ -1,12 +1,17 @@
-"""A scan that has to read the disk stands aside for everybody else, the daemon's own loads included."""
+"""How fast watching goes: the pause after each read of events, and how a scan stands aside."""
 
 import time
 from collections.abc import Sequence
 
 from fsserverd.linux.disks import Disks, read_by_this_thread
+from fsserverd.records.sightings import Urgency
 
+PAUSES = {Urgency.HIGH: 0.001, Urgency.USUAL: 0.008, Urgency.LOW: 0.04}
+"""A pause after each read lets events gather, which is what makes an open cheap for us and for the program.
+It is short while a program is waiting on the disk, when a millisecond's notice counts."""
 STAND_ASIDE = 20
-"""It then rests so many times as long as it worked. It never stops, since some disks are never quiet."""
+"""A scan that has to read the disk while anybody else does, the daemon's own loads included, rests so many
+times as long as it worked. It never stops, since some disks are never quiet."""
 
 
 class Pace:

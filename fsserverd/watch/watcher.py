@@ -7,6 +7,7 @@ from watchdog.events import FileSystemEvent, FileSystemEventHandler
 from watchdog.observers.api import BaseObserver
 
 from fsserverd.config.scope import Scope
+from fsserverd.records.sightings import Urgency
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.emitter import BatchEmitter, BatchEvent
 from fsserverd.watch.own import OwnOpens
@@ -30,7 +31,7 @@ class Watcher(FileSystemEventHandler):
         max_watches: int = 0,
         own: OwnOpens | None = None,
         work: Work | None = None,
-        urgency: Callable[[], int] = lambda: 0,
+        urgency: Callable[[], Urgency] = lambda: Urgency.USUAL,
         tick: float = TICK,
     ) -> None:
         self._deliver = deliver

@@ -23,7 +23,7 @@ class Gain(NamedTuple):
 
 
 class Command(NamedTuple):
-    """A command as far as it has got. One that pauses is reported again, with the same `began`."""
+    """A command that has run. Version 0.2 logged one that paused in parts, each with the same `began`."""
 
     name: str
     directory: str
@@ -31,7 +31,6 @@ class Command(NamedTuple):
     ended: float
     cold: bool
     gain: Gain
-    """Since it was last reported."""
     run: int = 0
     """Its id in history, or 0 if it was not learnt."""
     times: int = 1
@@ -72,7 +71,10 @@ class Benefit(NamedTuple):
         if self.recent and self.recent[-1].began == command.began:
             recent = (*self.recent[:-1], self.recent[-1].continued(command))
         else:
-            recent = (*self.recent[1 - MAX_RECENT :], command)
+            # A command that gained nothing gives its row to its repeat, so that a poller has just one.
+            same = (command.name, command.directory, Gain())
+            others = [each for each in self.recent if (each.name, each.directory, each.gain) != same]
+            recent = (*others[1 - MAX_RECENT :], command)
         return Benefit(self.since, self.gain.plus(command.gain), self.found_cold or command.cold, recent)
 
     def as_json(self) -> BenefitFields:

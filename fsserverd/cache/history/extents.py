@@ -1,8 +1,7 @@
 """Which parts of the large files are really read.
 
-The kernel reports opens, not reads. So a large file is *measured* after a command has used it: the
-parts that are then in the page cache are its extent. A file that is there whole may only have been
-installed, copied or searched, so that is believed only if the disk has just read as much.
+The kernel reports opens, not reads. So a large file's *extent* is put together from two other signs: the
+pages that a command was seen to have mapped, and the parts that were in the page cache after it had run.
 """
 
 from collections.abc import Iterable
@@ -10,14 +9,8 @@ from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.ranges import PAGE, Ranges
+from fsserverd.cache.policy import POLICY
 
-LARGE = 512 << 10
-"""Four of the usual readahead windows. Up to here, measuring a file could save very little."""
-UNMEASURED_IN_A_RACE, UNMEASURED_AT_REST = 8 << 20, 64 << 20
-"""Safety caps: the largest file with no extent that is loaded whole. Of a larger one only the start is.
-The cap is low while a command runs, so that what the command reads for itself can be measured."""
-MAX_RANGES_IN_A_FILE, MAX_RANGES = 4096, 40_000
-"""Safety caps on memory. Over the first, the smallest gaps are filled; over the second, old extents go."""
 RANGES_PER_EXTENT = 8
 """What an extent's own record takes in memory, counted in ranges."""
 
@@ -28,6 +21,7 @@ class Extent(NamedTuple):
     ranges: Ranges
     """Empty if the measurement told nothing."""
     learnt: float
+    """When the page cache last told of it. 0 if it never has."""
 
 
 class Extents:
@@ -47,27 +41,27 @@ class Extents:
         own = self._by_path.get(path)
         return own if own and own.stamp[0] == size else self._by_name.get((paths.split(path)[1], size))
 
-    def wanted(self, path: str, size: int, unmeasured: int = UNMEASURED_AT_REST) -> Ranges:
-        if size <= LARGE:
+    def wanted(self, path: str, size: int, whole: int = POLICY.whole_at_rest) -> Ranges:
+        """With no extent, a file of up to `whole` bytes is wanted whole, and of a larger one the start."""
+        if size <= POLICY.large:
             return ranges.first(size)
         extent = self.get(path, size)
-        return (
-            extent.ranges if extent and extent.ranges else ranges.first(size if size <= unmeasured else LARGE)
-        )
+        # Mappings alone miss what is fetched by `read`, which is not worth risking for a few megabytes.
+        if extent and extent.ranges and (extent.learnt or size > POLICY.whole_in_a_race):
+            return extent.ranges
+        return ranges.first(size if size <= whole else POLICY.large)
 
-    def learn(self, path: str, measured: Extent, disk_read: int) -> None:
-        """`disk_read` is how much the disk read while the command ran."""
-        size, found = measured.stamp[0], measured.ranges
-        if found == ranges.first(size) and disk_read < size:
-            found = ()
-        before = self.get(path, size)
-        found, gap = ranges.joined(found + (before.ranges if before else ())), PAGE
-        while len(found) > MAX_RANGES_IN_A_FILE:
+    def learn(self, path: str, measured: Extent) -> bool:
+        """Add to what is known. True if that may change what is wanted."""
+        before = self.get(path, measured.stamp[0]) or Extent(measured.stamp, (), 0)
+        found, gap = ranges.joined(measured.ranges + before.ranges), PAGE
+        while len(found) > POLICY.table:
             found, gap = ranges.joined(found, gap), 2 * gap
         self._drop(path)
-        self._add(path, measured._replace(ranges=found))
-        while self._ranges > MAX_RANGES:
+        self._add(path, Extent(measured.stamp, found, max(before.learnt, measured.learnt)))
+        while self._ranges > POLICY.history_ranges:
             self._drop(next(iter(self._by_path)))
+        return found != before.ranges or bool(measured.learnt) > bool(before.learnt)
 
     def _add(self, path: str, extent: Extent) -> None:
         self._by_path[path] = self._by_name[paths.split(path)[1], extent.stamp[0]] = extent

@@ -1,126 +1,148 @@
-"""Turning bursts of opens into runs.
+"""Turning a finished command into a run.
 
-The kernel does not say which process opened a file, so commands are told apart by what they open:
-
-1. A burst that follows another after a short pause, in the same project, is the same command.
-2. A known run that is mostly there has been repeated. It takes the new order, and gains weight.
-   Several may be there at once.
-3. What is left over belongs to the repeated run if it is little and in the same project. Otherwise
-   it is a new run.
-4. If a new run was part of an older one whose other part is in another project, those were two
-   commands at once, and the older keeps only its other part.
+1. A command with a name repeats the run that has its name and project. The first time, it takes over a
+   nameless run with the same files, so history carries on when `/proc` begins to tell.
+2. A nameless command repeats each known run that is mostly there. What is left over goes with that run if
+   it is little. Otherwise it repeats a nameless run that drew a like number of files from the same
+   directories, or it is new.
+3. In a run that is repeated, each file's chance moves half-way to what happened. But a command that only
+   read less than before, such as a build with nothing to do, says little about the rest.
 """
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
+from typing import NamedTuple
 
 from fsserverd.base import paths
 from fsserverd.cache.history.known import History
-from fsserverd.cache.history.runs import MAX_FILES, Run, home_of
+from fsserverd.cache.history.runs import CERTAIN, Run, Use, is_listing
+from fsserverd.cache.policy import POLICY
 
-PAUSE = 3.0
-"""Longer than the pauses of the day benchmark's commands, and shorter than it takes to type another."""
-MAX_SECONDS = 60.0
-"""Safety cap on the time over which bursts are joined, since each joining learns them all again."""
-# No benchmark chose these two. The cases that they must get right are in the tests of history.
-MOST = 0.7
-"""The share of a run's files that makes it the same command, allowing for edits and for an early exit."""
-NEGLIGIBLE = 0.1
-"""A run that explains less than this share of a burst is no part of it, such as an editor's one file."""
+HOUR = 3600
 
 
-@dataclass
-class Learnt:
-    """A command: the bursts joined so far, and what learning them did, so that it can be undone."""
+class Lesson(NamedTuple):
+    """What one command did."""
 
-    began: float
-    ended: float
-    files: dict[str, int]
-    replaced: list[Run] = field(default_factory=list)
-    made: list[Run] = field(default_factory=list)
-
-    @property
-    def run(self) -> Run:
-        """Of those that it made, the one that has most of its files."""
-        return max(self.made, key=lambda run: len(self.files.keys() & run.files))
+    name: str
+    project: str
+    date: float
+    files: Mapping[str, int]
+    """With their sizes, in the order of first use."""
+    doubted: Collection[str] = ()
+    gone: Collection[str] = ()
+    """Files that it used to read, and that no longer exist."""
+    times: int = 1
 
 
-class Learner:
-    def __init__(self, history: History, top: str) -> None:
-        self._history, self._top = history, top
-        self._latest: Learnt | None = None
+def learn(history: History, lesson: Lesson) -> Run:
+    """Returns the run that has most of the command's files."""
+    parts = _by_name(history, lesson) if lesson.name else _by_files(history, lesson)
+    made = [_repeat(run, lesson, files) for run, files in parts]
+    history.replace((), made)
+    for run in made:
+        history.ran(run)
+    return max(made, key=lambda run: len(lesson.files.keys() & run.files))
 
-    def learn(self, files: Mapping[str, int], began: float, ended: float, date: float) -> Learnt:
-        """`files` gives each one's size. Returns the whole command, as far as it has got."""
-        latest = self._latest
-        if latest and self._continues(latest, files, began):
-            latest.ended = ended
-            if files.keys() <= latest.files.keys():
-                return latest
-            self._history.replace(latest.made, latest.replaced)
-            command = Learnt(latest.began, ended, latest.files | dict(files))
-        else:
-            command = Learnt(began, ended, dict(files))
-        self._explain(command, date)
-        self._history.replace(command.replaced, command.made)
-        self._latest = command
-        return command
 
-    def interrupt(self) -> None:
-        """The next burst is a new command, whatever it opens."""
-        self._latest = None
+_Parts = list[tuple[Run, Collection[str]]]
 
-    def recognises(self, files: Collection[str]) -> bool:
-        """Whether these are mostly one known run."""
-        return any(
-            count >= MOST * max(len(files), len(run.files)) for run, count in self._shared(files).items()
+
+def _by_name(history: History, lesson: Lesson) -> _Parts:
+    run = history.named(lesson.name, lesson.project)
+    if run is None:
+        own = [path for path in lesson.files if paths.within(path, lesson.project)]
+        same = (
+            each
+            for each, count in _mostly_there(history, lesson.files).items()
+            if not each.name and count > max(POLICY.few_files, POLICY.most * len(_telling(own)))
         )
-
-    def _continues(self, latest: Learnt, files: Mapping[str, int], began: float) -> bool:
-        repeats = files.keys() <= latest.files.keys() and len(files) >= MOST * len(latest.files)
-        return (
-            began - latest.ended < PAUSE
-            and began - latest.began < MAX_SECONDS
-            and len(latest.files) + len(files) <= MAX_FILES
-            and not repeats
-            and self._same_project(latest.files, files)
-        )
-
-    def _explain(self, command: Learnt, date: float) -> None:
-        files, left = command.files, set(command.files)
-        repeated = [run for run, count in self._shared(files).items() if count >= MOST * len(run.files)]
-        while repeated and left:
-            run = max(repeated, key=lambda run: (len(left.intersection(run.files)), -len(run.files)))
-            own, rest = set(run.files), left.difference(run.files)
-            if len(left) - len(rest) < NEGLIGIBLE * len(left):
-                break
-            if rest and len(rest) <= (1 - MOST) * len(left) and self._same_project(rest, own):
-                own, rest = own | rest, set()
-            command.replaced.append(run)
-            again = Run(run.id, (), 1 + run.weight_at(date), date, times=run.times + 1)
-            command.made.append(again.with_files(_only(own, files)))
-            left = rest
-        if left:
-            self._split_off(left, command)
-            command.made.append(Run(self._history.new_id(), (), 1, date).with_files(_only(left, files)))
-
-    def _split_off(self, new: set[str], command: Learnt) -> None:
-        for run, count in self._shared(new).items():
-            if count >= MOST * len(new) and run not in command.replaced:
-                other = {path: size for path, size in run.sized_files().items() if path not in new}
-                if other and not self._same_project(other, new):
-                    command.replaced.append(run)
-                    command.made.append(run.with_files(other))
-
-    def _shared(self, files: Collection[str]) -> Counter[Run]:
-        return Counter(run for path in files for run in self._history.runs_with(path))
-
-    def _same_project(self, some: Collection[str], others: Collection[str]) -> bool:
-        """Unless their homes are under different children of the top."""
-        homes = home_of(some), home_of(others)
-        return self._top in homes or paths.common(*homes) != self._top
+        run = replace(next(same, None) or _new(history), name=lesson.name, project=lesson.project)
+    return [(run, lesson.files)]
 
 
-def _only(chosen: set[str], files: Mapping[str, int]) -> dict[str, int]:
-    return {path: size for path, size in files.items() if path in chosen}
+def _by_files(history: History, lesson: Lesson) -> _Parts:
+    parts: _Parts = []
+    left, there = set(lesson.files), _mostly_there(history, lesson.files)
+    # A person who opens the one source file of a command has not run it.
+    candidates = [run for run, count in there.items() if not run.name or count > POLICY.few_files]
+    while candidates and left:
+        run = max(candidates, key=lambda run: (len(left.intersection(run.files)), -len(run.files)))
+        own, rest = lesson.files.keys() & run.files, left.difference(run.files)
+        if len(left) - len(rest) < (1 - POLICY.most) ** 2 * len(left):  # such as an editor's one file
+            break
+        if len(rest) <= (1 - POLICY.most) * len(left):
+            own, rest = own | rest, set()
+        parts.append((run, own))
+        candidates.remove(run)
+        left = rest
+    if left:
+        taken = {run.id for run, _ in parts}
+        alike = (run for run in _shared(history, left) if run.id not in taken and _is_alike(run, left))
+        parts.append((next(alike, None) or _new(history), left))
+    return [(run if run.name else replace(run, project=lesson.project), files) for run, files in parts]
+
+
+def _new(history: History) -> Run:
+    return Run(history.new_id(), (), weight=0, seen=0, times=0)
+
+
+def _telling(entries: Collection[str]) -> Collection[str]:
+    """The files, if there are any. `du` lists what a command lists, and is not that command."""
+    return [path for path in entries if not is_listing(path)] or entries
+
+
+def _shared(history: History, entries: Collection[str]) -> Counter[Run]:
+    return Counter(run for path in entries for run in history.runs_with(path))
+
+
+def _mostly_there(history: History, entries: Collection[str]) -> dict[Run, int]:
+    """Runs, and how many of their files are there. Only a command with a name is heard in its toolchains."""
+    found = {}
+    for run in _shared(history, entries):
+        heard = [path for path, _ in run.likely() if not run.name or paths.within(path, run.project)]
+        telling = _telling(heard)
+        if (count := sum(path in entries for path in telling)) >= max(1, POLICY.most * len(telling)):
+            found[run] = count
+    return found
+
+
+def _is_alike(run: Run, entries: Collection[str]) -> bool:
+    """Whether these could be another sample by the same command, such as a test run in random order."""
+    if run.name:
+        return False
+    files, before = _telling(entries), _telling([path for path, _ in run.likely()])
+    fewer, more = sorted((len(files), len(before)))
+    if fewer <= max(POLICY.few_files, POLICY.most * more) or is_listing(min(files)) != is_listing(
+        min(before)
+    ):
+        return False
+    directories = set(map(paths.parent, run.files))
+    return sum(paths.parent(path) in directories for path in files) >= (1 - POLICY.most) * len(files)
+
+
+def _repeat(run: Run, lesson: Lesson, files: Collection[str]) -> Run:
+    before = run.uses()
+    read = {}
+    for path, size in lesson.files.items():
+        if path in files:
+            chance = -(-(before.get(path, Use(0, 0)).chance + CERTAIN) // 2)
+            read[path] = Use(size, chance // 2 if path in lesson.doubted else chance)
+    news = len(read.keys() - before.keys() - set(lesson.doubted))
+    fading = 0.5 if news > (1 - POLICY.most) ** 2 * len(read) else 0.95
+    uses = {}
+    for path, use in before.items():
+        heard = lesson.name or not run.name or paths.within(path, run.project)
+        chance = int(use.chance * fading) if heard else use.chance
+        if path in read or (path not in lesson.gone and chance >= CERTAIN * POLICY.worth / 3):
+            uses[path] = use._replace(chance=chance)
+    # The old order stays unless this command was both different and nearly whole.
+    whole = news and lesson.name == run.name and len(read) >= POLICY.most * len(uses)
+    uses = (read | uses if whole else uses) | read
+    kept = dict(list(uses.items())[: POLICY.run_files]) if len(uses) > POLICY.run_files else uses
+    # Nothing tells a nameless linter from a few searches in a row, except that it comes again another time.
+    one_sitting = not run.name and run.is_one_sweep and lesson.date < run.seen + HOUR if run.files else False
+    weight = 1 if one_sitting else 1 + run.weight_at(lesson.date)
+    again = replace(run, weight=weight, seen=lesson.date, times=run.times + lesson.times, in_vain=0)
+    return again.with_uses(kept)

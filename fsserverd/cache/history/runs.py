@@ -1,17 +1,16 @@
-"""A *run*: what one command opened, in the order of first use."""
+"""A *run*: what one command reads, in the order of first use."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 from fsserverd.base import paths
+from fsserverd.cache.policy import POLICY
 
-HALF_LIFE = 7 * 86400
-"""A working week: last week's habit counts half as much as this week's. It only orders runs."""
-MAX_FILES = 8192
-"""Safety cap on one run. A longer command is learnt as several."""
+CERTAIN = 100
+"""Chances are kept as whole percents."""
 
 
 def is_listing(entry: str) -> bool:
@@ -31,6 +30,26 @@ def home_of(files: Collection[str]) -> str:
     return max((paths.common(paths.parent(low), paths.parent(high)) for low, high in ends), key=len)
 
 
+def is_sweep(entries: Collection[str]) -> bool:
+    """Whether they are many files, taken from directories that were listed, as by `grep -r` or a backup.
+
+    A program asks for its files by name. Python lists a package, but then reads its `__pycache__`.
+    """
+    listed = {paths.parent(path) for path in entries if is_listing(path)}
+    taken = [paths.parent(path) in listed for path in entries if not is_listing(path)]
+    return sum(taken) >= max(POLICY.sweep_files, POLICY.most * len(taken))
+
+
+class Use(NamedTuple):
+    size: int
+    chance: int = CERTAIN
+    """That the command reads the file next time, going by how often it has lately."""
+
+    @property
+    def is_likely(self) -> bool:
+        return self.chance >= CERTAIN * POLICY.worth
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     id: int
@@ -42,33 +61,72 @@ class Run:
     sizes: tuple[int, ...] = ()
     """One for each file. State of format 1 has none."""
     times: int = 1
+    name: str = ""
+    """As a person would say it. Empty if its process was never seen."""
+    project: str = ""
+    """Where it was started. Of a nameless run, the project that holds its files, if any does."""
+    chances: tuple[int, ...] = ()
+    """One for each file. State of formats 1 and 2 has none, and all are then certain."""
+    in_vain: int = 0
+    """How many times it has been loaded since it last ran."""
+
+    def uses(self) -> dict[str, Use]:
+        chances = self.chances or [CERTAIN] * len(self.files)
+        return dict(zip(self.files, map(Use, self.sizes, chances), strict=True))
+
+    def with_uses(self, uses: Mapping[str, Use]) -> Self:
+        sizes, chances = zip(*uses.values(), strict=True) if uses else ((), ())
+        return replace(self, files=tuple(uses), sizes=sizes, chances=chances)
 
     def with_files(self, sizes: Mapping[str, int]) -> Self:
-        return replace(self, files=tuple(sizes), sizes=tuple(sizes.values()))
+        return replace(self, files=tuple(sizes), sizes=tuple(sizes.values()), chances=())
+
+    def likely(self) -> Iterator[tuple[str, int]]:
+        """The files that are worth loading, with their sizes."""
+        least, chances = CERTAIN * POLICY.worth, self.chances or [CERTAIN] * len(self.files)
+        found = zip(self.files, self.sizes, chances, strict=True)
+        return ((path, size) for path, size, chance in found if chance >= least)
 
     def keeping(self, allowed: Callable[[str], bool]) -> Self:
-        kept = {path: size for path, size in self.sized_files().items() if allowed(path)}
-        return self if len(kept) == len(self.files) else self.with_files(kept)
+        if all(map(allowed, self.files)):
+            return self
+        return self.with_uses({path: use for path, use in self.uses().items() if allowed(path)})
 
     def renamed(self, old: str, new: str) -> Self:
-        return self.with_files({paths.renamed(path, old, new): n for path, n in self.sized_files().items()})
-
-    def sized_files(self) -> dict[str, int]:
-        return dict(zip(self.files, self.sizes, strict=True))
+        moved = self.with_uses({paths.renamed(path, old, new): use for path, use in self.uses().items()})
+        return replace(moved, project=paths.renamed(self.project, old, new))
 
     def weight_at(self, now: float) -> float:
-        return self.weight * float(0.5 ** (max(0.0, now - self.seen) / HALF_LIFE))
+        return self.weight * float(0.5 ** (max(0.0, now - self.seen) / POLICY.half_life))
+
+    def chance_at(self, now: float) -> float:
+        """That it is run if it is loaded: its runs, against one miss and the loads that were in vain."""
+        weight = self.weight_at(now)
+        return weight / (weight + 1 + self.in_vain)
+
+    @property
+    def program(self) -> str:
+        return self.name.partition(" ")[0]
+
+    @property
+    def is_habit(self) -> bool:
+        return self.weight > 1
 
     @cached_property
     def standing(self) -> float:
         """The logarithm of its weight, plus a constant. All weights fade alike, so no clock is needed."""
-        return math.log2(self.weight) + self.seen / HALF_LIFE
+        return math.log2(self.weight) + self.seen / POLICY.half_life
 
     @cached_property
     def home(self) -> str:
-        return home_of(self.files)
+        """Where it stands on the tree."""
+        return self.project if self.name else home_of(self.files)
 
     @cached_property
     def is_one_walk(self) -> bool:
-        """Seen once, and mostly listings: as likely a `find` or a backup as anything that will come again."""
-        return self.weight <= 1 and 2 * sum(map(is_listing, self.files)) > len(self.files)
+        """Seen once, and mostly listings: as likely a `find` as anything that will come again."""
+        return not self.is_habit and 2 * sum(map(is_listing, self.files)) > len(self.files)
+
+    @cached_property
+    def is_one_sweep(self) -> bool:
+        return not self.is_habit and is_sweep([path for path in self.files if paths.within(path, self.home)])

@@ -12,13 +12,10 @@ from fsserverd.base import paths, ranges
 from fsserverd.base.paths import Identity
 from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Fetched, Load, Loaded, Want
-from fsserverd.cache.plan.burst import GAP
+from fsserverd.cache.policy import POLICY
 from fsserverd.linux import files, hangs, pagecache
 from fsserverd.linux.disks import read_by_this_thread
 from fsserverd.linux.leases import Leases
-
-MAX_LISTING = 4096
-"""Safety cap on the entries of one directory that are looked at."""
 
 
 class Announcer(Protocol):
@@ -36,6 +33,11 @@ class OpenFile(NamedTuple):
     lookups: int
     """1 if finding it took the disk."""
 
+    @property
+    def may_read(self) -> bool:
+        """Without changing its atime."""
+        return self.ours or pagecache.keeps_atime(self.fd, self.status)
+
 
 class Loader:
     """Every open that the cache makes under a root goes through here, so none becomes a request."""
@@ -43,7 +45,7 @@ class Loader:
     def __init__(self, announcer: Announcer | None, locked: Container[Identity] = ()) -> None:
         """`locked` has the files on which this process holds POSIX locks, which any close would drop."""
         self._announcer, self._locked = announcer, locked
-        self._leases = Leases(max_age=GAP)
+        self._leases = Leases(max_age=POLICY.gap)
 
     @contextlib.contextmanager
     def open(self, path: str) -> Iterator[OpenFile]:
@@ -68,30 +70,34 @@ class Loader:
             located = closing.enter_context(files.locate(directory))
             with self._announced(paths.join(directory, "")):
                 found = closing.enter_context(files.entries(located))
-            yield itertools.islice(found, MAX_LISTING)
+            yield itertools.islice(found, POLICY.table)
 
     def load(self, job: Load) -> Loaded:
         """Returns once the reads have arrived, so the number of threads bounds the reads in flight."""
-        before, fetched, last_cold = read_by_this_thread(), list[Fetched](), None
+        before, fetched, missing, last_cold = read_by_this_thread(), list[Fetched](), [], None
 
         def found_cold() -> bool:
             return read_by_this_thread() > before or any(file.missing for file in fetched)
 
         with contextlib.ExitStack() as closing, contextlib.suppress(OSError):
             for want in job.wants:
-                with contextlib.suppress(OSError):  # it has gone, or is not what it was
+                try:
                     if is_listing(want.path):
                         fetched += self._fetch_listing(want)
                     else:
                         file = closing.enter_context(self.open(want.path))
-                        fetched.append(latest := fetch(want, file, timed=bool(job.probe_of)))
-                        if latest.missing and file.ours:  # reading another's file would set its atime
+                        fetched.append(latest := fetch(want, file, timed=job.probe))
+                        if latest.missing and file.may_read:
                             last_cold = (file.fd, sum(latest.want.ranges[-1]) - ranges.PAGE)
-                if job.probe_of and found_cold():
+                except FileNotFoundError:
+                    missing.append(want.path)
+                except OSError:  # it is not what it was
+                    continue
+                if job.probe and found_cold():
                     break
-            if last_cold and not job.probe_of:
+            if last_cold and not job.probe:
                 os.pread(last_cold[0], 1, last_cold[1])
-        return Loaded(job, fetched, found_cold())
+        return Loaded(job, fetched, found_cold(), missing)
 
     def load_listing(self, directory: str) -> None:
         """A program that lists a directory usually goes on to look at its entries."""
@@ -131,9 +137,13 @@ def fetch(want: Want, file: OpenFile, *, timed: bool = False) -> Fetched:
     wanted, took = ranges.below(want.ranges, file.status.st_size), None
     cached = pagecache.cached_bytes(file.fd, wanted, ours=file.ours)
     missing = None if cached is None else ranges.total(wanted) - cached
-    if timed and missing and not cached and file.ours:
+    before = read_by_this_thread()
+    if timed and wanted and not cached and file.may_read:
         took = pagecache.time_a_read(file.fd, wanted[0][0])
     if missing != 0:
         pagecache.advise(file.fd, wanted)
+    if missing is None and ((read := read_by_this_thread() - before) or os.major(file.status.st_dev)):
+        missing = min(read, ranges.total(wanted))  # a disk charges us for what we have it read
+    took = took if missing else None
     identity = (file.status.st_dev, file.status.st_ino)
     return Fetched(Want(want.path, wanted), identity, missing, file.lookups, took)

@@ -76,7 +76,7 @@ class Pins:
     def _lock(self, file: OpenFile, wanted: Ranges) -> Ranges:
         if len(wanted) > self._mappings_left:
             raise _RefusedError("mappings")
-        if not file.ours and not os.fstatvfs(file.fd).f_flag & (os.ST_NOATIME | os.ST_RDONLY):
+        if not file.may_read:
             raise _RefusedError("owner")
         locked = []
         try:

@@ -1,22 +1,23 @@
-"""The jobs that only look: at a directory's files, at a burst's, and at what is cached of large ones."""
+"""The jobs that only look: at a directory's files, at a command's, and at what is cached of large ones."""
 
 import contextlib
+import itertools
 import stat
 import time
 
 from fsserverd.base import paths
 from fsserverd.base.paths import Identity
-from fsserverd.base.ranges import PAGE, whole_pages
+from fsserverd.base.ranges import PAGE, joined, whole_pages
 from fsserverd.cache.history.extents import Extent
 from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import FindSiblings, Measure, Measured, Siblings, Survey, Surveyed
 from fsserverd.cache.load.loader import Loader
-from fsserverd.cache.plan.guess import kind_of
 from fsserverd.linux import files, pagecache
 from fsserverd.linux.disks import read_by_this_thread
 
 MAX_MEASURED = 16 << 30
 """Safety cap on the time that measuring one file takes."""
+_turns = itertools.count(int(time.time()))
 
 
 def find_siblings(job: FindSiblings, loader: Loader) -> Siblings:
@@ -24,7 +25,7 @@ def find_siblings(job: FindSiblings, loader: Loader) -> Siblings:
     with contextlib.suppress(OSError), loader.entries(job.directory) as found:
         for entry in found:
             with contextlib.suppress(OSError):
-                if kind_of(entry.name) == job.kind and entry.is_file(follow_symlinks=False):
+                if paths.kind_of(entry.name) == job.kind and entry.is_file(follow_symlinks=False):
                     status = entry.stat(follow_symlinks=False)
                     by_inode.setdefault(
                         status.st_ino, (paths.join(job.directory, entry.name), status.st_size)
@@ -40,19 +41,25 @@ def look_up(path: str) -> tuple[Identity, int] | None:
     return None
 
 
-def survey(job: Survey, loader: Loader) -> Surveyed:
-    counts = {}
-    for directory in job.count_in:
-        with contextlib.suppress(OSError), loader.entries(directory) as found:
-            counts[directory] = sum(entry.is_file(follow_symlinks=False) for entry in found)
-    return Surveyed(job, {path: seen for path in job.files if (seen := look_up(path))}, counts, time.time())
+def survey(job: Survey) -> Surveyed:
+    return Surveyed(job, {path: seen for path in job.files if (seen := look_up(path))}, time.time())
 
 
 def measure(job: Measure, loader: Loader) -> Measured:
-    extents = {}
+    extents, turn = {}, next(_turns)
     for path in job.files:
-        with contextlib.suppress(OSError), loader.open(path) as (fd, ours, status, _):
-            span = whole_pages(min(status.st_size, MAX_MEASURED)) if ours else 0
-            stamp = (status.st_size, status.st_mtime_ns)
-            extents[path] = Extent(stamp, pagecache.resident_ranges(fd, 0, span), time.time())
+        with contextlib.suppress(OSError), loader.open(path) as file:
+            size, stamp = (
+                min(file.status.st_size, MAX_MEASURED),
+                (file.status.st_size, file.status.st_mtime_ns),
+            )
+            extents[path] = Extent(stamp, (), 0)
+            if file.ours:
+                found = pagecache.resident_ranges(file.fd, 0, whole_pages(size))
+            elif path in job.by_reading and file.may_read:
+                known = job.by_reading[path]
+                found = joined(known + pagecache.resident_by_reading(file.fd, size, known, turn))
+            else:
+                continue
+            extents[path] = Extent(stamp, found, time.time())
     return Measured(job, extents)

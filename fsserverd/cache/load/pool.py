@@ -1,20 +1,22 @@
 """The threads that do the planner's jobs. There are many, because an open of a cold inode has to wait."""
 
+import math
 import queue
 import threading
 import time
 from collections.abc import Callable
 
-from fsserverd.cache.jobs import FindSiblings, Job, Load, Measure, Pin, Result, Survey
-from fsserverd.cache.load import lookups
+from fsserverd.cache.jobs import FindSiblings, Job, Load, Loaded, Measure, Pin, Result, Survey, Trace
+from fsserverd.cache.load import lookups, tracing
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.locking import Pins
 from fsserverd.linux import hangs
 
 THREADS = 8
 """Chosen by the day benchmark. It bounds the reads that the user's own can be queued behind."""
-CONGESTED, FEWEST = 0.25, 2
-"""Safety caps: a load that takes this long shows that others need the disk, so fewer are started."""
+CONGESTED, SLOWER, FEWEST = 0.25, 8, 2
+"""A load that takes so many seconds, and so many times as long as the quickest cold one, shows that others
+need the disk, so fewer are started. A disk that is merely slow is where overlapping reads gain most."""
 
 
 class Pool:
@@ -24,7 +26,7 @@ class Pool:
         self._loader, self._pins, self._on_done = loader, pins, on_done
         self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._began: dict[Job, float] = {}
-        self._threads, self._width = 0, THREADS
+        self._threads, self._width, self._quickest = 0, THREADS, math.inf
         self.oldest: float | None = None
         """When the job that has been out for longest began. Any thread may look."""
 
@@ -45,15 +47,18 @@ class Pool:
             threading.Thread(target=self._work, name="load", daemon=True).start()
         self._jobs.put(job)
 
-    def finished(self, job: Job) -> None:
-        took = time.monotonic() - self._began.pop(job)
+    def finished(self, result: Result) -> None:
+        took = time.monotonic() - self._began.pop(result.job)
         self.oldest = next(iter(self._began.values()), None)
-        if isinstance(job, Load):
-            self._width = max(FEWEST, self._width // 2) if took > CONGESTED else min(THREADS, self._width + 1)
+        if isinstance(result, Loaded):
+            if result.cold and not result.job.probe:
+                self._quickest = min(self._quickest, took)
+            congested = took > max(CONGESTED, SLOWER * self._quickest)
+            self._width = max(FEWEST, self._width // 2) if congested else min(THREADS, self._width + 1)
 
     def rested(self) -> None:
         """Congestion is only found out by reading, so it must not outlast the reads that found it."""
-        self._width = THREADS
+        self._width, self._quickest = THREADS, math.inf
 
     def close(self) -> None:
         for _ in range(self._threads):
@@ -72,7 +77,9 @@ class Pool:
             case FindSiblings():
                 return hangs.guarded([job.directory], lambda: lookups.find_siblings(job, loader))
             case Survey():
-                return hangs.guarded([*job.files, *job.count_in], lambda: lookups.survey(job, loader))
+                return hangs.guarded(job.files, lambda: lookups.survey(job))
+            case Trace():
+                return hangs.guarded(job.files, lambda: tracing.trace(job, loader))
             case Measure():
                 return hangs.guarded(job.files, lambda: lookups.measure(job, loader))
             case Pin():

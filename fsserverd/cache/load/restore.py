@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from fsserverd.base import paths
 from fsserverd.cache.history.known import History, Memory
 from fsserverd.cache.history.runs import Run
 from fsserverd.cache.load.lookups import look_up
@@ -9,10 +10,13 @@ from fsserverd.linux import files
 
 
 def restore(memory: Memory, allowed: Callable[[str], bool]) -> History:
-    runs = tuple(kept for run in memory.runs if (kept := with_sizes(run).keeping(allowed)).files)
-    extents = tuple((path, extent) for path, extent in memory.extents if allowed(path))
-    gone = [home for home in {run.home for run in runs} if not files.exists(home)]
-    return History(Memory(runs, extents), gone)
+    kept = (with_sizes(run).keeping(allowed) for run in memory.runs)
+    runs = tuple(run for run in kept if run.files and (not run.name or allowed(paths.join(run.project, ""))))
+    return History(Memory(runs, tuple((path, extent) for path, extent in memory.extents if allowed(path))))
+
+
+def missing_homes(history: History) -> list[str]:
+    return [home for home in {run.home for run in history.present()} if not files.exists(home)]
 
 
 def with_sizes(run: Run) -> Run:

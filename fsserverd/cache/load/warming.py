@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.ranges import Ranges
-from fsserverd.cache.history.extents import LARGE
 from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Want
 from fsserverd.cache.load.loader import Loader, fetch
+from fsserverd.cache.policy import POLICY
 from fsserverd.linux import hangs, pagecache
 
 
@@ -46,7 +46,8 @@ def warm(members: Sequence[Member], loader: Loader, *, even_if_changed: bool) ->
                         if not even_if_changed:
                             changed.append(path)
                             continue
-                        wanted = ranges.below(wanted, LARGE) and ranges.first(min(LARGE, file.status.st_size))
+                        start = ranges.first(min(POLICY.large, file.status.st_size))
+                        wanted = ranges.below(wanted, POLICY.large) and start
                     fetched = fetch(Want(path, wanted), file)
                 except OSError:
                     missing.append(path)

@@ -1,4 +1,4 @@
-"""Which known runs a burst is following, and so what it will open next.
+"""Which known runs a command is following, going by its files alone.
 
 Each open is a *hit* for every run that has that file. Of those, the one with the most hits is the best
 match. Commands that run at once take turns at that, so all the recent best matches are followed.
@@ -7,7 +7,7 @@ A file that no run has may be a known one in another place: a worktree, a clone,
 If it ends like a landmark, the two beginnings are a *relocation*, and later opens are looked up both ways.
 """
 
-import itertools
+import functools
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -18,10 +18,9 @@ from fsserverd.cache.history.known import History
 from fsserverd.cache.history.runs import Run
 from fsserverd.cache.jobs import Want
 
-RECENT = 16
-"""Safety cap on the runs followed. One that best matched none of so many opens is over, or was wrong."""
-MAX_RELOCATIONS = 8
-"""Safety cap on the work for each open. A name with more landmarks than this, like `index.js`, is no clue."""
+MAX_FOLLOWED, MAX_RELOCATIONS = 16, 8
+"""Caps on the work for each open. A run that best matched none of the last so many opens is over, or was
+wrong. A name with more landmarks than the second, like `index.js`, is no clue."""
 
 
 class Relocation(NamedTuple):
@@ -34,13 +33,12 @@ _STAYED = Relocation("", "")
 
 @dataclass(eq=False)
 class Track:
-    """A run, in one place."""
+    """Files that are expected in some order, with their sizes."""
 
-    run: Run
-    relocation: Relocation
-    first_hit: str
-    allowed: Callable[[str], bool]
-    hits: int = 0
+    files: Callable[[], Iterator[tuple[str, int]]]
+    place: str
+    """They are taken to be warm or cold together with all else there."""
+    hits: float = 0
     spent: int = 0
     """How much has been asked for on the strength of the hits."""
     waiting: deque[Want] = field(default_factory=deque)
@@ -50,25 +48,15 @@ class Track:
     def __post_init__(self) -> None:
         self.upcoming = self.files()
 
-    @property
-    def home(self) -> str:
-        return paths.renamed(self.run.home, *self.relocation)
-
-    def files(self) -> Iterator[tuple[str, int]]:
-        """With their sizes, from the first hit on and then round, since a parallel build has no one order."""
-        return _files(self.run, self.relocation, self.first_hit, self.allowed)
-
 
 def _files(
     run: Run, relocation: Relocation, first: str, allowed: Callable[[str], bool]
 ) -> Iterator[tuple[str, int]]:
-    """Not a method: a track that held its own generator would be a cycle, and keep its run in memory."""
-    start = run.files.index(first)
-    for place in itertools.chain(range(start, len(run.files)), range(start)):
-        if relocation is _STAYED:
-            yield run.files[place], run.sizes[place]
-        elif allowed(path := paths.renamed(run.files[place], *relocation)):
-            yield path, run.sizes[place]
+    """From the first hit on and then round, since a parallel build has no one order."""
+    before = set(run.files[: run.files.index(first)])
+    for path, size in sorted(run.likely(), key=lambda file: file[0] in before):
+        if relocation is _STAYED or allowed(path := paths.renamed(path, *relocation)):
+            yield path, size
 
 
 class Forecast:
@@ -76,34 +64,33 @@ class Forecast:
         self._history, self._allowed = history, allowed
         self._relocations: deque[Relocation] = deque(maxlen=MAX_RELOCATIONS)
         self._tracks: dict[tuple[int, Relocation], Track] = {}
-        self._best: deque[Track] = deque(maxlen=RECENT)
+        self._best: deque[Track] = deque(maxlen=MAX_FOLLOWED)
 
     def follow(self, path: str) -> bool:
         """Note the first open of a file. True if some run of more than that file has it."""
         hit = self._hit(path) or (self._hit(path) if self._find_relocations(path) else [])
         if hit:
-            self._best.append(
-                max(hit, key=lambda track: (track.hits, track.relocation is _STAYED, track.run.standing))
-            )
+            self._best.append(max(hit, key=lambda each: each[0])[1])
         return bool(hit)
 
     def best_matches(self) -> list[Track]:
         """The latest first."""
         return list(dict.fromkeys(reversed(self._best)))
 
-    def _hit(self, path: str) -> list[Track]:
-        hit = []
+    def _hit(self, path: str) -> list[tuple[tuple[float, ...], Track]]:
+        """Each track that has it, after how good a match that is."""
+        hit: list[tuple[tuple[float, ...], Track]] = []
         for relocation in (_STAYED, *self._relocations):
             if paths.within(path, relocation.new):
                 known = paths.renamed(path, relocation.new, relocation.old)
                 for run in self._history.runs_with(known):
                     if len(run.files) > 1 and paths.within(run.home, relocation.old):
                         if (track := self._tracks.get((run.id, relocation))) is None:
-                            track = self._tracks[run.id, relocation] = Track(
-                                run, relocation, known, self._allowed
-                            )
+                            files = functools.partial(_files, run, relocation, known, self._allowed)
+                            track = self._tracks[run.id, relocation] = Track(files, place="")
                         track.hits += 1
-                        hit.append(track)
+                        rank = (track.hits, relocation is _STAYED, not run.is_one_sweep, run.standing)
+                        hit.append((rank, track))
         return hit
 
     def _find_relocations(self, path: str) -> bool:

@@ -6,39 +6,19 @@ are read for, and rises with each guess that is then opened.
 """
 
 import itertools
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from fsserverd.base import paths
-from fsserverd.cache.history.extents import LARGE
+from fsserverd.cache.policy import POLICY
 
-# These are judged by cold commands with no history, which is the day benchmark's `first`.
-FIRST_GUESSES = 12
-LATEST_GROUPS = 8
-TRUST_KEPT, TRUST_GAINED = 0.85, 0.15
-TRUST_TO_FILL = 0.3
-
-# Safety caps.
-MAX_GUESSES = 512
-MAX_KINDS = 512
-MAX_UNOPENED = 4096
-
-_KIND = re.compile(r"(?<=.)\.([^.]*[^.\d][^.]*)(?:\.\d+)*$")
-
-
-def kind_of(name: str) -> str:
-    """
-    >>> kind_of("a.cpython-311.pyc"), kind_of("libz.so.1.3"), kind_of("Makefile"), kind_of(".env")
-    ('pyc', 'so', '', '')
-    """
-    match = _KIND.search(name)
-    return match[1] if match else ""
+LATEST_GROUPS, MAX_GUESSES = 8, 512
+"""Caps on the work for each open: the directories that are guessed in at once, and the files in each."""
 
 
 def _group_of(path: str) -> tuple[str, str]:
     directory, name = paths.split(path)
-    return directory, kind_of(name)
+    return directory, paths.kind_of(name)
 
 
 class Trust:
@@ -53,14 +33,14 @@ class Trust:
         """A guess cost disk reads."""
         kind = self._unopened[path] = _group_of(path)[1]
         if first_in_group:
-            self._kinds[kind] = max(0.01, self._kinds.pop(kind, 1.0) * TRUST_KEPT)
-        for table, most in ((self._kinds, MAX_KINDS), (self._unopened, MAX_UNOPENED)):
-            if len(table) > most:
+            self._kinds[kind] = max(0.01, self._kinds.pop(kind, 1.0) * (1 - POLICY.trust_step))
+        for table in (self._kinds, self._unopened):
+            if len(table) > POLICY.table:
                 del table[next(iter(table))]
 
     def was_opened(self, path: str) -> None:
         if (kind := self._unopened.pop(path, None)) in self._kinds:
-            self._kinds[kind] += TRUST_GAINED * (1 - self._kinds[kind])
+            self._kinds[kind] += POLICY.trust_step * (1 - self._kinds[kind])
 
 
 @dataclass
@@ -80,7 +60,7 @@ class Group:
 
 
 class Guesses:
-    """One burst's."""
+    """One command's."""
 
     def __init__(self, trust: Trust, allowed: Callable[[str], bool]) -> None:
         self._trust, self._allowed = trust, allowed
@@ -96,7 +76,7 @@ class Guesses:
         group = self._groups[directory, kind]
         others = (path for path in sizes if path != group.first and self._allowed(path))
         in_order = sorted(others, key=lambda path: (path < group.first, path))
-        group.siblings = tuple((path, min(sizes[path], LARGE)) for path in in_order)
+        group.siblings = tuple((path, min(sizes[path], POLICY.large)) for path in in_order)
 
     def was_read(self, path: str) -> None:
         if group := self._groups.get(_group_of(path)):
@@ -109,11 +89,11 @@ class Guesses:
         return [group for group in latest if self.allowance(group)]
 
     def allowance(self, group: Group) -> int:
-        trusted = int(FIRST_GUESSES * self._trust.of(group.kind) * 2 ** min(group.opened - 1, 16))
+        trusted = int(POLICY.first_guesses * self._trust.of(group.kind) * 2 ** min(group.opened - 1, 16))
         return min(max(trusted, 2 * (group.opened - 1)), group.opened + MAX_GUESSES)
 
     def in_full(self) -> Iterator[tuple[str, int]]:
         """For when nothing is waiting on the disk: all the siblings of the trusted kinds."""
         for group in self.latest():
-            if self._trust.of(group.kind) >= TRUST_TO_FILL:
+            if self._trust.of(group.kind) >= POLICY.worth:
                 yield from group.siblings[:MAX_GUESSES]

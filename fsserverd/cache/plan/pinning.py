@@ -11,9 +11,7 @@ from fsserverd.base import paths, ranges
 from fsserverd.base.ranges import Ranges
 from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Pin, Pinned, Want
-
-FILES_IN_A_JOB = 16
-"""Safety cap on how long an unlock can be kept waiting."""
+from fsserverd.cache.policy import POLICY
 
 
 class _Locked(NamedTuple):
@@ -61,7 +59,7 @@ class Pinning:
     def next_job(self, *, may_lock: bool) -> Pin | None:
         if self._busy or not (self._unwanted or (may_lock and self._waiting)):
             return None
-        wants = itertools.islice(self._waiting.items(), FILES_IN_A_JOB if may_lock else 0)
+        wants = itertools.islice(self._waiting.items(), POLICY.job_files if may_lock else 0)
         job, self._unwanted, self._busy = Pin(self._unwanted, [Want(*want) for want in wants]), [], True
         return job
 

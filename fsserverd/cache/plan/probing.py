@@ -1,26 +1,50 @@
 """When there is a reason to open a file.
 
-Every open is seen by other watchers and costs CPU, so the daemon opens nothing while the disk stands
-still. When the disk does read, that may be anyone's doing, so a few files are *probed* first. If they
-are warm, that place is probed again only in a burst during which the disk reads twice as much, or
-after twice the last wait. So whatever answers our opens with its own, be it a build loop or another
-daemon, soon hears nothing.
+Every open is seen by other watchers and costs CPU, so the daemon opens nothing while the disk stands still
+and the page cache stays as it was. When the disk does read, that may be anyone's doing, so a few files are
+*probed* first. If they are warm, that place is probed again only after twice the last wait, or for a command
+during which the disk reads twice as much. So whatever answers our opens with its own, be it a build loop or
+another daemon, soon hears nothing.
 """
 
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
-SAMPLE = 4
-"""Safety cap on the opens of one probe."""
-LAG = 0.1
-"""How late the news of an open can be. Reads that long before a burst are taken to be its own."""
-FIRST_WAIT, MAX_WAIT = 0.1, 900.0
-"""The cap is for safety: it must be longer than a build, or a build loop could go on for ever."""
-MAX_PLACES = 4096
-"""Safety cap on memory."""
+from fsserverd.base import ranges
+from fsserverd.cache.history.runs import is_listing
+from fsserverd.cache.jobs import Want
+from fsserverd.cache.policy import POLICY
 
 T = TypeVar("T")
+
+
+def spread(items: Sequence[T]) -> list[T]:
+    """A sample from all along, ending with the last.
+
+    >>> spread(range(100)), spread("ab")
+    ([24, 49, 74, 99], ['a', 'b'])
+    """
+    count = min(POLICY.probe_files, len(items))
+    return [items[len(items) * (number + 1) // count - 1] for number in range(count)]
+
+
+def sample(wants: Sequence[Want]) -> list[Want]:
+    """A page each of the largest and of a spread. It is a late one, where a running program gets last.
+
+    A listing would be a poor probe, since a directory can outlast all of its files in memory.
+    """
+    files = [want for want in wants if not is_listing(want.path)] or wants
+    largest = [max(files, key=lambda want: ranges.total(want.ranges))] if files else []
+    chosen = dict.fromkeys(largest + spread(files))
+    return [Want(path, ((sum(parts[-1]) - ranges.PAGE, ranges.PAGE),)) for path, parts in chosen]
+
+
+class Reading(NamedTuple):
+    """What the machine has done so far that could have made something cold, or shown that it is."""
+
+    disk_read: int = 0
+    cache_falls: int = 0
 
 
 class _Warm(NamedTuple):
@@ -30,59 +54,43 @@ class _Warm(NamedTuple):
 
     def next_wait(self, now: float) -> float:
         """Only a wait that ran out doubles, or one busy moment could put probes off for minutes."""
-        return min(MAX_WAIT, 2 * self.wait) if now >= self.at + self.wait else self.wait
-
-
-def spread(items: Sequence[T]) -> list[T]:
-    """A sample from all along, ending with the last.
-
-    >>> spread(range(100)), spread("ab")
-    ([24, 49, 74, 99], ['a', 'b'])
-    """
-    count = min(SAMPLE, len(items))
-    return [items[len(items) * (number + 1) // count - 1] for number in range(count)]
+        return min(POLICY.longest_wait, 2 * self.wait) if now >= self.at + self.wait else self.wait
 
 
 class Probing:
     def __init__(self) -> None:
-        self._readings: deque[tuple[float, int]] = deque([(float("-inf"), 0)])
-        self._before_burst = 0
-        self._warm: dict[str, _Warm] = {}
-        self._left: dict[str, int] = {}
-        """The disk's total when work was last at each place, the latest last."""
+        self.latest = Reading()
+        self._totals: deque[tuple[float, int]] = deque([(float("-inf"), 0)])
+        self._warm: dict[str, dict[str | None, _Warm]] = {}
+        """By project, and then by place. None is the project's fill."""
+
+    def read(self, now: float, reading: Reading) -> None:
+        if reading.cache_falls != self.latest.cache_falls:
+            self._warm.clear()
+        if reading.disk_read != self.latest.disk_read:
+            self._totals.append((now, reading.disk_read))
+        self.latest = reading
+        # News of an open comes a little after the read that it caused.
+        while len(self._totals) > 1 and self._totals[1][0] < now - POLICY.first_wait:
+            self._totals.popleft()
 
     @property
-    def disk_read(self) -> int:
-        """Bytes since the latest burst began."""
-        return self._readings[-1][1] - self._before_burst
+    def read_a_moment_ago(self) -> int:
+        return self._totals[0][1]
 
-    def reading(self, now: float, total: int) -> None:
-        readings = self._readings
-        if total != readings[-1][1]:
-            readings.append((now, total))
-        while len(readings) > 1 and readings[1][0] < now - LAG:
-            readings.popleft()
+    def due_at(self, project: str, place: str | None, disk_read: int = 0) -> float:
+        """`disk_read` is how much the disk has read during the command that asks."""
+        warm = self._warm.get(project, {}).get(place)
+        return float("-inf") if warm is None or disk_read > 2 * warm.disk_read else warm.at + warm.wait
 
-    def burst_began(self, now: float) -> None:
-        self.reading(now, self._readings[-1][1])
-        self._before_burst = self._readings[0][1]
-
-    def comes_back(self, place: str) -> bool:
-        """Work is here. True if it has just come from elsewhere, and the disk has read since it left."""
-        total, arrives = self._readings[-1][1], place != next(reversed(self._left), place)
-        stale = self._left.pop(place, 0) != total
-        self._left[place] = total
-        if len(self._left) > MAX_PLACES:
-            del self._left[next(iter(self._left))]
-        return arrives and stale
-
-    def is_due(self, place: str, now: float) -> bool:
-        warm = self._warm.get(place)
-        return warm is None or now >= warm.at + warm.wait or self.disk_read > 2 * warm.disk_read
-
-    def found(self, place: str, now: float, *, cold: bool) -> None:
-        before = self._warm.pop(place, None)
+    def found(self, project: str, place: str | None, now: float, disk_read: int = 0, *, cold: bool) -> None:
+        places = self._warm[project] = self._warm.pop(project, {})
+        before = places.pop(place, None)
         if not cold:
-            self._warm[place] = _Warm(now, before.next_wait(now) if before else FIRST_WAIT, self.disk_read)
-            if len(self._warm) > MAX_PLACES:
-                del self._warm[next(iter(self._warm))]
+            places[place] = _Warm(now, before.next_wait(now) if before else POLICY.first_wait, disk_read)
+        if len(self._warm) > POLICY.table:
+            del self._warm[next(iter(self._warm))]
+
+    def forgive(self, project: str) -> None:
+        """Something has happened there that no earlier probe speaks for."""
+        self._warm.pop(project, None)

@@ -1,12 +1,14 @@
 """What each server's slot holds.
 
 1. A run belongs to the server with which its home has the deepest LCA; of several, to the last to
-   arrive. If that LCA is the top, it belongs to none.
+   arrive. If that LCA is the top, it belongs to none, unless the top is its project.
 2. The budget is one pool. A slot is sure of `budget / k` for those of its runs that have been used
    since its server came. So servers that an indexer has scattered reserve next to nothing.
-3. The rest goes first to the runs *near* the server that arrived last, deepest LCA first and then
-   heaviest first; then to the other servers' runs; then to the heaviest runs anywhere.
-4. A run that does not fit is held from its start, as far as it does. A file counts once.
+3. The rest goes first to the runs *near* the server that arrived last; then to the other servers' runs;
+   then to the runs anywhere. In each of these, habits come before one-offs, then the deepest LCA first,
+   and then what would save the most for each byte.
+4. A run that would save too little is not held. One that does not fit is held from its start, as far as it
+   does. A file counts once.
 
 Depth of the LCA is used rather than distance, since a project's own `site-packages` is more edges
 away than the project next door.
@@ -20,9 +22,10 @@ from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.ranges import PAGE
-from fsserverd.cache.history.known import History
+from fsserverd.cache.history.known import History, Needs
 from fsserverd.cache.history.runs import Run, is_listing
 from fsserverd.cache.jobs import Want
+from fsserverd.cache.policy import POLICY
 
 
 class Server(NamedTuple):
@@ -39,8 +42,7 @@ class Share:
     run: Run
     slot: int
     sure: bool
-    near: bool
-    needs: Sequence[int]
+    needs: Needs
     files: int = 0
     bytes: int = 0
     fits_from: int = 0
@@ -48,26 +50,33 @@ class Share:
 
 
 class Slots:
-    """Made whole and never changed, so any thread may look at one."""
+    """Its counts are made whole and never changed, so any thread may look at them."""
 
-    def __init__(
-        self, history: History, servers: Sequence[Server], top: str, budget: int, guess: Run | None = None
-    ) -> None:
-        """`servers` are in order of arrival, the last to arrive first. `guess` comes after the near runs."""
-        self._history = history
+    def __init__(self, history: History, shares: list[Share], budget: int, k: int) -> None:
+        self._history, self.shares, self._budget = history, shares, budget
         self.held: dict[str, Share] = {}
-        self.shares = _in_order(history, servers, top, guess)
-        self.share_of = {share.run.id: share for share in self.shares}
-        self._divide(budget, budget // len(servers))
+        self.share_of = {share.run.id: share for share in shares}
+        self._divide(budget, budget // k)
         self.files: Counter[int] = Counter()
         self.bytes: Counter[int] = Counter()
-        for share in self.shares:
+        for share in shares:
             self.files[share.slot] += share.files
             self.bytes[share.slot] += share.bytes
 
+    def can_stay(self, shares: list[Share], budget: int) -> bool:
+        """Whether dividing the budget again would change nothing. If so it takes the runs as they are now."""
+        if budget != self._budget or len(shares) != len(self.shares):
+            return False
+        pairs = list(zip(self.shares, shares, strict=True))
+        if any(a.needs is not b.needs or (a.slot, a.sure) != (b.slot, b.sure) for a, b in pairs):
+            return False
+        for old, new in pairs:
+            old.run = new.run
+        return True
+
     def wants(self, share: Share) -> Iterator[Want]:
         room = share.bytes
-        for path, size in zip(share.run.files, share.run.sizes, strict=True) if room else ():
+        for path, size in zip(share.needs.files, share.needs.sizes, strict=True) if room else ():
             if self.held.get(path) is share:
                 wanted = ranges.cut(self._history.extents.wanted(path, size), room)
                 room -= ranges.total(wanted)
@@ -79,7 +88,7 @@ class Slots:
         last = {}
         for share in self.shares:
             if share.sure:
-                kept[share.slot], last[share.slot] = min(sure, kept[share.slot] + sum(share.needs)), share
+                kept[share.slot], last[share.slot] = min(sure, kept[share.slot] + share.needs.total), share
         all_kept, fits_from = kept.total(), 0
         for share in self.shares:
             own = kept[share.slot] if share.sure else 0
@@ -88,11 +97,11 @@ class Slots:
             given_up = own if last.get(share.slot) is share else min(own, share.bytes)
             kept[share.slot] -= given_up
             all_kept -= given_up
-            share.fits_from = fits_from = fits_from + (share.bytes or sum(share.needs))
+            share.fits_from = fits_from = fits_from + (share.bytes or share.needs.total)
 
     def _take(self, share: Share, room: int) -> None:
         room -= room % PAGE
-        for path, need in zip(share.run.files, share.needs, strict=True):
+        for path, need in zip(share.needs.files, share.needs.bytes, strict=True):
             if share.bytes >= room:
                 break
             if need and path not in self.held:
@@ -101,7 +110,8 @@ class Slots:
                 share.files += not is_listing(path)
 
 
-def _in_order(history: History, servers: Sequence[Server], top: str, guess: Run | None) -> list[Share]:
+def in_order(history: History, servers: Sequence[Server], top: str, guess: Run | None = None) -> list[Share]:
+    """`servers` are in order of arrival, the last to arrive first. `guess` comes after the near runs."""
     last = servers[0]
     below: dict[str, int] = {}
     """For each directory, the place in `servers` of the last to arrive at or below it."""
@@ -110,18 +120,27 @@ def _in_order(history: History, servers: Sequence[Server], top: str, guess: Run 
             below.setdefault(directory, place)
     ranked: list[tuple[tuple[float, ...], Share]] = []
     for run in history.present() + ([guess] if guess else []):
+        if (worth := 0 if run is guess else history.worth(run)) < POLICY.worth and run is not guess:
+            continue
         lca = next(directory for directory in paths.ancestors(run.home) if directory in below)
         with_last = next(directory for directory in paths.ancestors(lca) if below[directory] == 0)
         # A longer path is a deeper one, among the ancestors of one server.
-        near, owned = len(with_last) > len(top) or with_last == last.path, len(lca) > len(top)
+        owned = len(lca) > len(top) or run.project == top
+        near = len(with_last) > len(top) or with_last == last.path or run.project == top
+        if run.is_one_sweep or (run.is_one_walk and not near):
+            continue
         rank: tuple[float, ...]
         if near:
-            rank = (0, run is guess, -len(with_last), -run.standing)
-        elif run.is_one_walk:
-            continue
+            # A run lies no deeper than its project, wherever in that its files are.
+            depth = len(paths.common(with_last, run.project) if run.project else with_last)
+            rank = (0, run is guess, not run.is_habit, -depth, -worth)
         else:
-            rank = (1, below[lca], -len(lca), -run.standing) if owned else (2, -run.standing)
-        needs = list(map(ranges.whole_pages, run.sizes)) if run is guess else history.needs(run)
+            rank = (
+                (1, below[lca], not run.is_habit, -len(lca), -worth)
+                if owned
+                else (2, not run.is_habit, -worth)
+            )
+        needs = Needs.of(run.likely(), history.extents) if run is guess else history.needs(run)
         server = servers[below[lca]]
-        ranked.append((rank, Share(run, server.id, owned and run.seen > server.came, near, needs)))
+        ranked.append((rank, Share(run, server.id, owned and run.seen > server.came, needs)))
     return [share for _, share in sorted(ranked, key=lambda pair: pair[0])]

@@ -1,5 +1,3 @@
-import contextlib
-import os
 from typing import Any
 
 from fsserverd.cli import options as o
@@ -15,6 +13,7 @@ def command(
     granularity: o.Granularity = None,
     source: o.Source = None,
     exclude: o.Exclude = None,
+    toolchains: o.Toolchains = None,
     max_watches: o.MaxWatches = None,
     log_size: o.LogSize = None,
     console: o.Console = None,
@@ -35,21 +34,6 @@ def command(
       fsserverd run ~/src --mode pin --budget 1GiB --exclude '*.log'
     """
     flags: dict[str, Any] = dict(locals())
-    from fsserverd.config import settings
-    from fsserverd.daemon.loop import Daemon
+    from fsserverd.cli import running
 
-    home = os.readlink("/proc/self/cwd")
-
-    def load() -> settings.Settings:
-        # Relative paths mean the same at every reload, but a working directory would block an unmount.
-        with contextlib.suppress(OSError):
-            os.chdir(home)
-        try:
-            loaded = settings.load(**flags)
-        finally:
-            os.chdir("/")
-        # A service manager starts us at boot, maybe before a disk, and nobody is there to read an error.
-        settings.require_roots(loaded, may_be_missing="NOTIFY_SOCKET" in os.environ)
-        return loaded.settings
-
-    Daemon(load).run()
+    running.run(flags)

@@ -43,7 +43,10 @@ class Pausing:
         if paused != self.paused:
             self.paused = paused
             self._reporter.note({"event": "pause" if paused else "resume"})
-        if paused and (cache := self._session().cache):
+        cache = self._session().cache
+        if cache and paused:
             cache.pause().add_done_callback(lambda _: done.set_result({}))
-        else:
-            done.set_result({})
+            return
+        if cache:
+            cache.resume()
+        done.set_result({})

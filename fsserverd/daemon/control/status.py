@@ -49,6 +49,8 @@ def report(
         "source_reason": view.source_reason,
         "directories": view.directories,
         "scan": _scan(view.scan) if view.scan else None,
+        "toolchains": session.cache.watcher.view if session.cache else (),
+        "toolchains_scanning": bool(session.cache and session.cache.watcher.is_scanning),
         "requests": view.engine.requests,
         "cost": view.engine.cost,
         "overflows": losses.overflows,

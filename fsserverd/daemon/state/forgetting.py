@@ -3,16 +3,17 @@
 import contextlib
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from fsserverd.base import paths
 from fsserverd.cache.accounts.benefit import Benefit
 from fsserverd.cache.history.known import Memory
-from fsserverd.cache.history.runs import is_listing
+from fsserverd.cache.history.runs import Run, is_listing
 from fsserverd.config.locations import LOG_NAME
 from fsserverd.daemon.state import statedir
-from fsserverd.daemon.state.redaction import Redaction, name_without, with_earlier_paths
+from fsserverd.daemon.state.redaction import FORGOTTEN, Redaction, mentions, name_without, with_earlier_paths
 from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.state.store import FILE_NAME, Store
 from fsserverd.errors import FsserverdError
@@ -33,14 +34,26 @@ def without(saved: Saved, path: str) -> Saved:
     def kept(each: str) -> bool:
         return not paths.within(each, path)
 
-    runs = tuple(left for run in saved.memory.runs if (left := run.keeping(kept)).files)
+    elsewhere = (run for run in saved.memory.runs if not (run.project and paths.within(run.project, path)))
+    runs = tuple(left for run in elsewhere if (left := _unnamed(run, path).keeping(kept)).files)
     extents = tuple((file, extent) for file, extent in saved.memory.extents if kept(file))
     placement = saved.placement
     if placement:
         engine = restore(placement)
         engine.remove(path)
         placement = snapshot(engine)
-    return Saved(placement, Memory(runs, extents), saved.benefit and _benefit_without(saved.benefit, path))
+    benefit = saved.benefit and _benefit_without(saved.benefit, path)
+    return Saved(placement, Memory(runs, extents), benefit, tuple(filter(kept, saved.toolchains)))
+
+
+def _unnamed(run: Run, path: str) -> Run:
+    """A command that is named after a script or a program in the path goes on without its name."""
+    inside = [
+        paths.parent(file) if is_listing(file) else file for file in run.files if paths.within(file, path)
+    ]
+    if any(mentions(run.name, each) for each in ([path, *inside] if inside else ())):
+        return replace(run, name="").keeping(lambda file: paths.within(file, run.project))
+    return run
 
 
 def _benefit_without(benefit: Benefit, path: str) -> Benefit:
@@ -54,22 +67,30 @@ def _benefit_without(benefit: Benefit, path: str) -> Benefit:
 
 def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Saved, Forgotten]:
     """Nothing may be writing to the log."""
-    known = {file for run in saved.memory.runs for file in run.files if paths.within(file, path)}
+    before = {file for run in saved.memory.runs for file in run.files}
     found = sorted([*directory.glob(f"{LOG_NAME}*"), *directory.glob(f"{FILE_NAME}.corrupt-*")], reverse=True)
     logs = [file for file in found if _OUR_LOG.fullmatch(file.name) and not file.is_symlink()]
     try:
         hidden = with_earlier_paths(path, logs)
+        names = {run.name for run in saved.memory.runs}
         for each in hidden:
             if each == path or not files.exists(each):  # or something else has that name now
                 saved = without(saved, each)
+        names -= {"", *(run.name for run in saved.memory.runs)}
+        if benefit := saved.benefit:
+            recent = (
+                each._replace(name=FORGOTTEN) if each.name in names else each for each in benefit.recent
+            )
+            saved = saved._replace(benefit=benefit._replace(recent=tuple(recent)))
         store.overwrite(saved)
-        redaction = Redaction(hidden)
+        redaction = Redaction(hidden, names)
         for file in logs:
             redaction.rewrite(file)
     except OSError as error:
         raise FsserverdError(
             f"cannot rewrite the log in {directory}: {error.strerror}", "put that right, and try again"
         ) from None
+    known = before - {file for run in saved.memory.runs for file in run.files}
     unchanged = [str(file) for file in found if file not in logs]
     return saved, Forgotten(sum(not is_listing(file) for file in known), redaction.changed, unchanged)
 

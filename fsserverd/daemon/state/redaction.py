@@ -7,27 +7,36 @@ always by the same meaningless one. The tree keeps its shape, and so the log its
 import hashlib
 import json
 import os
+import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from fsserverd.base import paths
 from fsserverd.base.text import printable
-from fsserverd.cache.history.names import project_of
+from fsserverd.cache.history.names import label
 from fsserverd.log.events import LOG_VERSION
 
 FORGOTTEN = "forgotten"
 
 
+def mentions(name: str, path: str) -> bool:
+    """Whether a command's name has a word that is the path's last name, with or without its suffix."""
+    last = paths.split(path)[1]
+    return bool({last, last.partition(".")[0]} & set(re.findall(r"[^ /]+", name)))
+
+
 def name_without(name: str, directory: str, path: str) -> str:
-    """A command's name comes from its directory and from what is in it."""
+    """A command's name can come from its directory, from what is in it, and from a script anywhere."""
     if paths.within(directory, path):
         return FORGOTTEN
-    return project_of(directory) if paths.within(path, directory) else name
+    return label(directory) if paths.within(path, directory) or mentions(name, path) else name
 
 
 class Redaction:
-    def __init__(self, hidden: Collection[str]) -> None:
+    def __init__(self, hidden: Collection[str], names: Collection[str] = ()) -> None:
+        """`names` are those of commands that history has just forgotten."""
+        self._names = names
         self._key, self._paths = os.urandom(16), hidden
         self._last_names = [json.dumps(paths.split(each)[1])[1:-1].encode() for each in self._paths]
         self._spellings = {text for each in self._paths for text in (each, printable(each), repr(each)[1:-1])}
@@ -70,7 +79,7 @@ class Redaction:
             case {"event": "command", "name": str(name), "directory": str(directory)}:
                 for each in self._paths:
                     name = name_without(name, directory, each)
-                event = event | {"name": name}
+                event = event | {"name": FORGOTTEN if name in self._names else name}
         return self._hidden(event)
 
     def _hidden(self, value: Any, key: str = "") -> Any:

@@ -13,7 +13,7 @@ from fsserverd.cache.history.known import Memory
 from fsserverd.cache.history.runs import Run
 from fsserverd.kserver.placement import Placement, PlacementFields, is_placement
 
-STATE_VERSION = 2
+STATE_VERSION = 3
 
 # Paths are stored inside ASCII JSON, since SQLite's text must be valid UTF-8 and a file name need not be.
 _FROM_FORMAT = {
@@ -28,14 +28,23 @@ ALTER TABLE runs ADD COLUMN times INTEGER NOT NULL DEFAULT 1;
 UPDATE runs SET times = max(1, round(weight));
 CREATE TABLE benefit (id INTEGER PRIMARY KEY CHECK (id = 0), json TEXT NOT NULL);
 """,
+    2: """
+ALTER TABLE runs ADD COLUMN command TEXT NOT NULL DEFAULT '["", ""]';
+ALTER TABLE runs ADD COLUMN chances TEXT NOT NULL DEFAULT '[]';
+ALTER TABLE runs ADD COLUMN in_vain INTEGER NOT NULL DEFAULT 0;
+CREATE TABLE toolchains (id INTEGER PRIMARY KEY CHECK (id = 0), json TEXT NOT NULL);
+""",
 }
 """What makes each format into the next. A new file has format 0."""
+_RUN_COLUMNS = "id, weight, seen, files, sizes, times, command, chances, in_vain"
 
 
 class Saved(NamedTuple):
     placement: Placement | None = None
     memory: Memory = Memory()
     benefit: Benefit | None = None
+    toolchains: tuple[str, ...] = ()
+    """Those that commands were seen to use."""
 
 
 class Difference(TypedDict, total=False):
@@ -44,7 +53,11 @@ class Difference(TypedDict, total=False):
     placement: PlacementFields
     benefit: Benefit
     runs_gone: list[int]
-    runs: list[tuple[int, float, float, tuple[str, ...], tuple[int, ...], int]]
+    runs: list[tuple[Any, ...]]
+    """The columns of each. A journal of format 2 has the first six."""
+    runs_again: list[tuple[float, float, int, int, int]]
+    """Of a run whose files are as they were: its weight, when it was seen, times, in_vain and id."""
+    toolchains: tuple[str, ...]
     extents_gone: list[str]
     extents: list[tuple[str, Extent]]
 
@@ -59,10 +72,28 @@ def _paths(value: object) -> list[str]:
     return value
 
 
-def _run(number: int, weight: float, seen: float, files: str, sizes: str, times: int) -> Run:
+def _run(
+    number: int,
+    weight: float,
+    seen: float,
+    files: str,
+    sizes: str,
+    times: int,
+    command: str,
+    chances: str,
+    in_vain: int,
+) -> Run:
     found = tuple(map(sys.intern, dict.fromkeys(_paths(json.loads(files)))))
-    run = Run(number, found, float(weight), float(seen), _sizes(json.loads(sizes)), int(times))
-    if not (0 < run.weight < math.inf and math.isfinite(run.seen) and len(run.sizes) in (0, len(found))):
+    name, project = json.loads(command)
+    run = Run(
+        *(number, found, float(weight), float(seen), _sizes(json.loads(sizes)), int(times)),
+        name=str(name),
+        project=_paths([project])[0] if name or project else "",
+        chances=_sizes(json.loads(chances)),
+        in_vain=_sizes([in_vain])[0],
+    )
+    in_step = {len(run.sizes), len(run.chances)} <= {0, len(found)}
+    if not (0 < run.weight < math.inf and math.isfinite(run.seen) and in_step):
         raise ValueError("not a run")
     return run
 
@@ -107,43 +138,61 @@ def read(db: sqlite3.Connection) -> Saved:
         if not is_placement(fields := json.loads(text), _is_path, is_size):
             raise ValueError("not a placement")
         placement = Placement.of(fields)
-    runs = tuple(_run(*row) for row in db.execute("SELECT id, weight, seen, files, sizes, times FROM runs"))
+    runs = tuple(_run(*row) for row in db.execute(f"SELECT {_RUN_COLUMNS} FROM runs"))
     extents = tuple(
         (_paths([json.loads(path)])[0], _extent(json.loads(text)))
         for path, text in db.execute("SELECT path, json FROM extents ORDER BY rowid")
     )
     benefits = [_benefit(json.loads(text)) for (text,) in db.execute("SELECT json FROM benefit")]
-    return Saved(placement, Memory(runs, extents), *benefits)
+    found = [
+        path for (text,) in db.execute("SELECT json FROM toolchains") for path in _paths(json.loads(text))
+    ]
+    return Saved(placement, Memory(runs, extents), next(iter(benefits), None), tuple(found))
 
 
 def changes(before: Saved, state: Saved) -> Difference:
     change: Difference = {"placement": state.placement.as_json()} if state.placement else {}
     if state.benefit and state.benefit != before.benefit:
         change["benefit"] = state.benefit
+    if state.toolchains != before.toolchains:
+        change["toolchains"] = state.toolchains
     if state.memory is not before.memory:
-        old_runs, runs = set(before.memory.runs), set(state.memory.runs)
+        old_runs = {run.id: run for run in before.memory.runs}
+        changed = [run for run in state.memory.runs if old_runs.get(run.id) is not run]
+        again = {run for run in changed if run.id in old_runs and _what(old_runs[run.id]) == _what(run)}
         old, new = dict(before.memory.extents), dict(state.memory.extents)
         change |= {
-            "runs_gone": [run.id for run in old_runs - runs],
-            "runs": [
-                (run.id, run.weight, run.seen, run.files, run.sizes, run.times) for run in runs - old_runs
-            ],
+            "runs_gone": list(old_runs.keys() - {run.id for run in state.memory.runs}),
+            "runs": [_row(run) for run in changed if run not in again],
+            "runs_again": [(run.weight, run.seen, run.times, run.in_vain, run.id) for run in again],
             "extents_gone": list(old.keys() - new.keys()),
             "extents": [(path, extent) for path, extent in new.items() if old.get(path) != extent],
         }
     return change
 
 
+def _what(run: Run) -> tuple[object, ...]:
+    return run.files, run.sizes, run.name, run.project, run.chances
+
+
+def _row(run: Run) -> tuple[object, ...]:
+    of_format_2 = (run.id, run.weight, run.seen, run.files, run.sizes, run.times)
+    return *of_format_2, (run.name, run.project), run.chances, run.in_vain
+
+
 def apply(db: sqlite3.Connection, change: Difference) -> None:
     """Applying a series of changes again leaves the same rows."""
-    for table, value in (("placement", change.get("placement")), ("benefit", change.get("benefit"))):
-        if value:
+    for table in ("placement", "benefit", "toolchains"):
+        if (value := change.get(table)) is not None:
             db.execute(f"REPLACE INTO {table} VALUES (0, ?)", (json.dumps(value),))
     for number in change.get("runs_gone", ()):
         db.execute("DELETE FROM runs WHERE id = ?", (number,))
-    for *figures, files, sizes, times in change.get("runs", ()):
-        row = (*figures, json.dumps(files), json.dumps(sizes), times)
-        db.execute("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)", row)
+    for row in change.get("runs", ()):
+        values = [json.dumps(value) if isinstance(value, list | tuple) else value for value in row]
+        columns = ", ".join(_RUN_COLUMNS.split(", ")[: len(row)])
+        db.execute(f"REPLACE INTO runs ({columns}) VALUES ({', '.join('?' * len(row))})", values)
+    again = "UPDATE runs SET weight = ?, seen = ?, times = ?, in_vain = ? WHERE id = ?"
+    db.executemany(again, change.get("runs_again", ()))
     for path in change.get("extents_gone", ()):
         db.execute("DELETE FROM extents WHERE path = ?", (json.dumps(path),))
     for path, extent in change.get("extents", ()):

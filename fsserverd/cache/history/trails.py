@@ -1,0 +1,196 @@
+"""Which command each open belongs to. A *trail* is what one command has opened so far.
+
+The kernel does not say who opened a file, but `/proc` says which commands are running, and where:
+
+1. An open in a project belongs to the command that is running there, even an idle one: that is a client,
+   and the build server that works for it is reading.
+2. Any other open, in a toolchain or in another project, belongs to the youngest command that is at work.
+   But a file of another project that was being opened before that one began is not its doing.
+3. Under the roots, the opens that are nobody's are a *nameless* command of the project that holds them.
+   In a toolchain they are dropped.
+4. A command is seen a moment after it begins, so it takes over the opens made since.
+5. A command is over when its processes are. One that stays, but is idle or opens nothing new, has become
+   an editor or a server. A nameless one is over when no new file has come for a moment.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from fsserverd.base import paths
+from fsserverd.base.ranges import Ranges
+from fsserverd.cache.history.known import History
+from fsserverd.cache.history.projects import Projects
+from fsserverd.cache.policy import POLICY
+from fsserverd.records.sightings import Look, Sighting
+
+
+@dataclass(eq=False)
+class Trail:
+    name: str
+    project: str
+    began: float
+    files: dict[str, float] = field(default_factory=dict)
+    """Files and listings, with the times of their first opens, in that order."""
+    fresh: deque[str] = field(default_factory=deque)
+    """Those that nobody has acted on yet."""
+    mapped: dict[str, Ranges] = field(default_factory=dict)
+    doubted: set[str] = field(default_factory=set)
+    """Files of other projects that it has not read before, and that may as well be somebody else's."""
+    strangers: frozenset[str] = frozenset()
+    """What nobody's command was opening just before it began."""
+    last_new: float = -math.inf
+    worked_at: float = -math.inf
+    waited_at: float = -math.inf
+    """When it was last known to be waiting on the disk."""
+    exited: float | None = None
+    times: int = 1
+    """A command that is started again at once, as by a loop, keeps its trail."""
+
+    @property
+    def cold(self) -> bool:
+        return self.waited_at > -math.inf
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.files) >= POLICY.run_files
+
+    @property
+    def ends_at(self) -> float:
+        if not self.name:
+            return self.last_new + POLICY.gap
+        if self.exited is not None:
+            return self.exited + POLICY.gap
+        return min(self.worked_at + POLICY.pause, max(self.began, self.last_new) + POLICY.lately)
+
+    def add(self, now: float, path: str) -> None:
+        if path not in self.files:
+            self.last_new = max(self.last_new, now)
+            if not self.is_full:
+                self.files[path] = now
+                self.fresh.append(path)
+
+
+class Trails:
+    def __init__(self, history: History, projects: Projects) -> None:
+        self._history, self._projects = history, projects
+        self._named: dict[int, Trail] = {}
+        self._nameless: dict[str, Trail] = {}
+        self._recent: deque[tuple[float, str, Trail | None]] = deque(maxlen=POLICY.table)
+        self._looked_at = -math.inf
+        self.dismissed: frozenset[int] = frozenset()
+        """The commands that are over though their processes are not. What those start is a new command."""
+
+    def __iter__(self) -> Iterator[Trail]:
+        return iter([*self._named.values(), *self._nameless.values()])
+
+    def opened(self, now: float, directory: str, path: str) -> Trail:
+        """Under a root. Returns the trail that it is surest to belong to."""
+        owner = self._owner(now, directory, path) if self._named else None
+        if owner is None:
+            project = self._projects.holding(directory)
+            owner = self._nameless.get(project) or self._nameless.setdefault(project, Trail("", project, now))
+        owner.add(now, path)
+        self._recent.append((now, path, owner))
+        return owner
+
+    def opened_elsewhere(self, now: float, entries: Sequence[str]) -> None:
+        """In a toolchain."""
+        owner = self._at_work(now)
+        self._recent.extend((now, path, owner) for path in entries)
+        if owner:
+            for path in entries:
+                owner.add(now, path)
+
+    def seen(self, look: Look) -> list[Trail]:
+        """Returns the trails of the commands that have just begun."""
+        running, begun = {each.id for each in look.commands}, []
+        self.dismissed &= running
+        for number, trail in self._named.items():
+            if number not in running and trail.exited is None:
+                trail.exited = look.at
+        for sighting in sorted(look.commands, key=lambda each: each.began):
+            if sighting.id not in self.dismissed:
+                if sighting.id not in self._named:
+                    begun.append(self._begin(sighting, look.at))
+                _follow(self._named[sighting.id], sighting, look.at)
+        self._looked_at = look.at
+        return begun
+
+    def end(self, trail: Trail) -> None:
+        if not trail.name:
+            del self._nameless[trail.project]
+        for number in [number for number, each in self._named.items() if each is trail]:
+            del self._named[number]
+            self.dismissed |= {number}
+
+    def _owner(self, now: float, directory: str, path: str) -> Trail | None:
+        here = [each for each in self._running(now) if paths.within(directory, each.project)]
+        if here:
+            owner = max(here, key=lambda each: (len(each.project), self._is_at_work(each), each.began))
+            if path not in owner.files and path not in owner.strangers:
+                owner.worked_at = max(owner.worked_at, now)
+            return owner
+        return trail if (trail := self._at_work(now)) and self._claims(trail, now, path) else None
+
+    def _claims(self, trail: Trail, now: float, path: str) -> bool:
+        """A file outside its project. If the command is known, it must read that twice to be believed."""
+        if path in trail.strangers:
+            return False
+        known = self._history.named(trail.name, trail.project)
+        if known and not self._history.has(known, path):
+            trail.add(now, path)
+            trail.doubted.add(path)
+            return False
+        return True
+
+    def _running(self, now: float) -> list[Trail]:
+        """News of an open may come after news that its command has exited."""
+        return [each for each in self._named.values() if each.exited is None or now <= each.exited]
+
+    def _is_at_work(self, trail: Trail) -> bool:
+        return trail.worked_at >= min(self._looked_at, trail.exited or math.inf) - POLICY.gap
+
+    def _at_work(self, now: float) -> Trail | None:
+        return max(filter(self._is_at_work, self._running(now)), key=lambda each: each.began, default=None)
+
+    def _begin(self, sighting: Sighting, now: float) -> Trail:
+        for number, trail in self._named.items():
+            if trail.exited is not None and (trail.name, trail.project) == (sighting.name, sighting.project):
+                trail.exited, trail.times = None, trail.times + 1
+                del self._named[number]
+                break
+        else:
+            trail = Trail(sighting.name, sighting.project, sighting.began)
+            self._take_over(trail)
+        trail.worked_at, self._named[sighting.id] = now, trail
+        return trail
+
+    def _take_over(self, trail: Trail) -> None:
+        before = (each for each in self._recent if trail.began - POLICY.pause < each[0] < trail.began)
+        trail.strangers = frozenset(path for _, path, owner in before if owner and not owner.name)
+        for at, path, owner in self._recent:
+            if at < trail.began:
+                continue
+            if owner and owner.name and owner.exited is None:  # either may have opened it, so both keep it
+                if paths.within(path, trail.project) or not paths.within(path, owner.project):
+                    trail.add(at, path)
+            elif (
+                not owner or owner.name or paths.within(path, trail.project) or self._claims(trail, at, path)
+            ):
+                trail.add(at, path)
+                if owner and owner.files.get(path) == at:
+                    del owner.files[path]
+
+
+def _follow(trail: Trail, sighting: Sighting, now: float) -> None:
+    trail.name = sighting.name
+    if sighting.working or sighting.waiting:
+        trail.worked_at = now
+    if sighting.waiting:
+        trail.waited_at = now
+    for path, used in sighting.files.items():
+        trail.add(now, path)
+        if used and path in trail.files:
+            trail.mapped[path] = used

@@ -1,0 +1,21 @@
+"""What all races and fills consult."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from fsserverd.cache.history.known import History
+from fsserverd.cache.plan.guess import Trust
+from fsserverd.cache.plan.pinning import Pinning
+from fsserverd.cache.plan.probing import Probing
+
+
+@dataclass(frozen=True)
+class Context:
+    history: History
+    allowed: Callable[[str], bool] = lambda path: True
+    """Whether a file is the daemon's business."""
+    toolchain_of: Callable[[str], str] = lambda path: ""
+    """The toolchain that holds a path. Empty for one under the roots."""
+    probing: Probing = field(default_factory=Probing)
+    trust: Trust = field(default_factory=Trust)
+    pins: Pinning = field(default_factory=Pinning)

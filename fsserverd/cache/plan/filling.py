@@ -1,0 +1,167 @@
+"""When each project is filled.
+
+1. News in a project is an *arrival*. Its runs are filled a moment later, if the disk has read or the page
+   cache has fallen since its last fill. A slow disk reports a read late, so the reason may follow the news.
+2. When anything is found cold, the other projects probably are too. They are filled after a pause, while no
+   command is at work, and each of their runs only once for each time that it is used.
+3. Every fill stands still while a command is waiting on the disk. Nothing else holds one up.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+from fsserverd.base import paths, ranges
+from fsserverd.cache.history.trails import Trail
+from fsserverd.cache.jobs import Load, Loaded, Want, is_small
+from fsserverd.cache.plan.context import Context
+from fsserverd.cache.plan.fill import Fill, Order
+from fsserverd.cache.plan.news import Novelty
+from fsserverd.cache.plan.slots import Share, Slots
+from fsserverd.cache.plan.visits import Happening, Restraint, State, Visit
+from fsserverd.cache.policy import POLICY
+
+ELSEWHERE = ""
+"""Stands for all the projects that nobody has come to."""
+
+
+class Filling:
+    def __init__(self, context: Context, project_of: Callable[[str], str]) -> None:
+        self._context, self._project_of = context, project_of
+        self.restraint = Restraint()
+        self._visits: dict[str, Visit] = {}
+        self._active: dict[Visit, None] = {}
+        """Those that are not quiet, the last to arrive last."""
+        self._unused: set[int] = set()
+        """Runs that have been loaded, and not run since."""
+
+    @property
+    def is_active(self) -> bool:
+        return bool(self._active)
+
+    def heard(self, now: float, project: str, novelty: Novelty, trail: Trail | None = None) -> bool:
+        """Something happened there. True if it is news from a project that had been silent."""
+        visit = self._visit(project)
+        moved, visit.heard_at = novelty > Novelty.ROUTINE and now > visit.heard_at + POLICY.silence, now
+        if novelty is Novelty.NEW:
+            self._context.probing.forgive(project)
+        if novelty > Novelty.ROUTINE:
+            self._arrive(visit, now, trail)
+        if moved:
+            self.restraint.moved_at = now
+        return moved
+
+    def owe(self, now: float, project: str) -> None:
+        """Probe it, whatever the disk has or has not done."""
+        self._context.probing.forgive(project)
+        self._visit(project).looked = None
+        self._arrive(self._visit(project), now, None)
+
+    def found_cold(self, now: float) -> None:
+        self.owe(now, ELSEWHERE)
+
+    def ran(self, run: int, share_of_budget: float) -> None:
+        """A command has used so much of what was loaded."""
+        self._unused.discard(run)
+        self.restraint.used(share_of_budget)
+
+    def call_off(self) -> None:
+        for visit in self._active:
+            visit.take(Happening.CALLED_OFF)
+        self._active.clear()
+
+    def next_job(
+        self, now: float, arranged: Callable[[], Slots], worked_at: float
+    ) -> tuple[Load, Fill] | None:
+        """`worked_at` is when any command was last at work."""
+        self.restraint.time_passes(now)
+        for visit in sorted(self._active, key=lambda visit: visit.project != ELSEWHERE)[::-1]:
+            if visit.project == ELSEWHERE and now < worked_at + POLICY.gap:
+                continue
+            if visit.state is State.ARRIVED and now >= (due_at := self._due_at(visit)):
+                if self._is_stale(visit):
+                    self._begin(visit, arranged())
+                elif now >= max(due_at, visit.last_news + POLICY.pause):
+                    visit.take(Happening.CALLED_OFF)
+            if fill := visit.fill:
+                if job := fill.next_job():
+                    return job, fill
+                if fill.is_finished:
+                    self._finish(visit, fill, now)
+            if visit.state is State.QUIET:
+                del self._active[visit]
+        return None
+
+    def done(self, fill: Fill, result: Loaded, budget: int) -> None:
+        fill.done(result)
+        if self._visit(ELSEWHERE).fill is not fill:
+            size = sum(ranges.total(f.want.ranges) if f.missing is None else f.missing for f in result.files)
+            self.restraint.loaded(size / max(1, budget))
+
+    def wake_at(self, now: float) -> float | None:
+        """A visit that is due, and waits for a reason, is looked at with each reading of the disk."""
+        arrived = (visit for visit in self._active if visit.state is State.ARRIVED)
+        times = (at for visit in arrived for at in (self._due_at(visit), visit.last_news + POLICY.pause))
+        return min((at for at in times if at > now), default=None)
+
+    def _visit(self, project: str) -> Visit:
+        if project not in self._visits:
+            if len(self._visits) > POLICY.table:
+                self._visits = {visit.project: visit for visit in self._active}
+            self._visits[project] = Visit(project)
+        return self._visits[project]
+
+    def _arrive(self, visit: Visit, now: float, trail: Trail | None) -> None:
+        visit.hear_news(now, trail)
+        self._active.pop(visit, None)
+        self._active[visit] = None
+
+    def _due_at(self, visit: Visit) -> float:
+        settled = max(visit.last_news, self.restraint.moved_at) + self.restraint.wait
+        if visit.project == ELSEWHERE:
+            return max(settled, visit.last_news + POLICY.pause)
+        return max(settled, visit.first_news + POLICY.gap)
+
+    def _is_stale(self, visit: Visit) -> bool:
+        probing = self._context.probing
+        patient_until = probing.due_at(visit.project, None)
+        return visit.looked != probing.latest and patient_until <= self._due_at(visit)
+
+    def _begin(self, visit: Visit, slots: Slots) -> None:
+        orders = [
+            Order(share.run.id, list(self._placed(share, slots.wants(share), visit)))
+            for share in slots.shares
+            if share.bytes and self._belongs(share, visit)
+        ]
+        visit.take(Happening.DUE)
+        visit.fill, visit.looked = Fill(orders), self._context.probing.latest
+        self.restraint.new_fill()
+
+    def _belongs(self, share: Share, visit: Visit) -> bool:
+        run = share.run
+        if visit.project == ELSEWHERE:
+            own = self._visits.get(self._project_of(run.home))
+            just_filled = own and own.looked == self._context.probing.latest and own.last_news > -math.inf
+            return not (just_filled or run.id in self._unused or run.is_one_walk)
+        return paths.within(run.home, visit.project) or paths.within(visit.project, run.project or "\0")
+
+    def _placed(self, share: Share, wants: Iterator[Want], visit: Visit) -> Iterator[tuple[str, Want]]:
+        home = self._project_of(share.run.home)
+        for want in wants:
+            # A cold command may have read only a part of a large file.
+            used = any(want.path in each.files and (is_small(want) or not each.cold) for each in visit.trails)
+            if not (used or self._context.pins.holds(want.path)):
+                yield self._context.toolchain_of(want.path) or home, want
+
+    def _finish(self, visit: Visit, fill: Fill, now: float) -> None:
+        context = self._context
+        if fill.probed:
+            context.probing.found(visit.project, None, now, cold=bool(fill.cold))
+        self._unused |= fill.loaded
+        visit.take(Happening.FILLED)
+        if visit.state is State.QUIET and visit.looked:  # our own reads are no reason to look again
+            visit.looked = visit.looked._replace(disk_read=context.probing.latest.disk_read)
+        if visit.project != ELSEWHERE:
+            for run in fill.loaded:
+                context.history.loaded_in_vain(run)
+            if fill.cold:
+                self.found_cold(now)

@@ -1,0 +1,162 @@
+"""The cache, joined to the two things that only it listens to: the processes, and the toolchains."""
+
+import os
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+
+from fsserverd.base import paths
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.history.runs import is_listing
+from fsserverd.cache.load.restore import restore
+from fsserverd.cache.plan.context import Context
+from fsserverd.cache.plan.planner import Planner
+from fsserverd.cache.worker import CacheWorker, Update
+from fsserverd.config import projects
+from fsserverd.config.toolchains import Toolchains
+from fsserverd.daemon.setup import Setup
+from fsserverd.daemon.state.rows import Saved
+from fsserverd.linux import hangs
+from fsserverd.processes.census import Census
+from fsserverd.processes.describing import Describer
+from fsserverd.processes.observer import Observer
+from fsserverd.records.problems import Problem, Problems
+from fsserverd.records.sightings import Look
+from fsserverd.watch.batch import Added, Batch, Removed, Renamed
+from fsserverd.watch.coverage import RootsWatches
+from fsserverd.watch.toolchains import ToolchainWatcher
+
+STOP_TIMEOUT = 3.0
+MAX_MANIFEST = 1 << 20
+
+
+class Caching:
+    """It serves a command that it sees running from its first moment, before any root is watched."""
+
+    def __init__(self, setup: Setup, saved: Saved, accounts: Accounts, servers: Sequence[str]) -> None:
+        self._setup, settings, scope = setup, setup.settings, setup.scope
+        self.on_entered: Callable[[Sequence[str]], None] = lambda directories: None
+        """Called on another thread, when shells have moved."""
+        self.paused = self._has_started = self._roots_are_short = False
+        self._running: set[int] = set()
+        toolchains = self.toolchains = Toolchains(scope, settings.toolchains, saved.toolchains)
+        toolchains.look_around()
+        context = Context(restore(saved.memory, self.allows), self.allows, toolchains.holding)
+        planner = Planner(
+            context, accounts, servers, top=scope.top, budget=settings.budget, pin=settings.mode == "pin"
+        )
+        worker = self.worker = CacheWorker(
+            planner, setup.loader, lambda: (*scope.outer_roots, *toolchains.all)
+        )
+        self.watcher = ToolchainWatcher(
+            toolchains,
+            settings,
+            setup.own_opens,
+            known=lambda: worker.view.memory.directories(),
+            urgency=lambda: worker.view.urgency,
+            deliver=self._opened_elsewhere,
+        )
+        self._observer = Observer(
+            Census(Describer(scope, toolchains, self._read_manifest)),
+            allowed=lambda directory: scope.allows(directory, is_directory=True),
+            adopt=self._adopt,
+            dismissed=lambda: worker.view.dismissed,
+            deliver=self._seen,
+        )
+
+    def allows(self, entry: str) -> bool:
+        """Whether a file or a listing is the cache's business. For any thread."""
+        path = paths.parent(entry) if is_listing(entry) else entry
+        if self._setup.scope.root_of(path):
+            return self._setup.scope.allows(path, is_directory=is_listing(entry))
+        return self.toolchains.allows(entry)
+
+    def problems(self) -> Problems:
+        """A toolchain that no command has used is only listed, whatever its state."""
+        cure = "check it, or raise the limit on watches"
+        return dict(self.worker.view.problems) | {
+            each["path"]: Problem("toolchain not watched", f"{each['path']}: {each['problem']}", cure)
+            for each in self.watcher.view
+            if each["problem"] and each["in_use"]
+        }
+
+    # On the daemon's loop.
+
+    def tell(self, batch: Batch, servers: Sequence[str]) -> bool:
+        """False if its opens were shed."""
+        if batch.opens or batch.listed:
+            self._observer.poke()
+        home = projects.home() if batch.marked else ""
+        return self.worker.update(
+            Update(
+                batch.at,
+                renamed=[change for change in batch.changes if isinstance(change, Renamed)],
+                removed={change.path for change in batch.changes if isinstance(change, Removed)},
+                added={change.path for change in batch.changes if isinstance(change, Added)},
+                marked=[directory for directory in batch.marked if directory != home],
+                servers=servers,
+                entered=batch.entered,
+                listed=batch.listed,
+                opens=batch.opens,
+                created=batch.created,
+                written=None if batch.incomplete else batch.touched,
+            )
+        )
+
+    def follow_the_roots(self, batch: Batch, *, ready: bool) -> None:
+        """A fill gives way only to the commands that we hear, so none starts before we can hear them."""
+        if batch.problems is not None:
+            self._roots_are_short = any(
+                each.kind == "watch limit reached" for each in batch.problems.values()
+            )
+        if batch.hears_the_work and not self._has_started:
+            self._has_started = True
+            if not self.paused:
+                self.worker.ask(lambda planner: planner.start(time.monotonic()))
+        # Any name that is new may be a link. Of a flood of them, some will do.
+        self.watcher.offer_links(batch.links + batch.touched[-64:])
+        if self._has_started:
+            self.watcher.follow(RootsWatches(batch.directories, ready, self._roots_are_short))
+
+    def pause(self) -> Future[None]:
+        self.paused = self._observer.paused = True
+        return self.worker.pause()
+
+    def resume(self) -> None:
+        if self.paused:
+            self.worker.resume()
+            self.paused = self._observer.paused = False
+
+    def stop(self) -> None:
+        self._observer.stop()
+        self.worker.stop(STOP_TIMEOUT)
+        self.watcher.stop(STOP_TIMEOUT)
+
+    # On the other threads.
+
+    def _opened_elsewhere(self, at: float, entries: Sequence[str]) -> None:
+        self.worker.opened_elsewhere(at, entries)
+        self._observer.poke()
+
+    def _seen(self, look: Look) -> None:
+        silenced = dict.fromkeys(self.watcher.silenced, ())
+        commands = [
+            each if each.id in self._running else each._replace(files={**silenced, **each.files})
+            for each in look.commands
+        ]
+        self._running = {each.id for each in commands}
+        self.worker.seen(look._replace(commands=commands))
+        if look.entered:
+            self.on_entered(look.entered)
+
+    def _adopt(self, file: str) -> bool:
+        if directory := self.toolchains.notice(file):
+            self.watcher.want(directory)
+        return self.allows(file)
+
+    def _read_manifest(self, path: str) -> bytes:
+        def read() -> bytes:
+            with self._setup.loader.open(path) as file:
+                return os.pread(file.fd, MAX_MANIFEST, 0) if file.may_read else b""
+
+        return hangs.guarded([path], read)

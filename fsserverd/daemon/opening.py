@@ -1,0 +1,47 @@
+"""The daemon under one set of settings, before its roots are watched. `session.py` has what follows."""
+
+import time
+
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.view import CacheView
+from fsserverd.daemon.caching import Caching
+from fsserverd.daemon.carrying import carry_over
+from fsserverd.daemon.setup import Setup
+from fsserverd.daemon.state.rows import Saved
+from fsserverd.daemon.view import EngineView, SessionView, Stage
+from fsserverd.serving.trees import work_of
+from fsserverd.watch.batch import Batch, ScanProgress
+
+
+class Opening:
+    def __init__(self, setup: Setup, saved: Saved, accounts: Accounts) -> None:
+        self.setup, self.accounts = setup, accounts
+        placement = carry_over(saved.placement, setup.settings, setup.scope, trust=True)
+        self.view = SessionView(
+            Stage.OPENING,
+            EngineView(placement.servers, placement.requests, placement.cost, work_of(setup.tree)),
+            setup.source.name,
+            setup.source.reason,
+            directories=0,
+            scan=ScanProgress(0, len(setup.scope.outer_roots)),
+            heard_at=time.monotonic(),
+        )
+        observing = setup.settings.mode == "observe"
+        self.cache = None if observing else Caching(setup, saved, accounts, placement.servers)
+        # Holding on to the saved history would keep the runs that the cache forgets.
+        self._saved = saved if observing else Saved(saved.placement)
+
+    def cache_view(self) -> CacheView:
+        if self.cache:
+            return self.cache.worker.view
+        return CacheView.with_no_planner(self.accounts, self._saved.memory, self.setup.settings.budget)
+
+    def saved(self) -> Saved:
+        view = self.cache_view()
+        found = self.cache.toolchains.found if self.cache else self._saved.toolchains
+        return Saved(self._saved.placement, view.memory, view.benefit, found)
+
+    def end(self) -> list[Batch]:
+        if self.cache:
+            self.cache.stop()
+        return []

@@ -1,0 +1,78 @@
+"""Starting, in the order that serves a command that is starting too.
+
+After a boot every module is a read that the user's own work has to queue behind. So the cache is set going
+first, with only what it needs. The log, the control socket and the watcher of the roots come after.
+"""
+
+import contextlib
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from fsserverd.cache.accounts.benefit import Benefit
+from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.config.settings import Settings
+from fsserverd.daemon.inbox import Inbox
+from fsserverd.daemon.opening import Opening
+from fsserverd.daemon.service import installed
+from fsserverd.daemon.setup import Setup
+from fsserverd.daemon.state import statedir
+from fsserverd.daemon.state.store import Store
+from fsserverd.linux.priority import lower_priority
+from fsserverd.serving.trees import make_tree
+
+
+class Beginning(NamedTuple):
+    """What the daemon's loop takes over."""
+
+    installed: object
+    directory_fd: int
+    store: Store
+    inbox: Inbox
+    opening: Opening
+
+
+def begin(settings: Settings, is_urgent: Callable[[], bool]) -> Beginning:
+    """`is_urgent` says whether a quantum simulation should be cut short."""
+    stamp, tree = installed.stamp(), make_tree(settings, is_urgent)
+    directory_fd, store, inbox = statedir.claim(settings.state_dir), Store(settings.state_dir), Inbox()
+    saved = store.load()
+    sys.setswitchinterval(0.001)  # a busy thread must not keep the others waiting
+
+    def thread_died(failure: threading.ExceptHookArgs) -> None:
+        def fail() -> None:
+            name = failure.thread and failure.thread.name
+            raise RuntimeError(f"the {name} thread died") from failure.exc_value
+
+        inbox.call(fail)
+
+    threading.excepthook = thread_died
+    accounts = Accounts(saved.benefit or Benefit(round(time.time(), 3)))
+    return Beginning(
+        stamp, directory_fd, store, inbox, Opening(Setup(settings, tree, store.locked), saved, accounts)
+    )
+
+
+@contextlib.contextmanager
+def _as_if_missing(*modules: str) -> Iterator[None]:
+    hidden = [name for name in modules if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
+def run(load_settings: Callable[[], Settings]) -> None:
+    lower_priority()
+    daemon = None
+    beginning = begin(load_settings(), lambda: daemon is not None and daemon.is_urgent())
+    # structlog and asyncio import these if they can, for features that we do not use: 90 modules and OpenSSL.
+    with _as_if_missing("rich", "ssl"):
+        from fsserverd.daemon.loop import Daemon
+
+    daemon = Daemon(beginning, load_settings)
+    daemon.run()
