@@ -23,6 +23,7 @@ class Cached(TypedDict):
 
 class Usage(TypedDict):
     runs: int
+    commands: NotRequired[list[str]]
     weight: float
     last_used: float | None
     known_files: int
@@ -32,6 +33,7 @@ class Known(TypedDict, total=False):
     """The daemon's part. With no cache, it says only whether the path is `watched`."""
 
     watched: bool
+    toolchain: str | None
     slot: int | None
     held_files: int
     held_bytes: int
@@ -50,5 +52,6 @@ class ServerDistance(TypedDict):
 class Explanation(Known, Cached):
     path: str
     is_directory: bool
+    toolchain_problem: str | None
     reason: str
     servers: list[ServerDistance]

@@ -46,7 +46,20 @@ def gain(command: CommandFields) -> str:
     return "unknown" if command["files"] else "nothing" if command["cold"] else "was warm"
 
 
+def command_name(command: CommandFields) -> str:
+    """With its project. A nameless command's description begins with that already."""
+    project = command["directory"].rpartition("/")[2] or "/"
+    return (
+        command["name"] if command["name"].partition(": ")[0] == project else f"{project}: {command['name']}"
+    )
+
+
 def command_row(command: CommandFields) -> tuple[str, str, str, str]:
     """When, its name, what was fetched ahead of it, and what that saved."""
     when = time.strftime("%a %H:%M:%S", time.localtime(command["began"]))
-    return when, command["name"], format_size(command["bytes"]) if command["bytes"] else "", gain(command)
+    return (
+        when,
+        command_name(command),
+        format_size(command["bytes"]) if command["bytes"] else "",
+        gain(command),
+    )

@@ -85,6 +85,14 @@ def explain(path: str, state_dir: Path, *, each: bool = False) -> Explanation:
         "slot": None,
         "history": None,
         **known,
+        "toolchain_problem": next(
+            (
+                each["problem"]
+                for each in status.get("toolchains", ())
+                if each["path"] == known.get("toolchain")
+            ),
+            None,
+        ),
         "reason": _reason(path, is_directory, status, known, resident["page_cache"]),
         "servers": servers,
         **resident,
@@ -102,8 +110,8 @@ def _reason(
         return f"slots hold {known['held_files']:,} of its files"
     if known.get("slot") is not None:
         return f"slot {known['slot']} holds it" + (", pinned" if known["pinned"] else "")
-    if not any(paths.within(path, root) for root in status["roots"]):
-        why = "it is outside the roots"
+    if not (known.get("toolchain") or any(paths.within(path, root) for root in status["roots"])):
+        why = "it is outside the roots and the toolchains"
     elif not known["watched"]:
         why = "it is excluded, or left alone unless named as a root"
     elif not (history := known.get("history")):

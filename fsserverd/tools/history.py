@@ -1,4 +1,4 @@
-"""The saved history, as far as it lies under one path."""
+"""The saved history, as far as it concerns one path: all that its commands read, and its files in others."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -30,11 +30,11 @@ class SavedHistory:
         self._runs = [
             (run, inside)
             for run in sorted(map(with_sizes, memory.runs), key=lambda run: -run.standing)
-            if (inside := run.keeping(lambda path: paths.within(path, top))).files
+            if (inside := _concerning(run, top)).files
         ]
 
     def listed(self) -> list[RunFields]:
-        """The most used first. Files and bytes are those under the path."""
+        """The most used first. Files and bytes are those that concern the path."""
         return [
             {
                 "name": name_of(run),
@@ -51,7 +51,7 @@ class SavedHistory:
         """The most used first. One `find` or backup is no part of it."""
         members: dict[str, Member] = {}
         for run, inside in self._runs:
-            for member in () if run.is_one_walk else self._members(inside):
+            for member in () if run.is_one_walk or run.is_one_sweep else self._members(inside):
                 members.setdefault(member.path, member)
         return list(members.values())
 
@@ -67,3 +67,10 @@ class SavedHistory:
         return (
             Member(path, 0, ()) if is_listing(path) else Member(path, size, self._extents.wanted(path, size))
         )
+
+
+def _concerning(run: Run, top: str) -> Run:
+    was_run_there = bool(run.project) and paths.within(run.project, top)
+    return run.with_files(
+        {path: size for path, size in run.likely() if was_run_there or paths.within(path, top)}
+    )

@@ -2,8 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.text import encoding_of
@@ -11,17 +11,35 @@ from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.load.warming import Member
 from fsserverd.errors import UsageError
 
-KIND, VERSION = "fsserverd working set", 1
+KIND, VERSION = "fsserverd working set", 2
 MAX_BYTES, MAX_MEMBERS, MAX_PATH = 16 << 20, 200_000, 4096
 _SAVE_AGAIN = "write it again with `fsserverd warm PATH --save FILE`"
 
 
-def dumps(members: Iterable[Member], top: str) -> str:
-    """One member a line, in order of name, so that a commit shows what changed."""
+class WorkingSet(NamedTuple):
+    files: list[Member]
+    """Under the directory that it is for."""
+    toolchains: list[Member]
+    """Anywhere at all, so each must be checked before it is loaded."""
+
+
+def dumps(members: WorkingSet, top: str, home: str) -> str:
+    """One member a line, in order of name, so that a commit shows what changed.
+
+    With no toolchain files it has format 1, which every release reads.
+    """
+
+    def lines(rows: Iterable[list[Any]]) -> str:
+        return "[\n" + ",\n".join(json.dumps(row) for row in sorted(rows) if len(row[0]) <= MAX_PATH) + "\n]"
+
     start = len(paths.join(top, ""))
-    rows = sorted(_row(member.path[start:] or "./", member) for member in members)
-    lines = ",\n".join(json.dumps(row) for row in rows if len(row[0]) <= MAX_PATH)
-    text = f'{{"kind": "{KIND}", "version": {VERSION}, "files": [\n{lines}\n]}}\n'
+    fields = f'"files": {lines(_row(each.path[start:] or "./", each) for each in members.files)}'
+    if members.toolchains:
+        rows = (
+            _row(paths.renamed(each.path, home.rstrip("/") or "~", "~"), each) for each in members.toolchains
+        )
+        fields += f', "toolchains": {lines(rows)}'
+    text = f'{{"kind": "{KIND}", "version": {VERSION if members.toolchains else 1}, {fields}}}\n'
     if len(text) > MAX_BYTES:
         raise UsageError(
             f"the working set of {top} is over the limit of 16 MiB", "save each project by itself"
@@ -35,27 +53,43 @@ def _row(name: str, member: Member) -> list[Any]:
     return [name, member.size] + ([] if member.ranges == ranges.first(member.size) else [member.ranges])
 
 
-def read(file: str, top: str) -> list[Member]:
+def read(file: str, top: str, home: str) -> WorkingSet:
     match _document(file):
         case {"kind": kind, "version": int(version)} if kind == KIND and version > VERSION:
             raise UsageError(
                 f"{file} has format {version}, and this fsserverd reads up to {VERSION}", "upgrade it"
             )
         case {"kind": kind, "version": 1, "files": list(rows)} if kind == KIND:
-            if len(rows) > MAX_MEMBERS:
-                raise UsageError(f"{file} is over the limit of {MAX_MEMBERS:,} files", f"{_SAVE_AGAIN}")
+            elsewhere: list[object] = []
+        case {"kind": kind, "version": 2, "files": list(rows), "toolchains": list(elsewhere)} if kind == KIND:
+            pass
         case _:
-            needs = f'it needs "kind": "{KIND}", "version": {VERSION} and a list of "files"'
+            needs = f'it needs "kind": "{KIND}", "version", "files" and, in version 2, "toolchains"'
             raise UsageError(f"{file} is not a saved working set: {needs}", f"{_SAVE_AGAIN}")
+    if len(rows) + len(elsewhere) > MAX_MEMBERS:
+        raise UsageError(f"{file} is over the limit of {MAX_MEMBERS:,} files", f"{_SAVE_AGAIN}")
+    return WorkingSet(
+        _members(f"{file}: entry", rows, lambda row: _member(row, top)),
+        _members(f"{file}: toolchain entry", elsewhere, lambda row: _toolchain_member(row, home)),
+    )
+
+
+def _members(what: str, rows: list[object], read_one: Callable[[object], Member]) -> list[Member]:
     members = {}
     for number, row in enumerate(rows, 1):
         try:
-            member = _member(row, top)
+            member = read_one(row)
         except ValueError as error:
-            shown = json.dumps(row)[:100]
-            raise UsageError(f"{file}: entry {number}, {shown}, {error}", f"{_SAVE_AGAIN}") from None
+            raise UsageError(f"{what} {number}, {json.dumps(row)[:100]}, {error}", f"{_SAVE_AGAIN}") from None
         members[member.path] = member
     return list(members.values())
+
+
+def _toolchain_member(row: object, home: str) -> Member:
+    match row:
+        case [str(name), *rest] if name.startswith(("/", "~/")):
+            return _member([name.partition("/")[2], *rest], home if name[0] == "~" else "/")
+    raise ValueError("does not begin with / or ~/")
 
 
 def _document(file: str) -> object:

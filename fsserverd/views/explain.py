@@ -32,9 +32,9 @@ def _history(found: Explanation) -> str:
         return f"{counted(history['known_files'], 'file')} used directly in it"
     if history["last_used"] is None:
         return "never seen in use"
-    return (
-        f"used by {counted(history['runs'], 'learnt command')}, last at {format_date(history['last_used'])}"
-    )
+    names = f" ({', '.join(history['commands'][:3])})" if history.get("commands") else ""
+    last = format_date(history["last_used"])
+    return f"used by {counted(history['runs'], 'learnt command')}{names}, last at {last}"
 
 
 def each_file(found: Cached, top: str) -> list[RenderableType]:
@@ -53,6 +53,11 @@ def render(found: Explanation) -> list[RenderableType]:
         ("history", _history(found)),
         ("cached", page_cache(found["page_cache"])),
     ]
+    if toolchain := found.get("toolchain"):
+        problem = found["toolchain_problem"]
+        facts.append(
+            ("toolchain", f"{toolchain}, " + (f"not all watched: {problem}" if problem else "watched"))
+        )
     servers = [(server["id"], server["distance"], server["path"]) for server in found["servers"]]
     return [
         *each_file(found, found["path"]),

@@ -46,6 +46,7 @@ def facts(status: Status) -> list[tuple[str, str]]:
         aside = "; standing aside while the disk is busy" if scan["standing_aside"] else ""
         rows.append(("scanning", f"{scan['looked_at']:,} looked at, {scan['waiting']:,} waiting{aside}"))
     if status["mode"] != "observe":
+        rows += _toolchains(status)
         pinned = f", {format_size(cache['pinned_bytes'])} pinned" if status["mode"] == "pin" else ""
         rows += [
             ("kept ready", f"{format_size(cache['held_bytes'])} of a budget of {budget(status)}{pinned}"),
@@ -62,6 +63,20 @@ def facts(status: Status) -> list[tuple[str, str]]:
     if status["source_reason"]:
         rows.append(("source", status["source_reason"]))
     return rows
+
+
+def _toolchains(status: Status) -> list[tuple[str, str]]:
+    if "toolchains" not in status:
+        return []
+    watched = [each for each in status["toolchains"] if each["directories"]]
+    size = counted(sum(each["directories"] for each in watched), "directory")
+    scanning = ", still scanning" if status["toolchains_scanning"] else ""
+    names = f"{', '.join(each['path'] for each in watched) or 'none'} ({size}{scanning})"
+    problems = (each for each in status["toolchains"] if each["problem"])
+    return [
+        ("toolchains", names),
+        *(("", f"{each['path']} is not all watched: {each['problem']}") for each in problems),
+    ]
 
 
 def _loaded(cache: CacheFigures) -> str:

@@ -80,7 +80,7 @@ def _benefit(status: Status, width: int) -> Iterator[Text]:
                 f"saved {format_seconds(command['seconds'])}" if command["seconds"] else words.gain(command)
             )
             yield Text.assemble(
-                (_clock(command["began"], width), "dim"), plain(f"{gain:13} {command['name']}")
+                (_clock(command["began"], width), "dim"), plain(f"{gain:13} {words.command_name(command)}")
             )
 
 

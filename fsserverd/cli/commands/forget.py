@@ -14,7 +14,7 @@ def command(
     state_dir: o.StateDir = None,
     config: o.Config = None,
 ) -> None:
-    """Remove a path from the saved state and the logs.
+    """Remove a path, and the commands that were run there, from the saved state and the logs.
 
     It works with or without a daemon, and leaves your files alone. To keep the path from being learnt
     again, add it to `exclude`.

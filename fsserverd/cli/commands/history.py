@@ -11,7 +11,10 @@ from fsserverd.config.locations import find_state_dir
 
 def command(
     path: Annotated[
-        str | None, typer.Argument(metavar="[PATH]", help="Only what lies under this.", show_default=False)
+        str | None,
+        typer.Argument(
+            metavar="[PATH]", help="Only the commands run there, or reading there.", show_default=False
+        ),
     ] = None,
     as_json: o.Json = False,
     state_dir: o.StateDir = None,

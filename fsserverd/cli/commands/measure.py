@@ -58,6 +58,7 @@ def command(
         raise UsageError("measure times the cache, not the simulator", "set FSSERVERD_LCA=lcp for it")
     root = os.path.realpath(chosen.roots[0])
     options = ["--mode", "prefetch", "-k", str(chosen.k), "--budget", str(chosen.budget)]
+    options += ["--toolchain", "none"]  # only the root is evicted, so their scan would be mere noise
     options += ["--config", config] if config else []
     for number in (signal.SIGTERM, signal.SIGHUP):  # so that the running daemon is resumed
         signal.signal(number, _stop)

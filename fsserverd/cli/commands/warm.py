@@ -21,7 +21,7 @@ def command(
     state_dir: o.StateDir = None,
     config: o.Config = None,
 ) -> None:
-    """Load what your commands use under PATH into memory, now.
+    """Load what the commands of PATH use into memory, now, toolchains included.
 
     It needs no daemon, and returns when the files are in memory.
 
@@ -33,4 +33,4 @@ def command(
     """
     from fsserverd.cli import warming
 
-    warming.run(path, find_state_dir(state_dir, config), save=save, saved=saved, as_json=as_json)
+    warming.run(path, find_state_dir(state_dir, config), config, save=save, saved=saved, as_json=as_json)

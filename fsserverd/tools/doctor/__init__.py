@@ -1,12 +1,13 @@
 """Checking that this machine, these settings and the daemon are fit to work together."""
 
+import os
 import shlex
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from fsserverd.base.text import format_size
+from fsserverd.base.text import counted, format_size
 from fsserverd.cache.load.locking import memlock_cure, memlock_limit
 from fsserverd.config import settings
 from fsserverd.config.locations import default_state_dir, find_state_dir
@@ -16,6 +17,7 @@ from fsserverd.records.problems import Problem
 from fsserverd.records.status import Status
 from fsserverd.tools.doctor import tree
 from fsserverd.tools.doctor.finding import Finding, of_error, of_problem
+from fsserverd.tools.toolchains import of_this_machine
 
 _OF_THE_DAEMON = ("roots", "mode", "budget", "exclude")
 
@@ -30,6 +32,7 @@ def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
         loaded = settings.load(config, **flags)
         if status:  # what the daemon was started with, unless this command says otherwise
             running = {name: status.get(name) for name in _OF_THE_DAEMON if not flags.get(name)}
+            running["toolchains"] = status.get("settings", {}).get("toolchains") or None
             loaded = settings.load(config, **flags | running)
         if loaded.settings.roots:
             settings.require_roots(loaded, may_be_missing=bool(status) and not flags.get("roots"))
@@ -38,6 +41,7 @@ def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
     else:
         ours = memlock_limit()
         yield from _machine(loaded.settings, status.get("memlock_limit", ours) if status else ours)
+        yield from _toolchains(loaded.settings, status)
     yield from findings
 
 
@@ -76,6 +80,32 @@ def _machine(chosen: settings.Settings, may_lock: int | None) -> Iterator[Findin
         yield Finding("roots", "note", "none are set, so no tree was checked", "fsserverd doctor ROOT")
         return
     yield from tree.examine(chosen)
+
+
+def _toolchains(chosen: settings.Settings, status: Status | None) -> Iterator[Finding]:
+    """A daemon's warnings have those that are in use and are not all watched."""
+    if chosen.mode == "observe":
+        return
+    if status and "toolchains" in status:
+        for each in status["toolchains"]:
+            if not each["problem"]:
+                watched = counted(each["directories"], "directory")
+                yield Finding("toolchain", "ok", f"{each['path']} has {watched} watched")
+            elif not each["in_use"]:
+                yield Finding("toolchain", "note", f"{each['path']} is not all watched: {each['problem']}")
+        return
+    try:
+        toolchains = of_this_machine(chosen, chosen.state_dir, chosen.roots)
+    except FsserverdError as error:
+        yield of_error("toolchain", error)
+        return
+    for path in toolchains.all:
+        if not toolchains.allows(f"{path}/"):
+            yield Finding("toolchain", "note", f"{path} is on a network file system, and is left alone")
+        elif os.access(path, os.R_OK | os.X_OK) and os.path.isdir(path):
+            yield Finding("toolchain", "ok", f"{path} would be watched")
+        else:
+            yield Finding("toolchain", "problem", f"{path} cannot be read", "correct the setting toolchains")
 
 
 def _memlock(chosen: settings.Settings, limit: int | None) -> Finding:

@@ -1,15 +1,14 @@
 """Checking the roots: their file systems, the watches that they need, and links that leave them."""
 
 import contextlib
-import os
 import shlex
-import stat
 from collections.abc import Iterator
 
 from fsserverd.base import paths
 from fsserverd.base.text import counted
 from fsserverd.config import settings
 from fsserverd.config.scope import Scope
+from fsserverd.config.toolchains import Toolchains, target_of
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files, hangs, mounts, sysctl
 from fsserverd.tools.doctor.finding import Finding, of_problem
@@ -29,7 +28,7 @@ def examine(chosen: settings.Settings) -> Iterator[Finding]:
     watched = [point for point in scope.mounted if scope.allows(point, is_directory=True)]
     yield (fanotify := _fanotify(watched, chosen.source))
     limited_by = Fanotify if fanotify.level == "ok" and chosen.source != "inotify" else Inotify
-    yield from _watches(scope, limited_by.limit_sysctl, chosen.max_watches)
+    yield from _watches(scope, limited_by.limit_sysctl, chosen)
     yield from (of_problem("file system", hung(point)) for point in hangs.hung())
 
 
@@ -73,7 +72,8 @@ def _watch(source: Source, point: str) -> None:
             raise
 
 
-def _watches(scope: Scope, setting: str, own_limit: int) -> Iterator[Finding]:
+def _watches(scope: Scope, setting: str, chosen: settings.Settings) -> Iterator[Finding]:
+    own_limit = chosen.max_watches
     count, unreadable, links = 0, list[str](), list[str]()
     for root in scope.outer_roots:
         for directory, names in files.walk(
@@ -95,13 +95,17 @@ def _watches(scope: Scope, setting: str, own_limit: int) -> Iterator[Finding]:
     if unreadable:
         cure = f"chmod u+rx {shlex.join(unreadable[:3])}"
         yield Finding("watches", "problem", f"{counted(len(unreadable), 'directory')} cannot be read", cure)
-    yield from _links(links, scope)
+    yield from _links(links, scope, Toolchains(scope, chosen.toolchains))
 
 
-def _links(links: list[str], scope: Scope) -> Iterator[Finding]:
-    """Opens are seen where a directory really is, so those through a link that leaves the roots are not."""
-    targets = {link: _outside_target(link, scope) for link in sorted(links, key=len) if scope.allows(link)}
-    outside = [(link, target) for link, target in targets.items() if target]
+def _links(links: list[str], scope: Scope, toolchains: Toolchains) -> Iterator[Finding]:
+    """Opens are seen where a directory really is. Outside the roots, that must be a toolchain."""
+    targets = {link: target_of(link) for link in sorted(links, key=len) if scope.allows(link)}
+    outside = [
+        (link, target)
+        for link, target in targets.items()
+        if target and not scope.root_of(target) and not toolchains.notice(paths.join(target, ""))
+    ]
     for link, target in outside[:LINKS_NAMED]:
         cure = f"fsserverd run {shlex.join([*scope.roots, target])}"
         yield Finding(
@@ -109,11 +113,3 @@ def _links(links: list[str], scope: Scope) -> Iterator[Finding]:
         )
     if len(outside) > LINKS_NAMED:
         yield Finding("links", "note", f"{len(outside) - LINKS_NAMED:,} more lead outside the roots")
-
-
-def _outside_target(link: str, scope: Scope) -> str | None:
-    with contextlib.suppress(OSError):
-        target = hangs.real_path(os.path.join(paths.parent(link), os.readlink(link)))
-        if not any(paths.within(target, root) for root in scope.roots) and (found := files.status(target)):
-            return target if stat.S_ISDIR(found.st_mode) else None
-    return None

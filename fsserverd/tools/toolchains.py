@@ -1,0 +1,35 @@
+"""This machine's toolchains, for a command that runs with or without a daemon."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from fsserverd.cache.load.warming import Member
+from fsserverd.config import settings
+from fsserverd.config.scope import Scope
+from fsserverd.config.toolchains import Toolchains
+from fsserverd.daemon.control import client
+from fsserverd.errors import FsserverdError
+
+
+def of_this_machine(
+    chosen: settings.Settings, state_dir: Path, roots: Sequence[str | Path] = ()
+) -> Toolchains:
+    """Those that the settings give, and those that a daemon has here, or has found."""
+    from fsserverd.daemon.state.store import Store
+
+    try:
+        more = [each["path"] for each in client.status(state_dir).get("toolchains", ())]
+    except FsserverdError:
+        more = []
+    scope = Scope(roots, chosen.exclude, state_dir)
+    toolchains = Toolchains(scope, [*chosen.toolchains, *more], Store(state_dir).peek().toolchains)
+    toolchains.look_around()
+    return toolchains
+
+
+def among(members: Sequence[Member], state_dir: Path, config: str | None) -> list[Member]:
+    """Those that lie in a toolchain, and are not left alone there."""
+    if not members:
+        return []
+    toolchains = of_this_machine(settings.load(config).settings, state_dir)
+    return [member for member in members if toolchains.allows(member.path)]
