@@ -14,6 +14,8 @@ class Policy:
     gap: float = 0.25
     """Opens with no process to their name are one command until no new file has come for this long. It is
     longer than a cold read, and too short to be noticed."""
+    lag: float = 0.1
+    """How late the news of an open can be, against that of a read or of a process's exit."""
     pause: float = 3.0
     """Longer than a command stops to think, and shorter than it takes to type another. A process that has
     been idle for this long is an editor or a server, and other projects are loaded only after as long."""
@@ -57,7 +59,7 @@ class Policy:
     trust_step: float = 0.15
     """How far trust in a kind of file moves when a guess is read for nothing, or is then opened."""
     job_files: int = 8
-    job_bytes: int = 2 << 20
+    job_bytes: int = 1 << 20
     """One job's size. Three times the files did no better, and a job cannot be given up once it has begun."""
 
     # Holding back.

@@ -162,14 +162,14 @@ class CacheWorker:
 
     def _urgency(self, now: float) -> Urgency:
         trails = self._planner.races
-        if any(now - trail.waited_at < POLICY.first_wait for trail in trails):
+        if any(now - trail.waited_at < POLICY.lag for trail in trails):
             return Urgency.HIGH if self._pool.has_room else Urgency.USUAL
         return Urgency.LOW if any(len(trail.files) > POLICY.few_files for trail in trails) else Urgency.USUAL
 
     def _look_around(self, now: float) -> Problems:
         planner, pins = self._planner, self._planner.context.pins
         probing, falls = planner.context.probing, planner.context.probing.latest.cache_falls
-        if now - self._falls_at > POLICY.first_wait:
+        if now - self._falls_at > POLICY.lag:
             falls, self._falls_at = self._falls.count(), now
             self._disks.follow(self._places())
         probing.read(now, Reading(self._disks.bytes_read(), falls))

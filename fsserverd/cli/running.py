@@ -6,6 +6,7 @@ import os
 from typing import Any
 
 from fsserverd.config import settings
+from fsserverd.linux.priority import lower_priority
 
 
 def flags_in(arguments: list[str]) -> dict[str, Any] | None:
@@ -28,6 +29,7 @@ def flags_in(arguments: list[str]) -> dict[str, Any] | None:
 
 
 def run(flags: dict[str, Any]) -> None:
+    lower_priority()
     from fsserverd.daemon import start
 
     home = os.readlink("/proc/self/cwd")

@@ -47,7 +47,6 @@ class Toolchains:
         self.found = tuple(found) if self.is_automatic else ()
         usual = (*(paths.join(self._home, name) for name in IN_THE_HOME), *OF_THE_SYSTEM)
         self._usual = usual if self.is_automatic else ()
-        self.of_the_system = frozenset(OF_THE_SYSTEM)
         self._shared = {*_SHARED, *(self._home + name for name in _SHARED_IN_THE_HOME)}
         self._private = tuple(paths.join(self._home, f"{name}/") for name in _PRIVATE)
         self._publish()

@@ -1,5 +1,6 @@
 """The cache, joined to the two things that only it listens to: the processes, and the toolchains."""
 
+import contextlib
 import os
 import time
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.load.restore import restore
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
+from fsserverd.cache.policy import POLICY
 from fsserverd.cache.worker import CacheWorker, Update
 from fsserverd.config import projects
 from fsserverd.config.toolchains import Toolchains
@@ -81,6 +83,13 @@ class Caching:
         }
 
     # On the daemon's loop.
+
+    def wait_while_a_command_is_cold(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        self._observer.has_looked.wait(seconds)
+        with contextlib.suppress(TimeoutError):
+            while self.worker.ask(Planner.is_giving_way).result(deadline - time.monotonic()):
+                time.sleep(POLICY.lag)
 
     def tell(self, batch: Batch, servers: Sequence[str]) -> bool:
         """False if its opens were shed."""

@@ -1,7 +1,8 @@
 """Starting, in the order that serves a command that is starting too.
 
 After a boot every module is a read that the user's own work has to queue behind. So the cache is set going
-first, with only what it needs. The log, the control socket and the watcher of the roots come after.
+first, with only what it needs. The log, the control socket and the watcher of the roots come after, and
+wait a little if a command is waiting on the disk.
 """
 
 import contextlib
@@ -20,8 +21,10 @@ from fsserverd.daemon.service import installed
 from fsserverd.daemon.setup import Setup
 from fsserverd.daemon.state import statedir
 from fsserverd.daemon.state.store import Store
-from fsserverd.linux.priority import lower_priority
 from fsserverd.serving.trees import make_tree
+
+PATIENCE = 3.0
+"""The most seconds for which the rest of the start is put off."""
 
 
 class Beginning(NamedTuple):
@@ -67,10 +70,11 @@ def _as_if_missing(*modules: str) -> Iterator[None]:
 
 
 def run(load_settings: Callable[[], Settings]) -> None:
-    lower_priority()
     daemon = None
     beginning = begin(load_settings(), lambda: daemon is not None and daemon.is_urgent())
-    # structlog and asyncio import these if they can, for features that we do not use: 90 modules and OpenSSL.
+    if cache := beginning.opening.cache:
+        cache.wait_while_a_command_is_cold(PATIENCE)
+    # structlog and asyncio import these if they can, for features that we do not use: 80 modules and OpenSSL.
     with _as_if_missing("rich", "ssl"):
         from fsserverd.daemon.loop import Daemon
 

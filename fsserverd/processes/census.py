@@ -41,6 +41,11 @@ class Process:
     """Of a shell: where it was last seen waiting."""
     disk_work: int = 0
 
+    def has_read_the_disk(self) -> bool:
+        """Since the last call."""
+        before, self.disk_work = self.disk_work, self.stat.major_faults + proc.bytes_read_by(self.pid)
+        return self.disk_work > before
+
     @property
     def is_shell(self) -> bool:
         return self.description is not None and not self.description.name.words
@@ -72,6 +77,8 @@ class Census:
         """The young, the members of commands, and the shells."""
         self._looked_at = -math.inf
         self.commands: list[Running] = []
+        self.starting_at = -math.inf
+        """When a young process that is no command was last seen to wait on the disk."""
 
     def look(self, now: float, dismissed: Collection[int]) -> None:
         for command in [each for each in self.commands if each.id in dismissed]:
@@ -138,6 +145,8 @@ class Census:
         with contextlib.suppress(OSError):
             if self._reread(process) and not self._inherit(process) and proc.is_ours(process.pid):
                 process.description = None if process.stat.is_a_copy else self._describer.locate(process.pid)
+                if age < YOUNG and (process.has_read_the_disk() or process.stat.state == b"D"):
+                    self.starting_at = now
         found = process.description
         if found and found.project and age < YOUNG and not process.command and _is_a_command(found):
             self._begin(process, found.project)
@@ -165,13 +174,7 @@ class Census:
         is_new = command.working and any(each.began > self._looked_at for each in command.members)
         members = command.members = [each for each in command.members if self._reread(each)]
         command.heads = [each for each in command.heads if each in members]
-        command.waiting = False
-        for member in members:
-            before, member.disk_work = (
-                member.disk_work,
-                member.stat.major_faults + proc.bytes_read_by(member.pid),
-            )
-            command.waiting |= member.disk_work > before
+        command.waiting = sum(member.has_read_the_disk() for member in members) > 0
         before_cpu, command.cpu = command.cpu, sum(each.stat.cpu for each in members)
         is_busy = command.cpu - before_cpu > (now - self._looked_at) / 4
         command.working = is_new or is_busy or any(each.stat.state in b"RD" for each in members)

@@ -29,7 +29,7 @@ class Observer:
         self._used: dict[Running, UsedFiles] = {}
         self._files_due: dict[Running, float] = {}
         self._in_hand, self._entered_at = IN_HAND, 0.0
-        self.paused = False
+        self.paused, self.has_looked = False, threading.Event()
         self._poked, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._run, name="processes", daemon=True)
         self._thread.start()
@@ -48,9 +48,11 @@ class Observer:
             self._poked.clear()
             if not self.paused:
                 self._look(began)
+            self.has_looked.set()
             cost = time.thread_time() - cpu
             # In debt, it rests until that is paid. With nothing going on it spends far less still.
             at_work = any(command.working for command in self._census.commands)
+            at_work |= began < self._census.starting_at + AT_REST
             if self._poked.is_set() or at_work:
                 time.sleep(max(SOONEST, min(AT_REST, (cost - self._in_hand) / SHARE_AT_WORK)))
             self._poked.wait(AT_WORK if at_work else max(AT_REST, min(4 * AT_REST, cost / SHARE_AT_REST)))
@@ -71,8 +73,8 @@ class Observer:
             entered, self._entered_at = census.entered(self._allowed), now
         for command, used in self._used.items():
             used.note(path for each in command.members if each.description for path in each.description.files)
-        if named or were_any or entered:
-            self._deliver(Look(now, list(map(self._sighting, named)), entered))
+        if (starting := census.starting_at == now) or named or were_any or entered:
+            self._deliver(Look(now, list(map(self._sighting, named)), entered, starting))
         # The mappings cost the most, so they come after the news, and only from what has been saved up.
         for command, used in self._used.items() if self._in_hand > IN_HAND / 4 else ():
             if now >= self._files_due[command] and (command.working or command.waiting):

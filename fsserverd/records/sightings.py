@@ -29,6 +29,8 @@ class Look(NamedTuple):
     """All that are running."""
     entered: Sequence[str] = ()
     """The directories that shells have moved to."""
+    is_one_starting: bool = False
+    """Whether a new process of the user's is waiting on the disk. It may be a command, not plain yet."""
 
 
 class Urgency(enum.Enum):

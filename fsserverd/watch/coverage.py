@@ -6,16 +6,19 @@ other programs have left, and give them all back if the roots run short.
 """
 
 import errno
+import functools
 import os
 import stat
 import time
 from collections import Counter, deque
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from fsserverd.base import paths
-from fsserverd.config.toolchains import Toolchains
+from fsserverd.config.toolchains import OF_THE_SYSTEM, Toolchains
 from fsserverd.linux import files, hangs, sysctl
+from fsserverd.linux.disks import read_by_this_thread
 from fsserverd.records.status import ToolchainFields
 from fsserverd.watch.choice import Choice, why
 from fsserverd.watch.inotify import Inotify
@@ -27,6 +30,11 @@ from fsserverd.watch.source import Key, KeyAndName
 MOST = 60_000
 """Cap on the watches, each of which keeps an inode in the kernel's memory."""
 NO_WATCHES = "there are no watches to spare"
+THREADS = 8
+
+_Outcome = tuple[Key, list[str]] | int | None
+"""A directory's key and those in it, or an errno, or None if it is left alone."""
+_REASONS = {errno.ENOSPC: NO_WATCHES, None: "it is on a network file system, or is left alone"}
 
 
 class RootsWatches(NamedTuple):
@@ -50,6 +58,7 @@ class Coverage:
         self._in_use = {toolchains.holding(f"{each}/") for each in self._known} | set(toolchains.named)
         self._reasons: dict[str, str] = {}
         self._roots, self._free, self._limit = RootsWatches(0, False, False), 0, 0
+        self._pool, self._was_cold = ThreadPoolExecutor(THREADS, "scan"), False
         self._others: int | None = None
         self._view: tuple[ToolchainFields, ...] | None = None
 
@@ -69,14 +78,18 @@ class Coverage:
             self._view = None
 
     def hurry(self, directory: str) -> None:
-        """A command is reading there, so that and all below it go first."""
-        if directory not in self._asked and (top := self._toolchains.holding(f"{directory}/")):
-            self._in_use.add(top)
-            self._view = None
-            is_coming = directory not in self._keys or (bool(self._rest) and not self._is_shared(directory))
-            if is_coming and len(self._asked) < MOST:
-                self._asked.add(directory)
-                self._hurried.append(directory)
+        """A command is reading there, so the package that holds it goes first."""
+        if not (top := self._toolchains.holding(f"{directory}/")):
+            return
+        self._in_use.add(top)
+        self._view = None
+        if top in OF_THE_SYSTEM:  # such as /usr/lib/go, since all of /usr/lib is far too much to hurry
+            below = directory[len(top) :].split("/")
+            directory = top + "/".join(below[:3]) if len(below) >= 3 else top
+        is_coming = directory not in self._keys or (self._rest and directory not in OF_THE_SYSTEM)
+        if is_coming and directory not in self._asked and len(self._asked) < MOST:
+            self._asked.add(directory)
+            self._hurried.append(directory)
 
     def changed(self, entries: Iterable[KeyAndName], *, lost: bool) -> None:
         """Directories have come or gone. `lost` says that events were."""
@@ -107,16 +120,25 @@ class Coverage:
         self._roots, self._free = roots, min(free, MOST)
         return len(self.directories) <= max(0, free)
 
-    def advance(self) -> None:
-        """Do one slice of the work."""
-        until, self._view = time.monotonic() + SLICE, None
+    def advance(self) -> int:
+        """Do one slice of the work. Returns the bytes that it had the disk read.
+
+        Each cold directory is a wait for the disk, so after one of those several are looked at together.
+        """
+        until, self._view, read = time.monotonic() + SLICE, None, 0
         while self.has_work and time.monotonic() < until:
-            if self._hurried:
-                self._hurried.extend(self._look(self._hurried.popleft()))
-            elif self._known:
-                self._look(self._known.popleft(), descend=False)
-            else:
-                self._rest.extend(self._look(self._rest.popleft()))
+            queue = self._hurried or self._known or self._rest
+            batch = [queue.popleft() for _ in range(min(len(queue), THREADS if self._was_cold else 1))]
+            look = functools.partial(self._look, descend=queue is not self._known)
+            found = list((self._pool.map if self._was_cold else map)(look, batch))
+            for path, (outcome, _) in zip(batch, found, strict=True):
+                queue.extend(self._note(path, outcome))
+            self._was_cold = any(size for _, size in found)
+            read += sum(size for _, size in found)
+        return read
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False)
 
     def view(self) -> tuple[ToolchainFields, ...]:
         if self._view is None:
@@ -143,10 +165,6 @@ class Coverage:
     def _has_room(self, share: float) -> bool:
         return len(self.directories) < share * self._free
 
-    def _is_shared(self, directory: str) -> bool:
-        """Such as `/usr/lib`, which is far too large to hurry for one command's sake."""
-        return self._toolchains.holding(f"{directory}/") in self._toolchains.of_the_system
-
     def _is_watched(self, top: str) -> bool:
         def work() -> bool:
             with files.locate(top) as located:
@@ -157,24 +175,27 @@ class Coverage:
         except OSError:
             return False
 
-    def _look(self, path: str, *, descend: bool = True) -> list[str]:
-        """Watch a directory. Returns those in it."""
-        top = self._toolchains.holding(f"{path}/")
+    def _look(self, path: str, *, descend: bool) -> tuple[_Outcome, int]:
+        """Watch a directory and list it, on any thread. Also says how much that had the disk read."""
+        before = read_by_this_thread()
         try:
-            if not self._toolchains.allows(paths.join(path, "")):
-                if path == top:
-                    self._reasons[top] = "it is on a network file system, or is left alone"
-                return []
-            key, names = hangs.guarded([path], lambda: self._watch(path, descend))
+            allowed = self._toolchains.allows(paths.join(path, ""))
+            outcome: _Outcome = hangs.guarded([path], lambda: self._watch(path, descend)) if allowed else None
         except OSError as error:
+            outcome = error.errno or errno.EIO
+        return outcome, read_by_this_thread() - before
+
+    def _note(self, path: str, outcome: _Outcome) -> list[str]:
+        """Returns the directories in it."""
+        top = self._toolchains.holding(f"{path}/")
+        if not isinstance(outcome, tuple):
             self._forget(path)
             if path in self._toolchains.found:
                 self._toolchains.look_around()
-            if path == top or error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.EACCES):
-                self._reasons[top] = (
-                    NO_WATCHES if error.errno == errno.ENOSPC else why(error.errno or errno.EIO)
-                )
+            if path == top or outcome not in (None, errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.EACCES):
+                self._reasons[top] = _REASONS.get(outcome) or why(outcome or 0)
             return []
+        key, names = outcome
         if path == top:
             self._reasons.pop(top, None)
         if self._keys.get(path) != key:

@@ -15,6 +15,7 @@ from fsserverd.base import paths
 from fsserverd.config.projects import MARKERS
 from fsserverd.config.scope import Scope
 from fsserverd.linux import mounts
+from fsserverd.linux.disks import read_by_this_thread
 from fsserverd.records.sightings import Urgency
 from fsserverd.watch import problems
 from fsserverd.watch.batch import Batch, Change
@@ -61,6 +62,7 @@ class BatchEmitter(EventEmitter):
         self._urgency, self._tick_seconds = urgency, tick
         self._mirror = Mirror(source, scope, max_watches, own, work)
         self._pace: Pace | None = None
+        self._disk_read = 0
         self._barriers: deque[Callable[[], None]] = deque()
         self._wake = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
         self._mountinfo = os.open(mounts.MOUNTINFO, os.O_RDONLY)
@@ -164,13 +166,16 @@ class BatchEmitter(EventEmitter):
                 self._pace.close()
                 self._pace = None
             return self._mirror.advance()
-        pace = self._pace = self._pace or Pace(self._scope.outer_roots)
+        if not (pace := self._pace):
+            pace, self._disk_read = Pace(self._scope.outer_roots), read_by_this_thread()
+            self._pace = pace
         pace.others_are_busy |= bool(events.others_opens)
         keeping_up = len(events.opens) + len(events.others_opens) < OPENS_IN_A_PAUSE // 4
         may_scan = (began := time.monotonic()) >= pace.resume_at and keeping_up
         changes = self._mirror.advance(may_scan=may_scan)
         if may_scan:
-            pace.worked(began)
+            read, self._disk_read = read_by_this_thread() - self._disk_read, read_by_this_thread()
+            pace.worked(began, read)
         return changes
 
     def _work_is_due(self) -> float:

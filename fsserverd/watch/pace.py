@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from fsserverd.linux.disks import Disks, read_by_this_thread
+from fsserverd.linux.disks import Disks
 from fsserverd.records.sightings import Urgency
 
 PAUSES = {Urgency.HIGH: 0.001, Urgency.USUAL: 0.008, Urgency.LOW: 0.04}
@@ -18,19 +18,19 @@ class Pace:
     """For the scanning thread."""
 
     def __init__(self, roots: Sequence[str]) -> None:
-        self._disks, self._own = Disks(roots), read_by_this_thread()
+        self._disks, self._own = Disks(roots), 0
         self._others = 0
         """The most that others are known to have read. Our reads count before the disk's counter has them."""
-        self._base = self._own
         self.others_are_busy = False
         self.resume_at = 0.0
 
-    def worked(self, began: float) -> None:
-        own, now = read_by_this_thread(), time.monotonic()
-        others = self._disks.bytes_read() - (own - self._base)
-        if own > self._own and (others > self._others or self.others_are_busy):
+    def worked(self, began: float, read: int) -> None:
+        """`read` is the bytes that the scan has just had the disk read."""
+        self._own, now = self._own + read, time.monotonic()
+        others = self._disks.bytes_read() - self._own
+        if read and (others > self._others or self.others_are_busy):
             self.resume_at = now + STAND_ASIDE * (now - began)
-        self._own, self._others, self.others_are_busy = own, max(others, self._others), False
+        self._others, self.others_are_busy = max(others, self._others), False
 
     def close(self) -> None:
         self._disks.close()

@@ -100,7 +100,7 @@ class ToolchainWatcher:
         own = self._own_opens.elsewhere = OwnOpens(source)
         coverage = Coverage(source, self._toolchains, own, self._settings.max_watches, self._known())
         pace, next_tick, self.silenced = Pace(self._toolchains.all), 0.0, ()
-        with contextlib.closing(pace):
+        with contextlib.closing(pace), contextlib.closing(coverage):
             while not self._stopping:
                 if (now := time.monotonic()) >= next_tick:
                     next_tick = now + TICK
@@ -112,8 +112,7 @@ class ToolchainWatcher:
                     coverage.hurry(self._wanted.popleft())
                 if (self._links or coverage.has_work) and (coverage.is_hurried or now >= pace.resume_at):
                     self._follow_links(coverage)
-                    coverage.advance()
-                    pace.worked(now)
+                    pace.worked(now, coverage.advance())
                 has_work = coverage.has_work or (bool(self._links) and self._roots.are_ready)
                 self.view, self.is_scanning = coverage.view(), has_work or not self._roots.are_ready
                 work_at = (now if coverage.is_hurried else pace.resume_at) if has_work else next_tick

@@ -128,7 +128,10 @@ class Trails:
     def _owner(self, now: float, directory: str, path: str) -> Trail | None:
         here = [each for each in self._running(now) if paths.within(directory, each.project)]
         if here:
-            owner = max(here, key=lambda each: (len(each.project), self._is_at_work(each), each.began))
+            owner = max(
+                here,
+                key=lambda each: (each.exited is None, len(each.project), self._is_at_work(each), each.began),
+            )
             if path not in owner.files and path not in owner.strangers:
                 owner.worked_at = max(owner.worked_at, now)
             return owner
@@ -147,13 +150,16 @@ class Trails:
 
     def _running(self, now: float) -> list[Trail]:
         """News of an open may come after news that its command has exited."""
-        return [each for each in self._named.values() if each.exited is None or now <= each.exited]
+        return [
+            each for each in self._named.values() if each.exited is None or now <= each.exited + POLICY.lag
+        ]
 
     def _is_at_work(self, trail: Trail) -> bool:
         return trail.worked_at >= min(self._looked_at, trail.exited or math.inf) - POLICY.gap
 
     def _at_work(self, now: float) -> Trail | None:
-        return max(filter(self._is_at_work, self._running(now)), key=lambda each: each.began, default=None)
+        at_work = filter(self._is_at_work, self._running(now))
+        return max(at_work, key=lambda each: (each.exited is None, each.began), default=None)
 
     def _begin(self, sighting: Sighting, now: float) -> Trail:
         for number, trail in self._named.items():

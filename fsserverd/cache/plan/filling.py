@@ -2,9 +2,10 @@
 
 1. News in a project is an *arrival*. Its runs are filled a moment later, if the disk has read or the page
    cache has fallen since its last fill. A slow disk reports a read late, so the reason may follow the news.
-2. When anything is found cold, the other projects probably are too. They are filled after a pause, while no
-   command is at work, and each of their runs only once for each time that it is used.
-3. Every fill stands still while a command is waiting on the disk. Nothing else holds one up.
+2. When anything is found cold, the other projects probably are too. They are filled once no command has been
+   at work for a while, and each of their runs only once for each time that it is used.
+3. Every fill stands still while a command is waiting on the disk, and while one is at work that began in
+   another project after the arrival: the person has moved on. Opens as such hold nothing up.
 """
 
 import math
@@ -31,6 +32,8 @@ class Filling:
         self._visits: dict[str, Visit] = {}
         self._active: dict[Visit, None] = {}
         """Those that are not quiet, the last to arrive last."""
+        self._command, self._worked_at = (ELSEWHERE, Trail("", "", -math.inf)), -math.inf
+        """The person's latest command with its project, and when any of theirs was last at work."""
         self._unused: set[int] = set()
         """Runs that have been loaded, and not run since."""
 
@@ -69,13 +72,16 @@ class Filling:
             visit.take(Happening.CALLED_OFF)
         self._active.clear()
 
-    def next_job(
-        self, now: float, arranged: Callable[[], Slots], worked_at: float
-    ) -> tuple[Load, Fill] | None:
-        """`worked_at` is when any command was last at work."""
+    def commanded(self, project: str, trail: Trail) -> None:
+        """A person's command, and not a poller's, has begun or is still running."""
+        if trail.began >= self._command[1].began or self._command[1].exited is not None:
+            self._command = project, trail
+        self._worked_at = max(self._worked_at, trail.worked_at)
+
+    def next_job(self, now: float, arranged: Callable[[], Slots]) -> tuple[Load, Fill] | None:
         self.restraint.time_passes(now)
         for visit in sorted(self._active, key=lambda visit: visit.project != ELSEWHERE)[::-1]:
-            if visit.project == ELSEWHERE and now < worked_at + POLICY.gap:
+            if now < self._held_until(visit):
                 continue
             if visit.state is State.ARRIVED and now >= (due_at := self._due_at(visit)):
                 if self._is_stale(visit):
@@ -100,7 +106,8 @@ class Filling:
     def wake_at(self, now: float) -> float | None:
         """A visit that is due, and waits for a reason, is looked at with each reading of the disk."""
         arrived = (visit for visit in self._active if visit.state is State.ARRIVED)
-        times = (at for visit in arrived for at in (self._due_at(visit), visit.last_news + POLICY.pause))
+        times = [at for visit in arrived for at in (self._due_at(visit), visit.last_news + POLICY.pause)]
+        times += map(self._held_until, self._active)
         return min((at for at in times if at > now), default=None)
 
     def _visit(self, project: str) -> Visit:
@@ -114,6 +121,13 @@ class Filling:
         visit.hear_news(now, trail)
         self._active.pop(visit, None)
         self._active[visit] = None
+
+    def _held_until(self, visit: Visit) -> float:
+        project, command = self._command
+        if visit.project == ELSEWHERE:
+            return self._worked_at + POLICY.pause
+        has_moved_on = project != visit.project and command.began > visit.last_news
+        return command.worked_at + 2 * POLICY.gap if has_moved_on else -math.inf
 
     def _due_at(self, visit: Visit) -> float:
         settled = max(visit.last_news, self.restraint.moved_at) + self.restraint.wait
@@ -147,8 +161,7 @@ class Filling:
     def _placed(self, share: Share, wants: Iterator[Want], visit: Visit) -> Iterator[tuple[str, Want]]:
         home = self._project_of(share.run.home)
         for want in wants:
-            # A cold command may have read only a part of a large file.
-            used = any(want.path in each.files and (is_small(want) or not each.cold) for each in visit.trails)
+            used = any(_has_warmed(trail, want) for trail in visit.trails)
             if not (used or self._context.pins.holds(want.path)):
                 yield self._context.toolchain_of(want.path) or home, want
 
@@ -165,3 +178,8 @@ class Filling:
                 context.history.loaded_in_vain(run)
             if fill.cold:
                 self.found_cold(now)
+
+
+def _has_warmed(trail: Trail, want: Want) -> bool:
+    """A cold open with no process to its name may be the only one, and read only a part of a large file."""
+    return want.path in trail.files and (is_small(want) or bool(trail.name) or not trail.cold)

@@ -7,7 +7,7 @@ are read for, and rises with each guess that is then opened.
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fsserverd.base import paths
 from fsserverd.cache.policy import POLICY
@@ -57,6 +57,9 @@ class Group:
     """Paths and the bytes to load, in name order from the first opened: many programs work through a list."""
     guessed: int = 0
     charged: bool = False
+    unread: list[str] = field(default_factory=list)
+    """Those that were opened. If one is large, the rest of it is a guess too."""
+    large: dict[str, int] = field(default_factory=dict)
 
 
 class Guesses:
@@ -71,9 +74,11 @@ class Guesses:
         key = _group_of(path)
         group = self._groups[key] = self._groups.pop(key) if key in self._groups else Group(*key, path)
         group.opened += 1
+        group.unread.append(path)
 
     def found(self, directory: str, kind: str, sizes: Mapping[str, int]) -> None:
         group = self._groups[directory, kind]
+        group.large = {path: n for path, n in sizes.items() if POLICY.large < n <= POLICY.whole_in_a_race}
         others = (path for path in sizes if path != group.first and self._allowed(path))
         in_order = sorted(others, key=lambda path: (path < group.first, path))
         group.siblings = tuple((path, min(sizes[path], POLICY.large)) for path in in_order)

@@ -52,7 +52,7 @@ class Planner:
         self._mending, self._news = Mending(history), News()
         self._asked_by: dict[Job, Race | Fill | None] = {}
         self._may_guess = True
-        self._now = self._waited_at = self._worked_at = -math.inf
+        self._now = self._waited_at = -math.inf
         self._late = 0.0
         """News that would keep a command going may be as late as the last was."""
 
@@ -93,10 +93,13 @@ class Planner:
 
     def seen(self, look: Look) -> None:
         """What `/proc` showed."""
+        if look.is_one_starting:
+            self._waited_at = max(self._waited_at, look.at)
         was_cold = {trail for trail in self.races if trail.cold}
         for trail in self.trails.seen(look):
             race = self.races.get(trail) or self._race(trail, trail.project)
             novelty = self._news.happened(look.at, f"{trail.project}\0{trail.name}")
+            race.is_routine = novelty is Novelty.ROUTINE
             self._hear(look.at, race.project, novelty, paths.join(trail.project, ""), trail)
         for trail, race in self.races.items():
             if trail.cold and trail not in was_cold:
@@ -179,13 +182,17 @@ class Planner:
     @property
     def wake_at(self) -> float | None:
         times = [trail.ends_at + self._late for trail in self.races]
-        times += [self._waited_at + POLICY.gap, self._worked_at + POLICY.gap] * self._filling.is_active
+        times += [self._waited_at + POLICY.gap] * self._filling.is_active
         times += filter(None, (self._filling.wake_at(self._now), self._mending.wake_at))
         return min((at for at in times if at > self._now), default=None)
 
     @property
     def is_idle(self) -> bool:
         return not (self.races or self._filling.is_active or self.review.busy or self._asked_by)
+
+    def is_giving_way(self) -> bool:
+        """Whether a command has just been waiting on the disk."""
+        return self._now < self._waited_at + POLICY.gap
 
     @property
     def awaits_the_disk(self) -> bool:
@@ -196,8 +203,11 @@ class Planner:
         for race in sorted(self.races.values(), key=lambda race: -race.trail.last_new):
             trail = race.trail
             self._waited_at = max(self._waited_at, trail.waited_at)
-            self._worked_at = max(self._worked_at, trail.worked_at)
-            if trail.exited is None and (job := race.next_job(now, self.holding.budget, self._may_guess)):
+            if trail.name and not race.is_routine:
+                self._filling.commanded(race.project, trail)
+            # Loading a large file whole would spoil the measuring of what the last run left of it.
+            may_load = trail.exited is None and not self.review.is_reviewing(trail)
+            if may_load and (job := race.next_job(now, self.holding.budget, self._may_guess)):
                 return job, race
             # It waits for its jobs, or on a slow disk it would end before it knew what to load.
             if now >= trail.ends_at + self._late and race not in self._asked_by.values():
@@ -207,7 +217,7 @@ class Planner:
     def _next_chore(self, now: float) -> tuple[Job, None] | None:
         if self.holding.is_stale and not self.review.busy:
             self.holding.arrange()
-        may_lock = now >= self._waited_at + POLICY.gap
+        may_lock = not self.is_giving_way()
         job = (
             self.review.next_job()
             or self._mending.next_job(now)
@@ -216,9 +226,9 @@ class Planner:
         return (job, None) if job else None
 
     def _next_in_a_fill(self, now: float) -> tuple[Job, Fill] | None:
-        if self.review.busy or now < self._waited_at + POLICY.gap:
+        if self.review.busy or self.is_giving_way():
             return None
-        return self._filling.next_job(now, self.holding.arrange, self._worked_at)
+        return self._filling.next_job(now, self.holding.arrange)
 
     # The rest.
 

@@ -71,7 +71,7 @@ class Probing:
             self._totals.append((now, reading.disk_read))
         self.latest = reading
         # News of an open comes a little after the read that it caused.
-        while len(self._totals) > 1 and self._totals[1][0] < now - POLICY.first_wait:
+        while len(self._totals) > 1 and self._totals[1][0] < now - POLICY.lag:
             self._totals.popleft()
 
     @property

@@ -26,6 +26,7 @@ class Race:
         """`project` is the one whose patience with warm probes this race shares."""
         self.trail, self.project, self._context = trail, project, context
         self.guesses = Guesses(context.trust, context.allowed)
+        self.is_routine = False
         self.asked: set[str] = set()
         self._ahead: dict[str, int] = {}
         """Asked for, and not yet opened."""
@@ -48,6 +49,8 @@ class Race:
 
     def next_job(self, now: float, budget: int, may_guess: bool) -> Load | FindSiblings | None:
         if not (self.trail.cold or self.disk_read) or not budget:
+            return None
+        if not (self.trail.files or self.trail.name):  # a command has taken its opens over
             return None
         expected = self._catch_up()
         for track in expected.tracks() + self._forecast.best_matches():
@@ -134,6 +137,11 @@ class Race:
                 return
 
     def _guesses_in(self, group: Group, budget: int) -> Iterator[Want]:
+        while group.unread and group.large:
+            if (size := group.large.get(path := group.unread.pop(), 0)) and self._admit(
+                want := Want(path, ranges.first(size)), budget
+            ):
+                yield want
         for path, size in group.siblings[group.guessed : self.guesses.allowance(group)]:
             group.guessed += 1
             if self._wants(path, size) and self._admit(want := Want(path, ranges.first(size)), budget):

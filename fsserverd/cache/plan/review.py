@@ -54,6 +54,13 @@ class Review:
     def busy(self) -> bool:
         return bool(self._waiting or self._surveying or self._uncredited)
 
+    def is_reviewing(self, trail: Trail) -> bool:
+        """Whether the last run of the same named command is being looked up or measured."""
+        last = self._surveying or (self._uncredited and self._uncredited.ended)
+        return bool(
+            last and trail.name and (last.trail.name, last.trail.project) == (trail.name, trail.project)
+        )
+
     def add(self, trail: Trail, disk_read: int) -> None:
         """`disk_read` is how much the disk read while the command ran."""
         if trail.files:

@@ -4,7 +4,6 @@ Dropping its lines would leave servers jumping for no reason. So each name at or
 always by the same meaningless one. The tree keeps its shape, and so the log its costs and its audit.
 """
 
-import hashlib
 import json
 import os
 import re
@@ -100,6 +99,8 @@ class Redaction:
         return paths.join(above, "/".join(map(self._meaningless, names)))
 
     def _meaningless(self, name: str) -> str:
+        import hashlib  # it brings OpenSSL, which a start should not have to read
+
         digest = hashlib.blake2b(name.encode(errors="surrogatepass"), key=self._key, digest_size=6)
         return f"~{digest.hexdigest()}"
 
