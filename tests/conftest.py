@@ -31,6 +31,7 @@ def box(monkeypatch):
         path = Path(tempfile.mkdtemp(prefix="fsserverd-test-", dir="/var/tmp")).resolve()
         path.chmod(0o755)
         monkeypatch.setenv("HOME", str(path))
+        monkeypatch.setenv("FSSERVERD_TOOLCHAINS", "none")  # or each daemon would hear every test's libc
         with contextlib.ExitStack() as closing:
             yield Box(path, closing)
     subprocess.run(["chmod", "-R", "u+rwX", path], check=False)
@@ -53,3 +54,17 @@ def either(box, request):
         pytest.skip("fanotify is refused here")
     box.options, box.source = ["--source", request.param], request.param
     return box
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_report_to_serializable():
+    """A failure that quotes a file name that is not UTF-8 would crash the parallel run."""
+
+    def as_text(value):
+        if isinstance(value, dict):
+            return {key: as_text(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return type(value)(map(as_text, value))
+        return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
+
+    return as_text((yield))

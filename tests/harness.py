@@ -6,6 +6,7 @@ runs. `as_root()` takes it back for a mount.
 
 import contextlib
 import functools
+import gzip
 import json
 import os
 import subprocess
@@ -15,7 +16,7 @@ from pathlib import Path
 
 import pytest
 
-from fsserverd.cache.plan import burst
+from fsserverd.cache.policy import POLICY
 from fsserverd.daemon.control import client
 from fsserverd.errors import NoDaemonError
 from fsserverd.linux import files
@@ -29,7 +30,7 @@ IS_ROOT = os.getuid() == 0
 PATIENCE = 30
 KIB = 1024
 SBIN = {"PATH": "/usr/sbin:/sbin"}
-REST = burst.GAP + 0.3
+REST = POLICY.gap + 0.3
 
 needs_root = pytest.mark.skipif(not IS_ROOT, reason="it needs root")
 
@@ -110,8 +111,7 @@ def refusal(*words, code=2, **options):
 
 def fanotify_works(directory):
     try:
-        source = Fanotify()
-        with files.Descriptor(source.fd), files.locate(str(directory)) as located:
+        with contextlib.closing(Fanotify()) as source, files.locate(str(directory)) as located:
             return bool(source.watch(located))
     except OSError:
         return False
@@ -139,11 +139,39 @@ def read(*paths):
 
 
 def perform(daemon, files, times=1):
-    """Read files as one command would, and let the burst end."""
+    """Read files as one command would, and let it end."""
     for _ in range(times):
         read(*files)
         daemon.settled()
         time.sleep(REST)
+
+
+def everything_in(state):
+    files = [file for file in state.iterdir() if file.is_file()]
+    return b"".join((gzip.decompress if file.suffix == ".gz" else bytes)(file.read_bytes()) for file in files)
+
+
+def make_project(directory):
+    """Returns its README. Its command, `sh check.sh`, reads the files that it is given."""
+    (directory / ".git").mkdir(parents=True)
+    (directory / "check.sh").write_text('sleep 0.1; cat "$@" >/dev/null; sleep 0.1\n')
+    return make_files(directory, size=1, suffix=".md")[0]
+
+
+def check(project, files):
+    assert run(["sh", "check.sh", *files], cwd=project).returncode == 0
+
+
+def teach(daemon, project, files):
+    """Run the project's command until it is known to read them. On a busy machine one run may go unseen."""
+
+    def is_learnt():
+        check(project, files)
+        time.sleep(REST)
+        known = (daemon.ask("explain", path=str(file)).get("history") for file in files)
+        return all(each and "sh check.sh" in each["commands"] for each in known)
+
+    until(is_learnt)
 
 
 class Listener(contextlib.AbstractContextManager):
@@ -160,7 +188,7 @@ class Listener(contextlib.AbstractContextManager):
         return self._heard
 
     def __exit__(self, *_):
-        os.close(self._source.fd)
+        self._source.close()
 
 
 class Daemon:
@@ -185,7 +213,7 @@ class Daemon:
         """The first status that meets the condition."""
         last = None
 
-        def check():
+        def is_met():
             nonlocal last
             assert self.process.poll() is None, self.stderr()
             with contextlib.suppress(NoDaemonError):
@@ -193,7 +221,7 @@ class Daemon:
                 return condition(last)
 
         try:
-            until(check)
+            until(is_met)
         except AssertionError as error:
             raise AssertionError(f"{error}; the last status was {last}") from None
         return last
@@ -243,6 +271,9 @@ class Daemon:
                 with contextlib.suppress(OSError):
                     count += info.read_text().count("inotify wd:")
         return count
+
+    def history(self, *words):
+        return cli_json("history", *words, "--state-dir", self.state)["runs"]
 
     def audit(self):
         return cli_json("analyze", "--state-dir", self.state)["audit"]
@@ -302,6 +333,11 @@ class Box:
         self.mount(self.root, "-o", "loop,noatime", image)
         with as_root():
             (self.root / "lost+found").rmdir()
+
+    def own_disk_if_possible(self):
+        """Other tests' reads would set off warm probes, and those put off the one that a test waits for."""
+        with contextlib.suppress(pytest.skip.Exception, FileNotFoundError):  # no right to mount, or no mkfs
+            self.own_disk()
 
     def overlay(self, point):
         """An overlayfs of the box's `lower` directory."""

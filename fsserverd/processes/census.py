@@ -29,7 +29,7 @@ MAX_NAMED = 8
 
 
 @dataclass(eq=False)
-class Process:
+class Followed:
     pid: int
     stat: proc.Stat
     began: float
@@ -58,8 +58,8 @@ class Running:
     id: int
     project: str
     began: float
-    heads: list[Process]
-    members: list[Process] = field(default_factory=list)
+    heads: list[Followed]
+    members: list[Followed] = field(default_factory=list)
     """The heads too."""
     name: tuple[str, ...] = ()
     is_wrapped: bool = False
@@ -73,7 +73,7 @@ class Census:
         self._describer, self._ids = describer, itertools.count(1)
         self._listed: set[int] = {os.getpid()}
         self._last_pids: deque[bytes | None] = deque([None], maxlen=3)
-        self._followed: dict[int, Process] = {}
+        self._followed: dict[int, Followed] = {}
         """The young, the members of commands, and the shells."""
         self._looked_at = -math.inf
         self.commands: list[Running] = []
@@ -105,7 +105,7 @@ class Census:
                         found.append(directory)
         return found
 
-    def _is_waiting(self, shell: Process) -> bool:
+    def _is_waiting(self, shell: Followed) -> bool:
         """For a person, or for time to pass, and not for a command that it has started."""
         if any(head.stat.parent == shell.pid for command in self.commands for head in command.heads):
             return False
@@ -122,13 +122,13 @@ class Census:
         new = []
         for pid in listed - self._listed:
             with contextlib.suppress(OSError):
-                new.append(Process(pid, stat := proc.stat_of(pid), now - stat.age))
+                new.append(Followed(pid, stat := proc.stat_of(pid), now - stat.age))
         self._listed = listed
         for process in sorted(new, key=lambda each: (each.stat.start, each.pid)):
             self._followed[process.pid] = process
             self._inherit(process)
 
-    def _inherit(self, process: Process) -> bool:
+    def _inherit(self, process: Followed) -> bool:
         parent = self._followed.get(process.stat.parent)
         if not (parent and (command := parent.command)):
             return False
@@ -139,7 +139,7 @@ class Census:
         command.working = True
         return True
 
-    def _examine(self, process: Process, now: float) -> None:
+    def _examine(self, process: Followed, now: float) -> None:
         age = now - process.began
         process.due = now + age / 4 if age < YOUNG else math.inf
         with contextlib.suppress(OSError):
@@ -153,7 +153,7 @@ class Census:
         elif age >= YOUNG and not process.is_shell and not process.command:
             self._followed.pop(process.pid, None)
 
-    def _begin(self, head: Process, project: str) -> None:
+    def _begin(self, head: Followed, project: str) -> None:
         shell = parent if (parent := self._followed.get(head.stat.parent)) and parent.is_shell else None
         for command in self.commands if shell else ():
             other = command.heads[0].stat
@@ -203,13 +203,13 @@ class Census:
         if _is_a_command(chosen) and is_wrapped >= command.is_wrapped and words != command.name[: len(words)]:
             command.name, command.is_wrapped = words, is_wrapped
 
-    def _describe(self, process: Process, project: str) -> Description | None:
+    def _describe(self, process: Followed, project: str) -> Description | None:
         with contextlib.suppress(OSError):
             if not process.stat.is_a_copy:
                 process.description = self._describer.describe(process.pid, project, process.description)
         return process.description
 
-    def _reread(self, process: Process) -> bool:
+    def _reread(self, process: Followed) -> bool:
         """False if it has exited."""
         with contextlib.suppress(OSError):
             if (stat := proc.stat_of(process.pid)).start == process.stat.start:

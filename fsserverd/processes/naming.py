@@ -131,10 +131,9 @@ def hands_over(name: Name, arguments: Sequence[str], to: Name, its_arguments: Se
 
     It is, if its arguments end with the other's program and the other's arguments.
     """
+    programs = set(map(program_name, filter(None, (*to.words[:1], *its_arguments[:1], to.script))))
     for place, word in enumerate(arguments[1:] if to.words else (), 1):
-        if word not in name.words[1:] and any(
-            program_name(word) == program_name(each) for each in (to.words[0], *its_arguments[:2])
-        ):
+        if word not in name.words[1:] and program_name(word) in programs:
             rest = tuple(arguments[place + 1 :])
             if tuple(its_arguments[len(its_arguments) - len(rest) :]) == rest:
                 return True

@@ -9,7 +9,7 @@ from fsserverd.processes.usage import UsedFiles
 from fsserverd.records.sightings import Look, Sighting
 
 SOONEST, AT_WORK, AT_REST = 0.01, 0.05, 0.25
-"""Seconds between looks: after an open, while a command is at work, and otherwise."""
+"""Seconds between looks: after an open, while a command is running, and otherwise."""
 SHARE_AT_WORK, SHARE_AT_REST, IN_HAND = 0.015, 0.001, 0.05
 """The share of a core that looking may take, and the seconds of it that may be saved up for a new command."""
 
@@ -51,8 +51,7 @@ class Observer:
             self.has_looked.set()
             cost = time.thread_time() - cpu
             # In debt, it rests until that is paid. With nothing going on it spends far less still.
-            at_work = any(command.working for command in self._census.commands)
-            at_work |= began < self._census.starting_at + AT_REST
+            at_work = bool(self._used) or began < self._census.starting_at + AT_REST
             if self._poked.is_set() or at_work:
                 time.sleep(max(SOONEST, min(AT_REST, (cost - self._in_hand) / SHARE_AT_WORK)))
             self._poked.wait(AT_WORK if at_work else max(AT_REST, min(4 * AT_REST, cost / SHARE_AT_REST)))
