@@ -17,7 +17,7 @@ LAYERS = [
     {"views", "tools"},
     {"daemon", "analysis"},
     {"serving"},
-    {"watch", "cache", "quantum", "log"},
+    {"watch", "processes", "cache", "quantum", "log"},
     {"config"},
     {"records"},
     {"kserver"},
@@ -27,11 +27,17 @@ LAYERS = [
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 
+INSIDE = {
+    "cache": [{"worker"}, {"view"}, {"plan", "load"}, {"accounts"}, {"jobs"}, {"history"}, {"policy"}],
+    "daemon": [{"control"}, {"report"}, {"service", "state"}],
+}
+"""Each may import only those that come after it."""
 
-def imports():
-    """Each part of the package, with each dotted name that it imports."""
-    for file in SOURCE.rglob("*.py"):
-        part = file.relative_to(SOURCE).parts[0].removesuffix(".py")
+
+def imports(folder=SOURCE):
+    """Each part of a folder, with each dotted name that it imports."""
+    for file in folder.rglob("*.py"):
+        part = file.relative_to(folder).parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom) and part != "__init__":
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
@@ -42,6 +48,16 @@ def test_imports_point_one_way():
     inner = {(part, name[1]) for part, name in imports() if name[0] == "fsserverd" and name[1] != part}
     assert ("daemon", "watch") in inner
     assert [(part, other) for part, other in inner if LEVEL[part] >= LEVEL[other]] == []
+
+
+@pytest.mark.parametrize("folder", INSIDE)
+def test_imports_point_one_way_between_subfolders(folder):
+    level = {part: number for number, parts in enumerate(INSIDE[folder]) for part in parts}
+    assert {each.parent.name for each in (SOURCE / folder).glob("*/__init__.py")} <= level.keys()
+    inner = {(part, name[2]) for part, name in imports(SOURCE / folder) if name[:2] == ["fsserverd", folder]}
+    ranked = [(part, other) for part, other in inner if part != other and {part, other} <= level.keys()]
+    assert ranked
+    assert [(part, other) for part, other in ranked if level[part] >= level[other]] == []
 
 
 @pytest.mark.parametrize(
@@ -101,5 +117,10 @@ def test_the_planner_can_reach_no_file_and_no_clock():
                     waiting += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
                 elif isinstance(node, ast.Import):
                     waiting += [alias.name for alias in node.names]
+                elif isinstance(node, ast.Name):
+                    assert node.id not in {"open", "__import__", "eval", "exec"}, file
     assert "fsserverd.cache.history.known" in reached
-    assert not reached & {"os", "time", "datetime", "pathlib", "threading", "ctypes", "fsserverd.linux"}
+    libraries = {name.partition(".")[0] for name in reached} - {"fsserverd"}
+    pure = {"collections", "dataclasses", "enum", "functools", "itertools", "math", "typing", "re", "mmap"}
+    assert libraries <= pure
+    assert not [name for name in reached if name.startswith(("fsserverd.linux", "fsserverd.cache.load"))]

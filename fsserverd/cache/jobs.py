@@ -107,7 +107,7 @@ class Surveyed:
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class Retrace:
     """Find out what has become of a run's files."""
 
     run: int
@@ -115,8 +115,8 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Traced:
-    job: Trace
+class Retraced:
+    job: Retrace
     moved: Mapping[str, tuple[str, int]]
     """The path and size of each that is now under another version's name."""
     absent: Sequence[str]
@@ -155,5 +155,5 @@ class Pinned:
     refusals: Mapping[str, str]
 
 
-Job = Load | FindSiblings | Survey | Trace | Measure | Pin
-Result = Loaded | Siblings | Surveyed | Traced | Measured | Pinned
+Job = Load | FindSiblings | Survey | Retrace | Measure | Pin
+Result = Loaded | Siblings | Surveyed | Retraced | Measured | Pinned

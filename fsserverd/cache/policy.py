@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Policy:
+class CachePolicy:
     # Where one command ends and the next begins.
 
     gap: float = 0.25
@@ -85,4 +85,4 @@ class Policy:
     """Any other table that grows with what happens on the machine."""
 
 
-POLICY = Policy()
+POLICY = CachePolicy()

@@ -46,7 +46,6 @@ class Update(NamedTuple):
     listed: Sequence[str]
     opens: Sequence[tuple[str, str]]
     created: Collection[tuple[str, str]]
-    """The first open of each is the one that made it, and read nothing."""
     written: Sequence[str] | None
     """None if any file may have been."""
 
@@ -168,11 +167,11 @@ class CacheWorker:
 
     def _look_around(self, now: float) -> Problems:
         planner, pins = self._planner, self._planner.context.pins
-        probing, falls = planner.context.probing, planner.context.probing.latest.cache_falls
+        falls = planner.context.probing.latest.cache_falls
         if now - self._falls_at > POLICY.lag:
             falls, self._falls_at = self._falls.count(), now
             self._disks.follow(self._places())
-        probing.read(now, Reading(self._disks.bytes_read(), falls))
+        planner.read(now, Reading(self._disks.bytes_read(), falls))
         matters = not planner.is_idle or pins.bytes or self._allowance.reason
         if matters and now - self._allowance_at > PRESSURE_INTERVAL:
             self._allowance, self._allowance_at = pressure.allowance(self._budget, pins.bytes), now
@@ -191,9 +190,12 @@ class CacheWorker:
         planner.place(news.servers)
         for directory in news.entered:
             planner.entered(news.at, directory)
+        if news.created:
+            planner.news.made(news.at, (paths.join(*access) for access in news.created))
         if news.opens or news.listed:
             entries = [paths.join(directory, "") for directory in news.listed]
-            planner.opened(news.at, entries + _reads(news), late=time.monotonic() - news.at)
+            entries += (paths.join(*access) for access in news.opens)
+            planner.opened(news.at, entries, late=time.monotonic() - news.at)
             self._disks.opened_in(directory for directory, _ in news.opens)
         if news.written is None or (news.written and not self._paused):
             planner.written(news.at, news.written)
@@ -212,13 +214,3 @@ class CacheWorker:
     def _close(self) -> None:
         self._planner.close()
         self._paused = self._closing = True
-
-
-def _reads(news: Update) -> list[str]:
-    made, reads = set(news.created), []
-    for access in news.opens:
-        if access in made:
-            made.remove(access)
-        else:
-            reads.append(paths.join(*access))
-    return reads

@@ -1,5 +1,8 @@
-"""A pretend disk and page cache, on which the real planner runs with no daemon and no clock."""
+"""A pretend disk, page cache and `/proc`, on which the real planner runs with no daemon and no clock."""
 
+import heapq
+import itertools
+import math
 import random
 
 from fsserverd import KServer
@@ -10,40 +13,56 @@ from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.history.extents import Extent
 from fsserverd.cache.history.known import History, Memory
 from fsserverd.cache.history.runs import is_listing
-from fsserverd.cache.plan.guess import kind_of
+from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
+from fsserverd.cache.plan.probing import Reading
+from fsserverd.records.sightings import Look, Sighting
 
 MIB = 1 << 20
 TOP = "/top"
+LOOK = 0.05
 
 
 def pages_of(parts):
     return {page for offset, length in parts for page in range(offset // PAGE, (offset + length) // PAGE)}
 
 
+def toolchain_of(path):
+    """Each directory beside the top is one."""
+    return "" if paths.within(path, TOP) else "/" + path.split("/")[1]
+
+
 class Machine:
-    def __init__(self, *, budget=64 * MIB, k=4, pin=False, allowed=lambda path: True, seed=0):
-        self.sizes, self.cached, self.now, self.disk_read = {}, {}, 0.0, 0
-        self.opened_by_daemon, self.loaded, self.locked = [], 0, 0
+    def __init__(self, *, budget=64 * MIB, k=4, pin=False, allowed=lambda path: True, seed=0, latency=0.0):
+        """`latency` is the seconds that a job takes if it has to read the disk."""
+        self.sizes, self.cached, self.now, self.disk_read, self.cache_falls = {}, {}, 0.0, 0, 0
+        self.opened_by_daemon, self.loaded, self.locked, self.latency = [], 0, 0, latency
         self.engine, self.rng, self.out = KServer(k, root=TOP), random.Random(seed), []
-        self.planner = Planner(
-            History(Memory()),
-            Accounts(),
-            self.engine.servers,
-            top=TOP,
-            budget=budget,
-            pin=pin,
-            allowed=allowed,
-        )
+        self.history = History(Memory())
+        context = Context(self.history, allowed, toolchain_of)
+        self.planner = Planner(context, Accounts(), self.engine.servers, top=TOP, budget=budget, pin=pin)
         self.check = lambda: None
+        self.running, self._ids, self._timers = {}, itertools.count(1), []
 
     def make(self, directory, count, size=PAGE, kind="py"):
-        made = [f"{TOP}/{directory}/f{number}.{kind}" for number in range(count)]
+        """Under the top, unless it begins with a slash."""
+        inside = directory if directory.startswith("/") else f"{TOP}/{directory}"
+        made = [f"{inside}/f{number}.{kind}" for number in range(count)]
         self.sizes.update(dict.fromkeys(made, size))
         return made
 
+    def project(self, name, directories=5, files=20, size=PAGE):
+        """Its README, and what its command opens: half of the files, in an order of its own."""
+        made = [path for n in range(directories) for path in self.make(f"{name}/lib/d{n}", files, size)]
+        self.planner.projects.mark([f"{TOP}/{name}"])
+        return self.make(name, 1, kind="md"), random.Random(name).sample(made, len(made) // 2)
+
     def evict(self):
         self.cached.clear()
+
+    def drop_caches(self):
+        self.evict()
+        self.cache_falls += 1
 
     def resident(self):
         return {path for path, pages in self.cached.items() if len(pages) * PAGE >= self.sizes.get(path, 1)}
@@ -55,52 +74,131 @@ class Machine:
         self.disk_read += PAGE * len(missing)
         return PAGE * len(missing)
 
-    def run(self, entries, *, parts=None, rest=5.0):
-        """A command opens and reads these. Returns the bytes that it had to wait for."""
-        waited = 0
+    def open(self, path, parts=None):
+        """Another process opens and reads it. Returns the bytes that it had to wait for."""
+        waited = self.read(path, parts or ranges.first(self.sizes.get(path, PAGE)))
+        self._read_the_counters()
+        if toolchain_of(path):
+            self.planner.trails.opened_elsewhere(self.now, [path])
+        else:
+            if not is_listing(path):
+                self._request(paths.parent(path))
+            self.planner.opened(self.now, [path])
+        return waited
+
+    def write(self, directory):
+        """Another process makes a file there."""
+        (path,) = self.make(directory, 1)
+        self.cached[path] = {0}
+        self._request(paths.parent(path))
+        self.planner.news.made(self.now, [path])
+        self.planner.written(self.now, [path])
+        return path
+
+    def cd(self, project):
+        self._request(f"{TOP}/{project}")
+        self.planner.entered(self.now, f"{TOP}/{project}")
+
+    def begin(self, name, project):
+        number = next(self._ids)
+        self.running[number] = Sighting(number, name, f"{TOP}/{project}", self.now)
+        self.look()
+        return number
+
+    def look(self, waiting=None):
+        seen = [each._replace(waiting=number == waiting) for number, each in self.running.items()]
+        self.planner.seen(Look(self.now, seen))
+
+    def exit(self, number):
+        del self.running[number]
+        self.look()
+
+    def run(self, entries, name="", project="", *, parts=None, rest=5.0, pace=0.001):
+        """A command reads these, seen in `/proc` if it has a name. Returns the bytes that it waited for."""
+        number, waited = name and self.begin(name, project), 0
         for path in entries:
-            waited += self.read(path, (parts or {}).get(path) or ranges.first(self.sizes.get(path, PAGE)))
-            self.planner.disk_read(self.now, self.disk_read)
-            if is_listing(path):
-                self.planner.opened(self.now, [], [paths.parent(path)])
-            else:
-                self.engine.request(paths.parent(path))
-                self.planner.place(self.engine.servers, path)
-                self.planner.opened(self.now, [path])
-            self.wait(0.001)
+            waited += (cold := self.open(path, (parts or {}).get(path)))
+            if name:
+                self.look(waiting=cold and number)
+            self.wait(pace)
+        if name:
+            self.exit(number)
         self.wait(rest)
         return waited
 
+    def after(self, seconds, action):
+        heapq.heappush(self._timers, (self.now + seconds, next(self._ids), action))
+
+    def every(self, seconds, action):
+        """In the background, from now on."""
+        self.after(seconds, lambda: (action(), self.every(seconds, action)))
+
+    def poll(self, seconds, entries, name, project):
+        def once():
+            number = self.begin(name, project)
+            for path in entries:
+                self.open(path)
+            self.after(LOOK, lambda: self.exit(number))
+
+        self.every(seconds, once)
+
     def wait(self, seconds):
         """Up to four jobs are out at once, and they finish in any order."""
-        until = self.now + seconds
-        for _ in range(100_000):
-            self.planner.disk_read(self.now, self.disk_read)
+        until, steps = self.now + seconds, 0
+        while (steps := steps + 1) < 100_000:
+            self._read_the_counters()
             while len(self.out) < 4 and (job := self.planner.next_job(self.now)):
-                self.out.append(job)
-            if self.out:
-                self.planner.done(self.now, self._do(self.out.pop(self.rng.randrange(len(self.out)))))
+                is_cold = isinstance(job, jobs.Load) and not all(map(self._is_cached, job.wants))
+                self.out.append((self.now + self.latency * is_cold, job))
+            if ready := [each for each in self.out if each[0] <= self.now]:
+                self.out.remove(chosen := self.rng.choice(ready))
+                result = self._do(chosen[1])
+                self._read_the_counters()
+                self.planner.done(self.now, result)
                 self.check()
+            elif self._timers and self._timers[0][0] <= self.now:
+                heapq.heappop(self._timers)[2]()
             elif self.now >= until:
                 return
             else:
-                wake_at = self.planner.wake_at
-                self.now = until if wake_at is None else min(until, max(self.now, wake_at))
+                wake_at = self.planner.wake_at if len(self.out) < 4 else None
+                times = [at for at, *_ in self.out + self._timers[:1]]
+                then = max(self.now, min(until, math.inf if wake_at is None else wake_at, *times))
+                self.now, steps = then, 0 if then > self.now else steps
         raise AssertionError("the planner never rests")
+
+    def _request(self, directory):
+        self.engine.request(directory)
+        self.planner.place(self.engine.servers)
+
+    def _read_the_counters(self):
+        self.planner.read(self.now, Reading(self.disk_read, self.cache_falls))
+
+    def _is_cached(self, want):
+        return pages_of(want.ranges) <= self.cached.get(want.path, set()) or not self._exists(want.path)
+
+    def _exists(self, path):
+        return is_listing(path) or path in self.sizes
 
     def _do(self, job):
         before = self.disk_read
         match job:
             case jobs.Load():
-                return jobs.Loaded(job, self._fetch(job.wants), self.disk_read > before)
+                missing = [want.path for want in job.wants if not self._exists(want.path)]
+                cold = [n for n, want in enumerate(job.wants, 1) if job.probe and not self._is_cached(want)]
+                fetched = self._fetch(job.wants[: min(cold, default=None)])
+                return jobs.Loaded(job, fetched, self.disk_read > before, missing)
             case jobs.FindSiblings(directory, kind):
                 self.opened_by_daemon.append(directory)
                 inside = (path for path in self.sizes if paths.parent(path) == directory)
-                return jobs.Siblings(job, {p: self.sizes[p] for p in inside if kind_of(p) == kind}, False)
+                return jobs.Siblings(
+                    job, {p: self.sizes[p] for p in inside if paths.kind_of(p) == kind}, False
+                )
             case jobs.Survey():
-                found = {path: ((0, hash(path)), self.sizes.get(path, PAGE)) for path in job.files}
-                counts = {d: sum(paths.parent(path) == d for path in self.sizes) for d in job.count_in}
-                return jobs.Surveyed(job, found, counts, self.now)
+                found = {p: ((0, hash(p)), self.sizes.get(p, PAGE)) for p in filter(self._exists, job.files)}
+                return jobs.Surveyed(job, found, self.now)
+            case jobs.Retrace():
+                return jobs.Retraced(job, {}, [path for path in job.files if not self._exists(path)])
             case jobs.Measure():
                 self.opened_by_daemon += job.files
                 return jobs.Measured(job, {path: self._extent(path) for path in job.files})
@@ -111,7 +209,8 @@ class Machine:
 
     def _fetch(self, wants):
         self.opened_by_daemon += [want.path for want in wants]
-        fetched = [jobs.Fetched(want, (0, hash(want.path)), self.read(*want)) for want in wants]
+        there = [want for want in wants if self._exists(want.path)]
+        fetched = [jobs.Fetched(want, (0, hash(want.path)), self.read(*want)) for want in there]
         self.loaded += sum(file.missing for file in fetched)
         return fetched
 

@@ -45,11 +45,15 @@ def test_a_command_that_pauses_is_listed_once_with_all_that_it_gained():
     first, second = machine.make("app/a", 20), machine.make("app/b", 20)
     for _ in range(2):
         machine.evict()
+        number = machine.begin("pytest", "app")
         machine.run(first, rest=1)
-        machine.run(second)
+        machine.look()
+        machine.run(second, rest=0)
+        machine.exit(number)
+        machine.wait(5)
     earlier, later = machine.planner.accounts.benefit.recent
     assert (later.name, later.directory, later.times, later.size) == (
-        "app: .py files",
+        "pytest",
         f"{TOP}/app",
         2,
         40 * PAGE,
@@ -61,25 +65,11 @@ def test_a_command_that_pauses_is_listed_once_with_all_that_it_gained():
 @pytest.mark.parametrize(
     ("files", "name"),
     [
-        (
-            {
-                "ml/.venv/lib/python3.11/site-packages/torch/x.pyc": 30,
-                "ml/.venv/lib/python3.11/site-packages/numpy.libs/x.so": 15,
-            },
-            "ml: torch, numpy",
-        ),
-        (
-            {
-                "web/node_modules/@babel/core/x.js": 30,
-                "web/node_modules/a/node_modules/b/x.js": 20,
-                "web/node_modules/c/x.js": 1,
-            },
-            "web: @babel/core, b",
-        ),
-        ({"repo/.git/x": 3, "repo/web/vendor/jquery/x/": 50}, "repo: git"),
-        ({"tool/src/x.rs": 9}, "tool: .rs files"),
+        ({"ml/lib/x.pyc": 30, "ml/other/x.so": 15}, "ml: .pyc files"),
+        ({"repo/.git/x": 3, "repo/web/vendor/jquery/x/": 50}, "repo: directories"),
+        ({"tool/x": 9}, "tool: files"),
     ],
 )
-def test_a_run_is_named_by_its_project_and_main_packages(files, name):
+def test_a_nameless_run_is_described_by_what_it_opens(files, name):
     paths = [f"/src/{path}".replace("/x", f"/x{n}") for path, count in files.items() for n in range(count)]
     assert name_of(Run(1, tuple(paths), 1, 0)) == name

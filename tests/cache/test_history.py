@@ -1,5 +1,6 @@
-"""What is learnt from bursts, and what is forgotten."""
+"""What is learnt from commands, and what is forgotten."""
 
+import dataclasses
 import gc
 import itertools
 import random
@@ -11,12 +12,12 @@ from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.history import known as history_module
-from fsserverd.cache.history import sweep
 from fsserverd.cache.history.known import History, Memory
-from fsserverd.cache.history.learning import Learner
-from fsserverd.cache.history.runs import HALF_LIFE
+from fsserverd.cache.history.learning import Lesson, learn
+from fsserverd.cache.history.runs import is_sweep
 from fsserverd.cache.jobs import Fetched, Want
 from fsserverd.cache.load.restore import restore
+from fsserverd.cache.policy import POLICY
 from tests.cache.machine import pages_of
 
 
@@ -24,16 +25,19 @@ def names(prefix, count):
     return [f"/{prefix}/{number}" for number in range(count)]
 
 
-class Teacher:
-    def __init__(self, *bursts):
-        self.history, self.now = History(Memory()), 0
-        self._learner = Learner(self.history, "/")
-        self.teach(*bursts)
+def limit_history(monkeypatch, entries):
+    monkeypatch.setattr(history_module, "POLICY", dataclasses.replace(POLICY, history_entries=entries))
 
-    def teach(self, *bursts, after=10):
-        for files in bursts:
+
+class Teacher:
+    def __init__(self, *commands):
+        self.history, self.now = History(Memory()), 0
+        self.teach(*commands)
+
+    def teach(self, *commands, after=10):
+        for files in commands:
             self.now += after
-            self._learner.learn(dict.fromkeys(files, PAGE), self.now, self.now, self.now)
+            learn(self.history, Lesson("", "", self.now, dict.fromkeys(files, PAGE)))
 
     def runs(self):
         return sorted((list(run.files), round(run.weight)) for run in self.history.memory().runs)
@@ -42,36 +46,28 @@ class Teacher:
         return all(map(self.history.runs_with, files))
 
 
-def test_a_repeated_run_replaces_itself_and_gains_weight():
-    again = names("a", 19)[::-1]
+def test_a_run_that_has_changed_takes_its_new_order_and_gains_weight():
+    again = names("a", 22)[::-1]
     assert Teacher(names("a", 20), again, names("b", 5)).runs() == [(again, 2), (names("b", 5), 1)]
-
-
-def test_a_command_that_pauses_is_one_run():
-    files, teacher = names("a", 30), Teacher()
-    for _ in range(2):
-        teacher.teach(files[:10])
-        teacher.teach(files[10:20], files[20:], after=2)
-    assert teacher.runs() == [(files, 2)]
 
 
 @pytest.mark.parametrize("together", ["first", "last"])
 def test_two_commands_at_once_are_learnt_as_themselves(together):
     one, other = names("a", 30), names("b", 30)
     both = list(itertools.chain(*zip(one, other, strict=True)))
-    bursts = (both, one, other) if together == "first" else (one, other, both)
-    assert [files for files, _ in Teacher(*bursts).runs()] == [one, other]
+    commands = (both, one, other) if together == "first" else (one, other, both)
+    assert [files for files, _ in Teacher(*commands).runs() if files != both] == [one, other]
 
 
-def test_neither_age_nor_2000_one_file_bursts_push_out_a_run():
+def test_neither_age_nor_2000_one_file_commands_push_out_a_run():
     teacher = Teacher(names("a", 500))
     teacher.teach(*([path] for path in names("notes", 2000)))
-    teacher.teach(names("b", 5), after=100 * HALF_LIFE)
+    teacher.teach(names("b", 5), after=100 * POLICY.half_life)
     assert teacher.knows(names("a", 500) + names("notes", 2000))
 
 
 def test_when_it_is_full_the_least_useful_go(monkeypatch):
-    monkeypatch.setattr(history_module, "MAX_ENTRIES", 300)
+    limit_history(monkeypatch, 300)
     teacher = Teacher(names("habit", 10), names("habit", 10), names("large", 100), names("removed", 50))
     teacher.history.removed(["/removed"])
     teacher.teach(*([path] for path in names("notes", 100)))
@@ -80,14 +76,14 @@ def test_when_it_is_full_the_least_useful_go(monkeypatch):
 
 
 def test_long_paths_take_more_of_the_room(monkeypatch):
-    monkeypatch.setattr(history_module, "MAX_ENTRIES", 100)
+    limit_history(monkeypatch, 100)
     teacher = Teacher(*(names(f"{n}/" + "deep/" * 500, 3) for n in range(30)))
     characters = sum(len(path) for files, _ in teacher.runs() for path in files)
     assert 0 < characters <= 100 * history_module.LONG_PATH
 
 
 def test_a_full_history_takes_no_more_memory_however_many_paths_pass_through(monkeypatch):
-    monkeypatch.setattr(history_module, "MAX_ENTRIES", 500)
+    limit_history(monkeypatch, 500)
     teacher, sizes = Teacher(), []
     tracemalloc.start()
     try:
@@ -125,15 +121,10 @@ def test_history_outside_the_roots_is_dropped_on_loading():
 def test_a_sweep_is_told_from_a_program():
     listings = [f"/d{number}/" for number in range(60)]
     files = [f"{listing}{number}" for listing in listings for number in range(10)]
-
-    def is_sweep(entries, opens):
-        suspected = sweep.suspect(dict.fromkeys(entries), opens, resumed=False)
-        return sweep.confirm(suspected, dict.fromkeys(suspected, 10))
-
-    assert is_sweep(listings + files, len(files))
-    assert not is_sweep(files, len(files))
-    assert not is_sweep(listings + files[::2], len(files) // 2)
-    assert not is_sweep(listings + files, 5 * len(files))  # a build rereads its headers
+    assert is_sweep(listings + files)
+    assert not is_sweep(files)
+    assert not is_sweep(listings + files[:100])
+    assert not is_sweep(listings + [path.replace("/d", "/cache/d") for path in files])
 
 
 def test_a_file_that_is_loaded_twice_is_used_once():

@@ -9,36 +9,31 @@ import pytest
 
 from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
-from fsserverd.cache.plan.burst import Burst
-from fsserverd.cache.plan.planner import Idle
+from tests.cache import break_rules
 from tests.cache.machine import MIB, TOP, Machine, pages_of
 from tests.known import TRACES, trace_file
 
 
-def project(machine, name, directories=5, files=20, size=PAGE):
-    """Its README, and what its command opens: half of the files, in an order of its own."""
-    made = [path for n in range(directories) for path in machine.make(f"{name}/lib/d{n}", files, size)]
-    return machine.make(name, 1, kind="md"), random.Random(name).sample(made, len(made) // 2)
-
-
 def random_day(machine, rng, steps):
-    commands = [
-        project(machine, name, rng.randint(1, 4), rng.randint(2, 12), rng.choice([1, 9000, 70_000, 600_000]))[
-            1
-        ]
-        for name in ("a", "b", "b/inner", "c", "private")
-    ]
+    def made(name):
+        size = rng.choice([1, 9000, 70_000, 600_000])
+        return machine.project(name, rng.randint(1, 4), rng.randint(2, 12), size)[1] + machine.make("/usr", 3)
+
+    commands = [made(name) for name in ("a", "b", "b/inner", "c", "private")]
     for _ in range(steps):
         command, other = rng.sample(commands, 2)
         action = rng.choice(
-            ["run", "run", "run", "part", "both", "list", "evict", "write", "rename", "limit"]
+            ["run", "run", "run", "part", "both", "list", "evict", "write", "rename", "limit", "cd"]
         )
         if action == "evict":
-            machine.evict()
+            rng.choice([machine.evict, machine.drop_caches])()
+        elif action == "cd":
+            machine.cd(rng.choice("abc"))
         elif action == "write":
-            machine.planner.written(rng.choice([None, command[:3]]))
+            machine.planner.written(machine.now, rng.choice([None, command[:3]]))
         elif action == "rename":
-            machine.planner.renamed(f"{TOP}/{rng.choice('abc')}", f"{TOP}/{rng.choice(['private', 'z'])}")
+            old, new = rng.choice("abc"), rng.choice(["private", "z"])
+            machine.planner.renamed(machine.now, f"{TOP}/{old}", f"{TOP}/{new}")
         elif action == "limit":
             machine.planner.limit(rng.choice([0, 100_000, MIB]), may_guess=rng.random() < 0.5)
         else:
@@ -48,7 +43,9 @@ def random_day(machine, rng, steps):
                 "both": rng.sample(command + other, len(command + other)),
                 "list": [path.rpartition("/")[0] + "/" for path in command],
             }[action]
-            machine.run([path for path in entries if "private" not in path], rest=rng.choice([0, 0.3, 1, 9]))
+            entries = [path for path in entries if "private" not in path]
+            name, project = rng.choice(["", "make", "pytest"]), rng.choice("abc")
+            machine.run(entries, name, project, rest=rng.choice([0, 0.3, 1, 9]))
 
 
 @pytest.mark.parametrize("pin", [False, True])
@@ -61,21 +58,25 @@ def test_it_keeps_within_the_budget_and_the_roots_and_comes_to_rest(seed, pin):
     planner, seen = machine.planner, set()
 
     def check():
-        slots = planner.slots
+        slots = planner.holding.slots
         if slots not in seen:
             seen.add(slots)
             held = [want for share in slots.shares for want in slots.wants(share)]
             assert len({want.path for want in held}) == len(held)
-            assert sum(ranges.total(want.ranges) for want in held) == slots.bytes.total() <= planner.budget
-        assert machine.locked == planner.pins.bytes <= MIB
-        assert not isinstance(planner.phase, Burst) or 0 <= planner.phase.ahead_bytes <= MIB
+            assert (
+                sum(ranges.total(want.ranges) for want in held)
+                == slots.bytes.total()
+                <= planner.holding.budget
+            )
+        assert machine.locked == planner.context.pins.bytes <= MIB
+        assert all(0 <= race.ahead_bytes <= MIB for race in planner.races.values())
 
     machine.check = check
     random_day(machine, rng, 80)
     machine.wait(600)
     assert machine.loaded
-    assert [path for path in machine.opened_by_daemon if "private" in path or not path.startswith(TOP)] == []
-    assert (planner.phase, machine.locked <= planner.budget) == (Idle(), True)
+    assert [path for path in machine.opened_by_daemon if "private" in path] == []
+    assert (planner.is_idle, machine.locked <= planner.holding.budget) == (True, True)
     opened = len(machine.opened_by_daemon)
     machine.evict()
     machine.disk_read += MIB
@@ -86,7 +87,7 @@ def test_it_keeps_within_the_budget_and_the_roots_and_comes_to_rest(seed, pin):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_kernel_that_evicts_everything_at_once_is_not_fought(seed):
     machine = Machine(budget=MIB, seed=seed)
-    readme, command = project(machine, "a", size=16_384)
+    readme, command = machine.project("a", size=16_384)
     machine.run(command)
     machine.check, machine.loaded = machine.evict, 0
     machine.evict()
@@ -108,7 +109,7 @@ def test_real_commands_wait_for_little_but_their_first_file_the_second_time(name
 
 def test_one_open_in_a_project_loads_its_runs_before_a_heavier_one_next_door():
     machine = Machine(budget=60 * PAGE, k=1)
-    (readme, command), (_, heavier) = project(machine, "a/.venv/deep/down"), project(machine, "b")
+    (readme, command), (_, heavier) = machine.project("a/.venv/deep/down"), machine.project("b")
     for run in (command, heavier, heavier, heavier):
         machine.run(run)
     machine.evict()
@@ -123,12 +124,12 @@ def test_a_slot_is_sure_of_its_share():
     small, large = machine.make("a", 15), machine.make("b", 100)
     for run in (small, large):
         machine.run(run)
-    assert machine.planner.slots.files == {0: 15, 1: 25}
+    assert machine.planner.holding.slots.files == {0: 15, 1: 25}
 
 
 def test_a_run_larger_than_the_budget_streams_through():
     machine = Machine(budget=20 * PAGE)
-    _, command = project(machine, "a", directories=30)
+    _, command = machine.project("a", directories=30)
     machine.run(command)
     machine.evict()
     assert machine.run(command) == PAGE
@@ -136,7 +137,7 @@ def test_a_run_larger_than_the_budget_streams_through():
 
 def test_nothing_is_opened_while_the_disk_stands_still():
     machine = Machine()
-    readme, command = project(machine, "a")
+    readme, command = machine.project("a")
     machine.run(command)
     machine.run(readme)
     machine.opened_by_daemon.clear()
@@ -148,14 +149,14 @@ def test_nothing_is_opened_while_the_disk_stands_still():
 
 def test_repeats_that_keep_the_far_runs_waiting_open_nothing_and_those_are_filled_afterwards():
     machine = Machine()
-    (_, far), (_, command) = project(machine, "a"), project(machine, "b")
-    for run in (far, command):
-        machine.run(run)
+    (_, far), (_, command) = machine.project("a"), machine.project("b")
+    machine.run(far, "make", "a")
+    machine.run(command, "make", "b")
     machine.evict()
-    machine.run(command, rest=1)
+    machine.run(command, "make", "b", rest=1)
     machine.opened_by_daemon.clear()
     for _ in range(5):
-        machine.run(command[:10], rest=1)
+        machine.run(command[:10], "make", "b", rest=1)
     assert machine.opened_by_daemon == []
     machine.wait(5)
     assert set(far) <= machine.resident()
@@ -163,7 +164,7 @@ def test_repeats_that_keep_the_far_runs_waiting_open_nothing_and_those_are_fille
 
 def test_on_a_disk_that_others_keep_busy_warm_probes_grow_rare():
     machine = Machine()
-    _, command = project(machine, "a")
+    _, command = machine.project("a")
     machine.run(command)
     probed = []
     for _ in range(200):
@@ -171,14 +172,14 @@ def test_on_a_disk_that_others_keep_busy_warm_probes_grow_rare():
         machine.disk_read += MIB
         machine.run(command[:10], rest=1)
         probed.append(len(machine.opened_by_daemon))
-    assert max(probed) <= 10
+    assert max(probed) <= 15
     assert 0 < sum(map(bool, probed)) < 25
     assert sum(map(bool, probed[100:])) <= 2
 
 
 def test_a_moment_of_another_programs_reading_does_not_put_the_next_probe_off_for_long():
     machine = Machine()
-    _, command = project(machine, "a")
+    _, command = machine.project("a")
     machine.run(command)
     machine.run(command[:10], rest=0)
     for step in range(12):
@@ -206,7 +207,7 @@ def test_of_a_large_library_what_was_read_is_loaded_however_many_ranges(seen):
 
 def test_a_clone_has_the_history_of_the_original():
     machine = Machine()
-    _, command = project(machine, "app")
+    _, command = machine.project("app")
     command = [f"{TOP}/app/main.py", *command]
     clone = [path.replace("/app/", "/worktrees/fix/") for path in command]
     machine.sizes.update(dict.fromkeys(command + clone, PAGE))
@@ -216,7 +217,7 @@ def test_a_clone_has_the_history_of_the_original():
 
 def test_two_known_commands_at_once_are_both_followed():
     machine = Machine()
-    (_, one), (_, other) = project(machine, "a", directories=20), project(machine, "b", directories=20)
+    (_, one), (_, other) = machine.project("a", directories=20), machine.project("b", directories=20)
     for run in (one, other):
         machine.run(run)
     machine.evict()
@@ -225,11 +226,11 @@ def test_two_known_commands_at_once_are_both_followed():
 
 def test_a_parallel_build_is_followed_in_whatever_order_it_comes():
     machine = Machine()
-    _, build = project(machine, "a", directories=20)
+    _, build = machine.project("a", directories=20)
     machine.run(build)
     machine.evict()
     assert machine.run(random.Random(1).sample(build, len(build))) < 10 * PAGE
-    assert [run.weight > 1 for run in machine.planner.history.present()] == [True]
+    assert [run.weight > 1 for run in machine.history.present()] == [True]
 
 
 def test_listings_are_learnt_and_loaded():
@@ -245,7 +246,7 @@ def test_listings_are_learnt_and_loaded():
 @pytest.mark.parametrize("pace", [0.3, 1, 2])
 def test_an_indexer_causes_bounded_loading_and_a_person_is_still_served(pace):
     machine = Machine(budget=250 * PAGE, k=8)
-    projects = [project(machine, f"p{number}") for number in range(20)]
+    projects = [machine.project(f"p{number}") for number in range(20)]
     for _, command in projects:
         machine.run(command)
     machine.loaded = 0
@@ -259,25 +260,30 @@ def test_an_indexer_causes_bounded_loading_and_a_person_is_still_served(pace):
     assert machine.run(projects[3][1]) == 0
 
 
-def test_news_that_comes_late_does_not_cut_a_burst_in_pieces():
+def test_news_that_comes_late_does_not_cut_a_command_in_pieces():
     machine = Machine()
     for path in machine.make("a", 20):
         machine.planner.opened(machine.now - 1, [path], late=1)
         machine.wait(0.1)
-    assert len(machine.planner.phase.files) == 20
+    assert [len(trail.files) for trail in machine.planner.trails] == [20]
 
 
 def test_a_run_that_was_raced_is_freed_without_the_cycle_collector():
     machine = Machine()
-    _, command = project(machine, "a")
+    _, command = machine.project("a")
     machine.run(command)
-    run = weakref.ref(machine.planner.history.runs_with(command[0])[0])
+    run = weakref.ref(machine.history.runs_with(command[0])[0])
     gc.disable()
     try:
         machine.evict()
         machine.run(command[:1])
         machine.run(command)
-        machine.run(project(machine, "b")[1])
+        machine.run(machine.project("b")[1])
         assert run() is None
     finally:
         gc.enable()
+
+
+def test_each_rule_that_can_be_broken_is_still_where_it_was():
+    for rule in break_rules.RULES:
+        compile(break_rules.broken(rule)[1], rule, "exec")

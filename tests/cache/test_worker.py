@@ -4,6 +4,7 @@ import time
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.history.known import History, Memory
 from fsserverd.cache.load.loader import Loader
+from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.worker import CacheWorker
 
@@ -18,8 +19,8 @@ def test_it_wakes_with_no_event_however_soon_the_planner_asks(box):
             return time.monotonic() + next(waits)
 
     waits, top = itertools.cycle(step * 1e-7 for step in range(50)), str(box.root)
-    planner = Impatient(History(Memory()), Accounts(), [top], top=top, budget=0)
-    worker = CacheWorker(planner, Loader(None), [top])
+    planner = Impatient(Context(History(Memory())), Accounts(), [top], top=top, budget=0)
+    worker = CacheWorker(planner, Loader(None), lambda: [top])
     for _ in range(3000):
         wakes, deadline = worker.ask(lambda planner: planner.wakes).result(timeout=30), time.monotonic() + 10
         while planner.wakes < wakes + 2:

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from fsserverd.cache.jobs import FindSiblings, Job, Load, Loaded, Measure, Pin, Result, Survey, Trace
+from fsserverd.cache.jobs import FindSiblings, Job, Load, Loaded, Measure, Pin, Result, Retrace, Survey
 from fsserverd.cache.load import lookups, tracing
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.locking import Pins
@@ -78,7 +78,7 @@ class Pool:
                 return hangs.guarded([job.directory], lambda: lookups.find_siblings(job, loader))
             case Survey():
                 return hangs.guarded(job.files, lambda: lookups.survey(job))
-            case Trace():
+            case Retrace():
                 return hangs.guarded(job.files, lambda: tracing.trace(job, loader))
             case Measure():
                 return hangs.guarded(job.files, lambda: lookups.measure(job, loader))

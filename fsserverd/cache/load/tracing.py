@@ -9,7 +9,7 @@ import re
 
 from fsserverd.base import paths
 from fsserverd.cache.history.runs import is_listing
-from fsserverd.cache.jobs import Trace, Traced
+from fsserverd.cache.jobs import Retrace, Retraced
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.lookups import look_up
 from fsserverd.linux import files
@@ -25,7 +25,7 @@ def without_version(name: str) -> str | None:
     return name[: found.start()] if (found := _VERSION.search(name)) else None
 
 
-def trace(job: Trace, loader: Loader) -> Traced:
+def trace(job: Retrace, loader: Loader) -> Retraced:
     @functools.cache
     def versions_in(directory: str) -> dict[str | None, list[str]]:
         found: dict[str | None, list[str]] = {}
@@ -54,7 +54,7 @@ def trace(job: Trace, loader: Loader) -> Traced:
                 moved[path] = new, found[1]
             else:
                 absent.append(path)
-    return Traced(job, moved, absent)
+    return Retraced(job, moved, absent)
 
 
 def _numbers(name: str) -> list[int]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from fsserverd.cache.history.known import History
 from fsserverd.cache.plan.guess import Trust
+from fsserverd.cache.plan.just_read import JustRead
 from fsserverd.cache.plan.pinning import Pinning
 from fsserverd.cache.plan.probing import Probing
 
@@ -17,5 +18,6 @@ class Context:
     toolchain_of: Callable[[str], str] = lambda path: ""
     """The toolchain that holds a path. Empty for one under the roots."""
     probing: Probing = field(default_factory=Probing)
+    warmed: JustRead = field(default_factory=JustRead)
     trust: Trust = field(default_factory=Trust)
     pins: Pinning = field(default_factory=Pinning)

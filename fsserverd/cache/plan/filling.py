@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 
 from fsserverd.base import paths, ranges
 from fsserverd.cache.history.trails import Trail
-from fsserverd.cache.jobs import Load, Loaded, Want, is_small
+from fsserverd.cache.jobs import Load, Loaded, Want
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.fill import Fill, Order
 from fsserverd.cache.plan.news import Novelty
@@ -41,14 +41,14 @@ class Filling:
     def is_active(self) -> bool:
         return bool(self._active)
 
-    def heard(self, now: float, project: str, novelty: Novelty, trail: Trail | None = None) -> bool:
+    def heard(self, now: float, project: str, novelty: Novelty) -> bool:
         """Something happened there. True if it is news from a project that had been silent."""
         visit = self._visit(project)
         moved, visit.heard_at = novelty > Novelty.ROUTINE and now > visit.heard_at + POLICY.silence, now
         if novelty is Novelty.NEW:
             self._context.probing.forgive(project)
         if novelty > Novelty.ROUTINE:
-            self._arrive(visit, now, trail)
+            self._arrive(visit, now)
         if moved:
             self.restraint.moved_at = now
         return moved
@@ -57,7 +57,7 @@ class Filling:
         """Probe it, whatever the disk has or has not done."""
         self._context.probing.forgive(project)
         self._visit(project).looked = None
-        self._arrive(self._visit(project), now, None)
+        self._arrive(self._visit(project), now)
 
     def found_cold(self, now: float) -> None:
         self.owe(now, ELSEWHERE)
@@ -117,8 +117,8 @@ class Filling:
             self._visits[project] = Visit(project)
         return self._visits[project]
 
-    def _arrive(self, visit: Visit, now: float, trail: Trail | None) -> None:
-        visit.hear_news(now, trail)
+    def _arrive(self, visit: Visit, now: float) -> None:
+        visit.hear_news(now)
         self._active.pop(visit, None)
         self._active[visit] = None
 
@@ -142,7 +142,7 @@ class Filling:
 
     def _begin(self, visit: Visit, slots: Slots) -> None:
         orders = [
-            Order(share.run.id, list(self._placed(share, slots.wants(share), visit)))
+            Order(share.run.id, list(self._placed(share, slots.wants(share))))
             for share in slots.shares
             if share.bytes and self._belongs(share, visit)
         ]
@@ -158,11 +158,10 @@ class Filling:
             return not (just_filled or run.id in self._unused or run.is_one_walk)
         return paths.within(run.home, visit.project) or paths.within(visit.project, run.project or "\0")
 
-    def _placed(self, share: Share, wants: Iterator[Want], visit: Visit) -> Iterator[tuple[str, Want]]:
+    def _placed(self, share: Share, wants: Iterator[Want]) -> Iterator[tuple[str, Want]]:
         home = self._project_of(share.run.home)
         for want in wants:
-            used = any(_has_warmed(trail, want) for trail in visit.trails)
-            if not (used or self._context.pins.holds(want.path)):
+            if not (self._context.warmed.has(want) or self._context.pins.holds(want.path)):
                 yield self._context.toolchain_of(want.path) or home, want
 
     def _finish(self, visit: Visit, fill: Fill, now: float) -> None:
@@ -178,8 +177,3 @@ class Filling:
                 context.history.loaded_in_vain(run)
             if fill.cold:
                 self.found_cold(now)
-
-
-def _has_warmed(trail: Trail, want: Want) -> bool:
-    """A cold open with no process to its name may be the only one, and read only a part of a large file."""
-    return want.path in trail.files and (is_small(want) or bool(trail.name) or not trail.cold)

@@ -14,6 +14,8 @@ class Holding:
         self._context, self._top, self.budget, self._pin = context, top, budget, pin
         self._servers = [Server(*each) for each in enumerate(servers)]
         """In order of arrival, the last to arrive first. A server that only serves a poller stays behind."""
+        self._arrival: str | None = None
+        """The project that work last came to."""
         self.guesses: Guesses | None = None
         self._guess: Run | None = None
         """Some of the guesses, which are held like a run but never learnt."""
@@ -31,8 +33,9 @@ class Holding:
                 stayed = paths.common(path, server.path) != self._top
                 self._servers[place] = Server(server.id, path, server.came if stayed else date)
 
-    def arrived(self, path: str) -> None:
+    def arrived(self, project: str, path: str) -> None:
         """Work has come to this file or listing. The server nearest to it goes first."""
+        self._arrival = project
         nearest = max(
             self._servers, key=lambda server: (len(paths.common(server.path, path)), -len(server.path))
         )
@@ -54,6 +57,7 @@ class Holding:
 
     def renamed(self, old: str, new: str) -> None:
         self._context.pins.renamed(old, new)
+        self._arrival = self._arrival and paths.renamed(self._arrival, old, new)
         if self._guess:
             moved = self._guess.renamed(old, new).keeping(self._context.allowed)
             self._guess = moved if moved.files else None
@@ -65,10 +69,14 @@ class Holding:
 
     def arrange(self) -> Slots:
         context, self.is_stale = self._context, False
-        places = {each for server in self._servers for each in (server.path, paths.parent(server.path))}
+        servers = list(self._servers)
+        # One open holds a server only until a log's next line draws it away, but the person is still there.
+        if self._arrival and not paths.within(self.latest, self._arrival):
+            servers[0] = servers[0]._replace(path=self._arrival)
+        places = {each for server in servers for each in (server.path, paths.parent(server.path))}
         if self._guess and self._guess.home not in places:
             self._guess = None
-        shares = in_order(context.history, self._servers, self._top, self._guess)
+        shares = in_order(context.history, servers, self._top, self._guess)
         if not self.slots.can_stay(shares, self.budget):
             self.slots = Slots(context.history, shares, self.budget, len(self._servers))
         if self._pin:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 from fsserverd.base import paths
 from fsserverd.cache.history.known import History
-from fsserverd.cache.jobs import Trace, Traced
+from fsserverd.cache.jobs import Retrace, Retraced
 from fsserverd.cache.policy import POLICY
 
 
@@ -46,17 +46,17 @@ class Mending:
     def call_off(self) -> None:
         self._wanted.clear()
 
-    def next_job(self, now: float) -> Trace | None:
+    def next_job(self, now: float) -> Retrace | None:
         for number, at in list(self._due.items()):
             if at <= now and number not in self._out:
                 del self._due[number]
                 if run := self._history.run(number):
                     self._out.add(number)
-                    return Trace(number, run.files)
+                    return Retrace(number, run.files)
                 self._wanted.discard(number)
         return None
 
-    def done(self, result: Traced) -> bool:
+    def done(self, result: Retraced) -> bool:
         """True if a load was waiting on it."""
         self._history.traced(number := result.job.run, result.moved, result.absent)
         self._out.discard(number)

@@ -15,13 +15,14 @@ from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.history.projects import Projects
 from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.history.trails import Trail, Trails
-from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Result, Siblings, Surveyed, Traced, is_small
+from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Result, Retraced, Siblings, Surveyed, is_small
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.fill import Fill
 from fsserverd.cache.plan.filling import ELSEWHERE, Filling
 from fsserverd.cache.plan.holding import Holding
 from fsserverd.cache.plan.mending import Mending
 from fsserverd.cache.plan.news import News, Novelty
+from fsserverd.cache.plan.probing import Reading
 from fsserverd.cache.plan.race import Race
 from fsserverd.cache.plan.review import Review
 from fsserverd.cache.policy import POLICY
@@ -49,7 +50,7 @@ class Planner:
         self.review = Review(history, accounts, self._learnt)
         self.races: dict[Trail, Race] = {}
         self._filling = Filling(context, self.projects.around)
-        self._mending, self._news = Mending(history), News()
+        self._mending, self.news = Mending(history), News()
         self._asked_by: dict[Job, Race | Fill | None] = {}
         self._may_guess = True
         self._now = self._waited_at = -math.inf
@@ -70,13 +71,24 @@ class Planner:
             self._filling.call_off()
         self.holding.limit(budget)
 
+    def read(self, now: float, reading: Reading) -> None:
+        """The machine's counters, as they are now."""
+        context = self.context
+        if reading.cache_falls != context.probing.latest.cache_falls:
+            context.warmed.cache_fell(now)
+        elif reading != context.probing.latest:
+            context.warmed.doubt()
+        context.probing.read(now, reading)
+
     def place(self, servers: Sequence[str]) -> None:
         self.holding.place(servers, self.review.date)
 
     def opened(self, now: float, entries: Iterable[str], late: float = 0) -> None:
         """Other processes opened these files and listings, under the roots. The news came `late`."""
-        self._late, latest = late, dict[str, tuple[Novelty, Trail, str]]()
+        self._late, latest = late, dict[str, tuple[Novelty, str]]()
         for path in entries:
+            if self.news.is_just_made(now, path):
+                continue
             trail = self.trails.opened(now, directory := paths.parent(path), path)
             if trail not in self.races:
                 self._race(trail, directory)
@@ -85,11 +97,11 @@ class Planner:
             self._count_access(path, self.races[trail])
             # A command's own files are no news. Its start was.
             if not (trail.name and paths.within(directory, trail.project)):
-                project, novelty = self.projects.around(directory), self._news.happened(now, path)
+                project, novelty = self.projects.around(directory), self.news.happened(now, path)
                 if project not in latest or novelty >= latest[project][0]:
-                    latest[project] = novelty, trail, path
-        for project, (novelty, trail, path) in latest.items():
-            self._hear(now, project, novelty, path, trail)
+                    latest[project] = novelty, path
+        for project, (novelty, path) in latest.items():
+            self._hear(now, project, novelty, path)
 
     def seen(self, look: Look) -> None:
         """What `/proc` showed."""
@@ -98,17 +110,20 @@ class Planner:
         was_cold = {trail for trail in self.races if trail.cold}
         for trail in self.trails.seen(look):
             race = self.races.get(trail) or self._race(trail, trail.project)
-            novelty = self._news.happened(look.at, f"{trail.project}\0{trail.name}")
+            novelty = self.news.happened(look.at, f"{trail.project}\0{trail.name}")
             race.is_routine = novelty is Novelty.ROUTINE
-            self._hear(look.at, race.project, novelty, paths.join(trail.project, ""), trail)
+            self._hear(look.at, race.project, novelty, paths.join(trail.project, ""))
         for trail, race in self.races.items():
             if trail.cold and trail not in was_cold:
                 self.context.probing.forgive(race.project)
 
     def entered(self, now: float, directory: str) -> None:
-        """A shell has moved there."""
-        inside = paths.join(directory, "")
-        self._hear(now, self.projects.around(directory), self._news.happened(now, inside), inside)
+        """A shell has moved there. That reads nothing, so the disk cannot say whether the place is cold."""
+        project, inside = self.projects.around(directory), paths.join(directory, "")
+        self._hear(now, project, novelty := self.news.happened(now, inside), inside)
+        if novelty > Novelty.ROUTINE:
+            self.context.warmed.doubt()
+            self._filling.owe(now, project)
 
     def written(self, now: float, files: Sequence[str] | None) -> None:
         """Files were written, renamed or deleted. None means that any may have been."""
@@ -116,9 +131,9 @@ class Planner:
         self.context.pins.release(files)
         for path in files or ():
             # An editor saves by putting a new file in the old one's place. Any other new file is no news.
-            if path in self._news or self.context.history.runs_with(path):
+            if path in self.news or self.context.history.runs_with(path):
                 project = self.projects.around(paths.parent(path))
-                self._hear(now, project, min(Novelty.FAMILIAR, self._news.happened(now, path)), path)
+                self._hear(now, project, min(Novelty.FAMILIAR, self.news.happened(now, path)), path)
 
     def renamed(self, now: float, old: str, new: str) -> None:
         self.context.history.renamed(old, new, self.context.allowed)
@@ -154,7 +169,7 @@ class Planner:
                 self.review.surveyed(result, now)
             case Measured():
                 self.review.measured(result)
-            case Traced():
+            case Retraced():
                 self._traced(now, result)
             case Pinned():
                 self.context.pins.done(result)
@@ -234,21 +249,21 @@ class Planner:
 
     def _race(self, trail: Trail, directory: str) -> Race:
         race = self.races[trail] = Race(trail, self.projects.around(directory), self.context)
+        self.context.warmed.began(trail)
         return race
 
-    def _hear(
-        self, now: float, project: str, novelty: Novelty, path: str, trail: Trail | None = None
-    ) -> None:
-        if self._filling.heard(now, project, novelty, trail):
-            self.holding.arrived(path)
+    def _hear(self, now: float, project: str, novelty: Novelty, path: str) -> None:
+        if self._filling.heard(now, project, novelty):
+            self.holding.arrived(project, path)
 
     def _end(self, race: Race) -> None:
         trail = race.trail
         self.trails.end(trail)
         del self.races[trail]
+        self.context.warmed.ended(trail)
         self.review.add(trail, race.disk_read)
         if trail.cold:
-            self._filling.heard(self._now, race.project, Novelty.FAMILIAR, trail)
+            self._filling.heard(self._now, race.project, Novelty.FAMILIAR)
             self._filling.found_cold(max(trail.last_new, trail.waited_at))
         if len(trail.files) <= POLICY.few_files and self._may_guess:  # there is time to guess in full
             self.holding.hold_guesses(race.guesses)
@@ -257,7 +272,7 @@ class Planner:
         self._filling.ran(run, gain.bytes / max(1, self.holding.budget))
         self.holding.is_stale = True
 
-    def _traced(self, now: float, result: Traced) -> None:
+    def _traced(self, now: float, result: Retraced) -> None:
         was_wanted, self.holding.is_stale = self._mending.done(result), True
         if was_wanted and (run := self.context.history.run(result.job.run)):
             self._filling.owe(now, self.projects.around(run.home))

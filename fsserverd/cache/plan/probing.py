@@ -51,6 +51,7 @@ class _Warm(NamedTuple):
     at: float
     wait: float
     disk_read: int
+    reading: Reading
 
     def next_wait(self, now: float) -> float:
         """Only a wait that ran out doubles, or one busy moment could put probes off for minutes."""
@@ -81,13 +82,16 @@ class Probing:
     def due_at(self, project: str, place: str | None, disk_read: int = 0) -> float:
         """`disk_read` is how much the disk has read during the command that asks."""
         warm = self._warm.get(project, {}).get(place)
+        if warm and place is not None and warm.reading == self.latest:
+            return float("inf")
         return float("-inf") if warm is None or disk_read > 2 * warm.disk_read else warm.at + warm.wait
 
     def found(self, project: str, place: str | None, now: float, disk_read: int = 0, *, cold: bool) -> None:
         places = self._warm[project] = self._warm.pop(project, {})
         before = places.pop(place, None)
         if not cold:
-            places[place] = _Warm(now, before.next_wait(now) if before else POLICY.first_wait, disk_read)
+            wait = before.next_wait(now) if before else POLICY.first_wait
+            places[place] = _Warm(now, wait, disk_read, self.latest)
         if len(self._warm) > POLICY.table:
             del self._warm[next(iter(self._warm))]
 

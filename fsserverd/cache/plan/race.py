@@ -100,9 +100,8 @@ class Race:
         return now >= due_at and place not in self._probes.values()
 
     def _probe(self, place: str, files: list[tuple[str, int]], *, guessed: bool) -> Load | None:
-        wants = sample(
-            [Want(path, self._parts(path, size)) for path, size in files if self._wants(path, size)]
-        )
+        coming = (Want(path, self._parts(path, size)) for path, size in files if self._wants(path, size))
+        wants = sample([want for want in coming if not self._context.warmed.has(want, but=self.trail)])
         if not wants:
             return None
         self._probes[job := Load(wants, guessed, probe=True)] = place

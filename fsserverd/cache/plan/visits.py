@@ -7,7 +7,6 @@ import enum
 import math
 from dataclasses import dataclass, field
 
-from fsserverd.cache.history.trails import Trail
 from fsserverd.cache.plan.fill import Fill
 from fsserverd.cache.plan.probing import Reading
 from fsserverd.cache.policy import POLICY
@@ -53,8 +52,6 @@ class Visit:
     """The last open there, news or not."""
     first_news: float = -math.inf
     last_news: float = -math.inf
-    trails: dict[Trail, None] = field(default_factory=dict)
-    """Those that brought the news. What they opened is warm."""
     looked: Reading | None = field(default_factory=Reading)
     """The machine as it was at the last fill. None if the project is to be probed whatever it has done."""
     fill: Fill | None = None
@@ -63,17 +60,11 @@ class Visit:
         self.state = TRANSITIONS[self.state, happening]
         if self.state in (State.QUIET, State.ARRIVED):
             self.fill = None
-        if self.state is State.QUIET or happening is Happening.DUE:
-            self.trails = {}
 
-    def hear_news(self, now: float, trail: Trail | None) -> None:
+    def hear_news(self, now: float) -> None:
         if self.state in (State.QUIET, State.FILLING):
             self.first_news = now
         self.last_news = now
-        if trail:
-            self.trails[trail] = None
-            if len(self.trails) > POLICY.few_files:
-                del self.trails[next(iter(self.trails))]
         self.take(Happening.NEWS)
 
 

@@ -1,0 +1,44 @@
+"""The files that are known to be warm, because a command has just read them. A fill need not open those."""
+
+from fsserverd.cache.history.trails import Trail
+from fsserverd.cache.jobs import Want, is_small
+from fsserverd.cache.policy import POLICY
+
+
+class JustRead:
+    def __init__(self) -> None:
+        self._running: set[Trail] = set()
+        self._ended: dict[str, bool] = {}
+        """With whether a large one may be taken as read in full."""
+        self._fell_at = float("-inf")
+
+    def began(self, trail: Trail) -> None:
+        self._running.add(trail)
+
+    def ended(self, trail: Trail) -> None:
+        self._running.remove(trail)
+        if len(self._ended) > POLICY.run_files:
+            self.doubt()
+        since_the_fall = (path for path, at in trail.files.items() if at > self._fell_at)
+        self._ended |= dict.fromkeys(since_the_fall, _reads_all(trail))
+
+    def doubt(self) -> None:
+        """Something may have been evicted since the commands that are over."""
+        self._ended = {}
+
+    def cache_fell(self, now: float) -> None:
+        self._fell_at = now - POLICY.lag
+        self.doubt()
+
+    def has(self, want: Want, but: Trail | None = None) -> bool:
+        path, fell_at = want.path, self._fell_at
+        known = [
+            _reads_all(each) for each in self._running - {but} if each.files.get(path, fell_at) > fell_at
+        ]
+        known += [self._ended[path]] if path in self._ended else []
+        return any(known) or (bool(known) and is_small(want))
+
+
+def _reads_all(trail: Trail) -> bool:
+    """A cold open with no process to its name may be the only one, and read only a part of a large file."""
+    return bool(trail.name) or not trail.cold

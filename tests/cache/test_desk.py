@@ -1,0 +1,323 @@
+"""A desk that is never quiet, on a pretend machine. `tests/daemon/test_desk.py` has a real one."""
+
+import itertools
+import random
+
+import pytest
+
+from fsserverd.base.ranges import PAGE
+from fsserverd.cache.plan.visits import TRANSITIONS, Happening, State
+from fsserverd.cache.policy import POLICY
+from tests.cache.machine import MIB, TOP, Machine
+
+DAY = 86400
+named_or_not = pytest.mark.parametrize("name", ["make", ""], ids=["named", "nameless"])
+
+
+def taught(name="make", **options):
+    machine = Machine(**options)
+    readme, files = machine.project("app", directories=10)
+    for _ in range(2):
+        machine.run(files, name, "app")
+    return machine, readme, files
+
+
+def come_back(machine, readme, seconds=2):
+    machine.evict()
+    machine.run(readme, rest=seconds)
+    return machine.resident()
+
+
+def make_noise(machine, kind, period=0.2):
+    log, others = machine.project("server")
+    numbers = itertools.count()
+    match kind:
+        case "a log":
+            machine.every(period, lambda: (machine.open(log[0]), machine.planner.written(machine.now, log)))
+        case "a log in the same project":
+            (own,) = machine.make("app/logs", 1, kind="log")
+            machine.every(period, lambda: machine.open(own))
+        case "new files":
+            machine.every(period, lambda: machine.open(machine.write(f"server/tmp/{next(numbers)}")))
+        case "a poller":
+            machine.poll(2.5 * period, others, "git status", "server")
+    machine.wait(30)
+
+
+NOISES = ["a log", "a log in the same project", "new files", "a poller"]
+
+
+def test_each_state_can_be_reached_and_left():
+    assert set(TRANSITIONS.values()) == set(State)
+    assert {TRANSITIONS[state, Happening.CALLED_OFF] for state in State} == {State.QUIET}
+    assert all((state, Happening.NEWS) in TRANSITIONS for state in State)
+
+
+@named_or_not
+@pytest.mark.parametrize("noise", NOISES)
+def test_a_return_loads_all_whatever_else_goes_on(noise, name):
+    machine, readme, files = taught(name, latency=0.01)
+    make_noise(machine, noise)
+    for _ in range(5):
+        assert set(files) <= come_back(machine, readme)
+        machine.run(files, name, "app", rest=20)
+
+
+@pytest.mark.parametrize("k", [1, 2, 8])
+def test_a_return_comes_first_though_a_log_draws_its_server_away(k):
+    machine = Machine(budget=110 * PAGE, k=k)
+    projects = {name: machine.project(name, directories=10) for name in "abcd"}
+    for name, (_, files) in [*projects.items()] * 2:
+        machine.run(files, "make", name)
+    make_noise(machine, "a log")
+    for name, (readme, files) in projects.items():
+        assert len(set(files) & come_back(machine, readme)) > 50
+        machine.run(files, "make", name)
+
+
+def test_a_return_just_after_a_command_loads_what_has_gone_since():
+    machine, readme, files = taught()
+    machine.run(files, "make", "app", rest=1)
+    assert set(files) <= come_back(machine, readme)
+
+
+def test_a_poller_has_one_row_among_the_commands():
+    machine, _, files = taught()
+    make_noise(machine, "a poller")
+    machine.run(files, "pytest", "app", rest=60)
+    names = [command.name for command in machine.planner.accounts.benefit.recent]
+    assert {"make", "pytest"} <= set(names)
+    assert names.count("git status") <= 2  # its first run gained something
+
+
+def test_a_shell_that_enters_a_project_is_a_return():
+    machine, _, files = taught()
+    machine.evict()
+    machine.cd("app")
+    machine.wait(1)
+    assert set(files) <= machine.resident()
+
+
+def test_each_save_after_the_cache_is_dropped_loads_though_the_disk_is_still():
+    machine, _, files = taught()
+    for _ in range(5):
+        machine.drop_caches()
+        machine.planner.written(machine.now, files[:1])
+        machine.wait(2)
+        assert set(files) <= machine.resident()
+
+
+def test_a_file_that_is_made_and_read_back_is_no_arrival():
+    machine, _, _ = taught()
+    machine.drop_caches()
+    machine.loaded = 0
+    machine.open(machine.write("app/out"))
+    machine.wait(60)
+    assert (machine.loaded, len(machine.history.present())) == (0, 1)
+
+
+@named_or_not
+def test_each_return_loads_on_a_very_slow_disk_that_reports_its_read_late(name):
+    machine, readme, files = taught(name, latency=0.4)
+    for _ in range(5):
+        machine.evict()
+        machine.planner.opened(machine.now, readme)
+        machine.after(0.4, lambda: machine.read(readme[0], ((0, PAGE),)))
+        machine.wait(10)
+        assert set(files) <= machine.resident()
+        machine.run(files, name, "app")
+
+
+def test_a_fill_stands_still_while_a_command_waits_on_the_disk_and_then_goes_on():
+    machine, readme, files = taught(latency=0.2)
+    others = [path for number in range(100) for path in machine.make(f"app/new/{number}", 1)]
+    come_back(machine, readme, seconds=0.5)
+    machine.run(others[:30], "tar", "app", rest=0, pace=0.01)
+    before = len(machine.resident() & set(files))
+    machine.run(others[30:], "tar", "app", rest=0, pace=0.02)
+    assert len(machine.resident() & set(files)) == before < len(files)
+    machine.wait(5)
+    assert set(files) <= machine.resident()
+
+
+def test_a_fill_stands_still_when_the_person_has_moved_on_to_work_elsewhere():
+    machine, readme, files = taught()
+    _, others = machine.project("other")
+    machine.run(others, "make", "other")
+    machine.cached = {path: machine.cached[path] for path in others}
+    machine.run(readme, rest=0.1)
+    machine.run(others, "make", "other", rest=0, pace=0.05)
+    assert not machine.resident() & set(files)
+    machine.wait(5)
+    assert set(files) <= machine.resident()
+
+
+def test_other_projects_are_loaded_once_for_each_time_that_they_are_used():
+    machine, readme, files = taught()
+    _, far = machine.project("far")
+    machine.run(far, "make", "far")
+    assert set(far) <= come_back(machine, readme, 10)
+    machine.run(files, "make", "app")
+    assert not set(far) & come_back(machine, readme, 10)
+    machine.run(far, "make", "far")
+    assert set(far) <= come_back(machine, readme, 10)
+
+
+@named_or_not
+def test_a_one_off_never_displaces_a_habit_and_soon_stops_being_loaded(name):
+    machine, readme, files = taught(name, budget=8 * MIB)
+    (dump,) = machine.make("app/deep/down/in/data", 1, size=13 * MIB, kind="sql")
+    machine.run([dump], name and "sha256sum", "app")
+    loaded = []
+    for _ in range(5):
+        assert set(files) <= come_back(machine, readme, 10)
+        loaded.append(dump in machine.cached)
+        machine.run(files, name, "app")
+    assert loaded[2:] == [False] * 3
+
+
+def test_habits_come_before_a_one_off_of_smaller_files():
+    machine = Machine(budget=100 * PAGE)
+    readme, files = machine.project("app", size=2 * PAGE)
+    for entries, name in [(files, "make"), (files, "make"), (machine.make("app/a/b/c", 100), "wc")]:
+        machine.run(entries, name, "app")
+    assert set(files) <= come_back(machine, readme)
+
+
+def whole_directories(machine, count=30):
+    found = [[f"{TOP}/app/src/{n}/", *machine.make(f"app/src/{n}", 10)] for n in range(count)]
+    return list(itertools.chain(*found))
+
+
+@named_or_not
+def test_a_sweep_is_loaded_only_once_it_has_come_again(name):
+    machine = Machine()
+    readme, _ = machine.project("app")
+    files = whole_directories(machine)
+    machine.run(files, name and "eslint", "app", rest=DAY)
+    assert come_back(machine, readme) == set(readme)
+    machine.run(files, name and "eslint", "app", rest=DAY)
+    assert set(files) <= come_back(machine, readme)
+
+
+@named_or_not
+def test_a_walk_does_not_erase_a_command_that_lists_directories(name):
+    machine = Machine()
+    readme, _ = machine.project("app")
+    listings = [f"{TOP}/app/src/{number}/" for number in range(300)]
+    files = machine.make("app/.git", 20) + listings
+    machine.run(files, name and "git status", "app")
+    for _ in range(3):
+        machine.run(listings, name and "du", "app")
+    assert set(files) <= come_back(machine, readme)
+
+
+@named_or_not
+def test_a_different_sample_each_time_is_not_loaded_whole(name):
+    machine, rng = Machine(), random.Random(0)
+    readme, _ = machine.project("app")
+    files = [path for number in range(20) for path in machine.make(f"app/cases/{number}", 100)]
+    counts = []
+    for _ in range(12):
+        come_back(machine, readme)
+        machine.run(rng.sample(files, 100), name, "app")
+        counts.append(len(machine.resident()))
+    assert max(counts[2:]) <= 300
+
+
+def test_files_that_have_gone_leave_the_budget():
+    machine, readme, files = taught()
+    for path in files[50:]:
+        del machine.sizes[path]
+    come_back(machine, readme)
+    assert machine.planner.holding.slots.held.keys() & set(files) == set(files[:50])
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_an_hour_with_nobody_at_the_desk_loads_at_most_one_budget_and_leaves_history_useful(noise):
+    """Memory is so tight that everything is evicted each minute."""
+    machine, budget = Machine(budget=MIB, k=8), MIB
+    projects = {name: machine.project(name, directories=10) for name in ("app", "b", "c", "d")}
+    for name, (_, files) in [*projects.items()] * 2:
+        machine.run(files, "make", name)
+    make_noise(machine, noise, period=2)
+    machine.loaded = 0
+    machine.every(60, machine.drop_caches)
+    machine.wait(3600)
+    assert machine.loaded <= budget
+    for name, (readme, files) in projects.items():
+        come_back(machine, readme, 4)
+        assert machine.run(files, "make", name) == 0
+
+
+def test_what_recurs_is_no_arrival_until_it_has_stayed_away():
+    machine, readme, files = taught()
+    for _ in range(2 * POLICY.routine):
+        machine.run(readme, rest=1)
+    machine.wait(5)
+    assert come_back(machine, readme) == set(readme)
+    machine.wait(3 * POLICY.lately)
+    assert set(files) <= come_back(machine, readme)
+
+
+def test_a_command_that_finds_all_warm_has_its_projects_other_commands_loaded():
+    machine, _, files = taught()
+    others = machine.make("app/docs", 20)
+    machine.run(others, "sphinx", "app")
+    machine.drop_caches()
+    machine.cached = {path: {0} for path in others}
+    machine.run(others, "sphinx", "app")
+    assert set(files) <= machine.resident()
+
+
+def test_the_last_project_is_loaded_first_at_the_start():
+    machine, _, files = taught()
+    machine.drop_caches()
+    machine.planner.start(machine.now)
+    machine.begin("vim", "notes")
+    machine.wait(1)
+    assert set(files) <= machine.resident()
+
+
+def test_a_poller_that_is_always_at_work_holds_no_fill_up():
+    machine, readme, files = taught()
+    _, others = machine.project("server")
+    machine.poll(0.3, others[:3], "git status", "server")
+    machine.wait(30)
+    assert set(files) <= come_back(machine, readme)
+
+
+def test_fills_stay_prompt_for_a_person_who_uses_them():
+    machine, readme, files = taught(budget=110 * PAGE)
+    for _ in range(10):
+        assert set(files) <= come_back(machine, readme, 1)
+        machine.run(files, "make", "app", rest=60)
+
+
+def test_a_dropped_cache_is_probed_however_long_the_probes_had_been_warm():
+    machine, _, files = taught()
+    for seconds in [60] * 8 + [5]:
+        machine.disk_read += MIB
+        machine.planner.written(machine.now, files[:1])
+        machine.wait(seconds)
+    machine.drop_caches()
+    machine.planner.written(machine.now, files[:1])
+    machine.wait(1)
+    assert set(files) <= machine.resident()
+
+
+@pytest.mark.parametrize(("count", "probes"), [(100, 0), (10, 2)])
+def test_one_stray_read_during_a_warm_build_does_not_keep_a_watcher_building(count, probes):
+    machine, _, files = taught()
+    machine.run(files, "make", "app", rest=1)
+    machine.opened_by_daemon.clear()
+    number = machine.begin("make", "app")
+    machine.run(files[:count], rest=0)
+    machine.disk_read += PAGE
+    machine.look(waiting=number)
+    machine.wait(2)
+    during = len(machine.opened_by_daemon)
+    machine.exit(number)
+    machine.wait(60)
+    assert during <= probes * (POLICY.probe_files + 1)
+    assert probes or machine.opened_by_daemon == []
