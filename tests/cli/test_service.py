@@ -129,9 +129,10 @@ def test_a_second_install_names_the_roots_that_it_drops(box, systemctl):
     assert f"no longer a root: {box.root};" in cli("service", "install", odd).stderr
 
 
-def test_install_is_refused_beside_a_daemon_that_was_started_by_hand(box, systemctl):
+def test_install_is_refused_beside_a_daemon_that_was_started_by_hand(box, systemctl, monkeypatch):
     systemctl.write_text("#!/bin/sh\necho 0\n")
     box.start()
+    monkeypatch.delenv("FSSERVERD_TOOLCHAINS")
     assert "fsserverd stop" in refusal("service", "install", box.root, "--state-dir", box.state, code=1)
     assert not (box.path / ".config").exists()
 

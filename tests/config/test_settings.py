@@ -20,7 +20,7 @@ def config(tmp_path):
 
 def test_the_example_shows_every_setting_at_its_default(config):
     config.write_text(re.sub(r"(?m)^# (?=\w+ = )", "", EXAMPLE.read_text()))
-    assert tomllib.loads(config.read_text()).keys() | {"quantum_seed"} == set(settings.NAMES)
+    assert tomllib.loads(config.read_text()).keys() | {"budget", "quantum_seed"} == set(settings.NAMES)
     assert settings.load(None).settings == Settings()
 
 
@@ -101,3 +101,9 @@ def test_every_spelling_that_was_ever_taken_still_is(name, spellings, value):
 def test_no_setting_takes_a_value_of_the_wrong_kind(name, value):
     with pytest.raises(UsageError, match=f"setting {name} = "):
         settings.load(None, **{name: value})
+
+
+@pytest.mark.parametrize(("mib", "budget"), [(64, 16), (2048, 256), (16_384, 2048), (1 << 20, 4096)])
+def test_the_default_budget_follows_the_memory(monkeypatch, mib, budget):
+    monkeypatch.setattr(settings.memory, "total", lambda: mib << 20)
+    assert settings.load(None).settings.budget == budget << 20

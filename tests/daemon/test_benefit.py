@@ -5,7 +5,7 @@ from tests.harness import REST, cli_json, make_files, perform, until
 
 
 def test_a_cold_command_is_credited_by_name_and_the_totals_outlast_kill_9(quiet):
-    files = make_files(quiet.root / "web/node_modules/left\udcffpad", 30, suffix=".js")
+    files = make_files(quiet.root / "w\udcffb/node_modules/left-pad", 30, suffix=".js")
     pages = quiet.evicted(files)
     daemon = quiet.start()
     with pages.locked(files):
@@ -20,10 +20,10 @@ def test_a_cold_command_is_credited_by_name_and_the_totals_outlast_kill_9(quiet)
         perform(daemon, files)
     benefit = daemon.until(lambda status: status["benefit"]["files"] >= 29)["benefit"]
     assert (benefit["bytes"] >= 29 * 16384, benefit["seconds"] > 0) == (True, True)
-    assert benefit["commands"][-1]["name"] == "web: left\udcffpad"
+    assert benefit["commands"][-1]["name"] == "w\udcffb: .js files"
     for view in ("status", "top"):
         shown = daemon.cli(view).stdout
-        assert shown.index("Saved about") < shown.index("web: left\\xffpad") < shown.index("server")
+        assert shown.index("Saved about") < shown.index("w\\xffb: .js") < shown.index("server")
     until(lambda: sum(event["bytes"] for event in daemon.events("command")) == benefit["bytes"])
     daemon.process.kill(), daemon.process.wait()
     assert quiet.start().settled()["benefit"] == benefit
@@ -34,8 +34,8 @@ def test_a_cold_command_is_credited_by_name_and_the_totals_outlast_kill_9(quiet)
 
 
 def test_status_and_config_tell_of_the_daemon_as_it_runs(box):
-    short = "from fsserverd.cache.load import pressure; pressure.free_memory = lambda system: 128 << 20"
-    daemon = box.start("-k", "3", patch=short)
+    short = "from fsserverd.linux import memory; memory.free = lambda system: 128 << 20"
+    daemon = box.start("-k", "3", "--budget", "256M", patch=short)
     daemon.until(lambda status: status["budget_now"] == 32 << 20)
     assert "of a budget of 32 MiB, cut from 256 MiB" in daemon.cli("status").stdout
     assert json.loads(daemon.cli("config", "--json").stdout)["k"] == {

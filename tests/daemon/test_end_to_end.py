@@ -187,8 +187,8 @@ def test_its_own_imports_are_no_requests_when_it_is_installed_under_a_root(box, 
     hook = (
         "import sys; sys.addaudithook(lambda event, args: event == 'import' and print(args[0], flush=True))"
     )
-    watching = "from fsserverd.watch import choice as w; real = w.open_source\n"
-    watching += f"w.open_source = lambda *words: exec({hook!r}, {{}}) or real(*words)"
+    watching = "from fsserverd.watch.mirror import Mirror; real = Mirror.__init__\n"
+    watching += f"Mirror.__init__ = lambda *words, **more: exec({hook!r}, {{}}) or real(*words, **more)"
     daemon = box.start("--lca", lca, patch=watching, stdout=subprocess.PIPE)
     daemon.sees(file)
     daemon.cli("explain", file)

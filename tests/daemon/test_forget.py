@@ -3,12 +3,7 @@ import json
 
 import pytest
 
-from tests.harness import KIB, cli, cli_json, make_files, perform, read, until
-
-
-def everything_in(state):
-    files = [file for file in state.iterdir() if file.is_file()]
-    return b"".join((gzip.decompress if file.suffix == ".gz" else bytes)(file.read_bytes()) for file in files)
+from tests.harness import KIB, cli, cli_json, everything_in, make_files, perform, read, until
 
 
 @pytest.mark.parametrize("daemon_is", ["running", "stopped", "killed"])
@@ -22,7 +17,7 @@ def test_no_trace_is_left_and_the_log_still_analyses(box, daemon_is):
         daemon.settled()
     for files in (kept, hidden):
         perform(daemon, files, times=2)
-    until(lambda: any("secretpkg" in event["name"] for event in daemon.events("command")))
+    until(lambda: any("secret" in event["name"] for event in daemon.events("command")))
     before = cli_json("analyze", "--state-dir", box.state)
     assert (box.state / "events.jsonl.1").exists()
     if daemon_is == "stopped":

@@ -132,7 +132,7 @@ def test_hostile_names_round_trip_and_are_harmless_on_a_terminal(either):
 
 @needs_root
 @pytest.mark.parametrize("mode", ["prefetch", "pin"])
-def test_another_users_files_are_loaded_with_their_atime_kept_and_reported_as_unknown(box, mode):
+def test_another_users_files_are_loaded_with_their_atime_kept_and_are_counted(box, mode):
     skip_unless_ordinary()
     with as_root():
         files = make_files(box.root / "a", 4)
@@ -143,5 +143,4 @@ def test_another_users_files_are_loaded_with_their_atime_kept_and_reported_as_un
     with as_root():
         until(lambda: pages.loaded() == set(files))
     assert [file.stat().st_atime_ns for file in files[1:]] == atimes
-    assert daemon.settled()["cache"]["loaded_bytes"] is None
-    assert "unknown" in daemon.cli("status").stdout
+    daemon.until(lambda status: status["cache"]["loaded_bytes"] == sum(f.stat().st_size for f in files[1:]))

@@ -184,8 +184,9 @@ trigger = {str(either.root / "f000.txt")!r}
 {owner}.{method} = lambda *args, **named: 1 / 0 if os.path.exists(trigger) else real(*args, **named)
 """
     daemon = either.start(patch=patch)
-    read(*make_files(either.root))
-    assert daemon.process.wait(20) == 1
+    (file,) = make_files(either.root)
+    until(lambda: read(file) or daemon.process.poll() is not None)
+    assert daemon.process.returncode == 1
     assert "internal error" in daemon.stderr()
     assert "Traceback" not in daemon.stderr()
     assert "ZeroDivisionError" in daemon.events("fatal")[0]["traceback"]

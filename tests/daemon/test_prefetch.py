@@ -1,4 +1,3 @@
-import contextlib
 import os
 import random
 import shutil
@@ -23,9 +22,7 @@ from tests.harness import (
 
 @pytest.fixture(autouse=True)
 def _on_a_disk_of_its_own_if_possible(box):
-    """Other tests' reads would set off warm probes, and those put off the one that a test waits for."""
-    with contextlib.suppress(pytest.skip.Exception, FileNotFoundError):  # no right to mount, or no mkfs
-        box.own_disk()
+    box.own_disk_if_possible()
 
 
 @pytest.fixture
@@ -186,6 +183,7 @@ def test_the_accounts_follow_a_file_whatever_its_name(box, rename):
     perform(daemon, files[:1])
     daemon.until(lambda status: status["cache"]["loaded_bytes"] == 32 * KIB)
     rename(files[1], box.root / "another name")
+    perform(daemon, [])
     perform(daemon, [box.root / "another name"])
     daemon.until(lambda status: status["cache"]["used_bytes"] == 16 * KIB)
 

@@ -113,8 +113,8 @@ def test_a_cold_scan_stands_aside_only_while_others_read_the_disk(quiet, busy):
     patch = f"""
 from fsserverd.watch.pace import Pace
 worked = Pace.worked
-def counted(pace, began):
-    worked(pace, began)
+def counted(pace, began, *more):
+    worked(pace, began, *more)
     with open("{quiet.path}/slices", "a") as slices:
         slices.write("r" if pace.resume_at > began else "w")
 Pace.worked = counted

@@ -1,5 +1,6 @@
 import bisect
 import contextlib
+import gzip
 import json
 import os
 import random
@@ -101,9 +102,9 @@ def test_churn_does_not_push_out_history_and_what_is_forgotten_is_freed(box):
         perform(daemon, files)
     daemon.stop()
     patch = f"""
-import signal, weakref
+import dataclasses, signal, weakref
 from fsserverd.cache.history import known as history
-history.MAX_ENTRIES = 3 * (10 + history.ENTRIES_PER_RUN)
+history.POLICY = dataclasses.replace(history.POLICY, history_entries=3 * (10 + history.ENTRIES_PER_RUN))
 alive, make = weakref.WeakSet(), history.Run.__init__
 history.Run.__init__ = lambda run, *a, **k: make(run, *a, **k) or (alive.add(run) if run.id else None)
 signal.signal(signal.SIGUSR1, lambda *_: open("{box.path}/alive", "w").write(str(len(alive))))
@@ -208,10 +209,31 @@ def test_state_of_format_2_opens_whole(tmp_path):
     saved = (store := Store(tmp_path)).load()
     store.close()
     assert (store.problems, saved.placement.requests) == ({}, 3)
-    assert [run.sized_files() for run in saved.memory.runs] == [
+    assert [dict(run.likely()) for run in saved.memory.runs] == [
         {"/proj/src/": 4096, "/proj/src/a.c": 100, "/proj/bad\udcff/b.c": 100, "/proj/docs/big.bin": 1 << 20}
     ]
     assert dict(saved.memory.extents)["/proj/docs/big.bin"].ranges
+
+
+def test_a_journal_of_format_2_is_taken_in(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "state.db")) as db:
+        db.executescript((DATA / "format-2/state.sql").read_text())
+    change = {"runs": [[2, 1.5, 1797780500.0, ["/proj/new.c"], [7], 2]], "runs_gone": [], "extents": []}
+    (tmp_path / "state.changes.gz").write_bytes(gzip.compress(json.dumps(change).encode() + b"\n"))
+    for saved in (Store(tmp_path).peek(), (store := Store(tmp_path)).load()):
+        assert [(run.id, len(run.files), run.times) for run in saved.memory.runs] == [(1, 4, 1), (2, 1, 2)]
+        assert saved.benefit.recent[0].name == "proj: .c files"
+    store.close()
+
+
+def test_state_of_format_3_opens_whole(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "state.db")) as db:
+        db.executescript((DATA / "format-3/state.sql").read_text())
+    saved = (store := Store(tmp_path)).load()
+    store.close()
+    (run,) = saved.memory.runs
+    assert (store.problems, saved.toolchains, run.name, run.project) == ({}, ("/sdk",), "make all", "/proj")
+    assert (dict(run.likely()), run.in_vain) == ({"/proj/a.c": 100, "/sdk/bad\udcff.h": 5}, 1)
 
 
 def test_sighup_takes_good_settings_and_keeps_the_old_over_bad_ones(either):

@@ -135,32 +135,43 @@ def test_a_set_from_anyone_opens_nothing_outside_its_directory(box):
     assert [warmed[key] for key in ("files", "bytes", "missing", "no_room")] == [1, 16 * KIB, 3, 1]
 
 
-MEMBERS = [
-    Member("/p/", 0, ()),
-    Member("/p/a b/", 0, ()),
-    Member("/p/a b/caf\u00e9\udcff", 5, ranges.first(5)),
-    Member("/p/lib.so", 1 << 24, ((0, 1 << 16), (1 << 20, 1 << 16))),
-]
+MEMBERS = setfile.WorkingSet(
+    [
+        Member("/p/", 0, ()),
+        Member("/p/a b/", 0, ()),
+        Member("/p/a b/caf\u00e9\udcff", 5, ranges.first(5)),
+        Member("/p/lib.so", 1 << 24, ((0, 1 << 16), (1 << 20, 1 << 16))),
+    ],
+    [Member("/usr/bin/cc", 5, ranges.first(5)), Member("/home/a/.cargo/bin/", 0, ())],
+)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 def test_a_set_reads_back_however_an_editor_saved_it(tmp_path, encoding):
-    (file := tmp_path / "set").write_text(setfile.dumps(MEMBERS, "/p"), encoding, newline="\r\n")
-    assert setfile.read(str(file), "/p") == MEMBERS
+    (file := tmp_path / "set").write_text(setfile.dumps(MEMBERS, "/p", "/home/a"), encoding, newline="\r\n")
+    assert setfile.read(str(file), "/p", "/home/a") == MEMBERS
+
+
+def test_a_set_with_no_toolchains_has_format_1_and_reads_back(tmp_path):
+    own = MEMBERS._replace(toolchains=[])
+    (file := tmp_path / "set").write_text(setfile.dumps(own, "/p", "/home/a"))
+    assert (json.loads(file.read_text())["version"], setfile.read(str(file), "/p", "/home/b")) == (1, own)
 
 
 def test_a_set_that_is_cut_anywhere_is_refused(tmp_path):
-    text = setfile.dumps(MEMBERS, "/p").rstrip()
+    text = setfile.dumps(MEMBERS, "/p", "/home/a").rstrip()
     for end in range(len(text)):
         (file := tmp_path / "set").write_text(text[:end])
         with pytest.raises(UsageError, match="not a saved working set"):
-            setfile.read(str(file), "/p")
+            setfile.read(str(file), "/p", "/home/a")
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"kind": "fsserverd working set", "version": 2}', "upgrade it"),
+        ('{"kind": "fsserverd working set", "version": 3}', "upgrade it"),
+        ('{"kind": "fsserverd working set", "version": 2, "files": []}', '"toolchains"'),
+        ('{"kind": "fsserverd working set", "version": 2, "files": [], "toolchains": [["a", 5]]}', "/ or ~/"),
         ('{"kind": "fsserverd working set", "version": 1, "files": [["a", "5"]]}', "entry 1"),
         ('{"kind": "fsserverd working set", "version": 1, "files": [["a", 5, [[-1, 2]]]]}', "entry 1"),
         ('{"kind": "fsserverd working set", "version": 1, "files": [], "files": []}', "given twice"),

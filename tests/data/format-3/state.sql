@@ -1,0 +1,12 @@
+BEGIN TRANSACTION;
+CREATE TABLE benefit (id INTEGER PRIMARY KEY CHECK (id = 0), json TEXT NOT NULL);
+INSERT INTO "benefit" VALUES(0,'[1798040000.0, [0, 0, 0.0], false, []]');
+CREATE TABLE extents (path TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE placement (id INTEGER PRIMARY KEY CHECK (id = 0), json TEXT NOT NULL);
+INSERT INTO "placement" VALUES(0,'{"k": 1, "policy": "dc", "servers": ["/proj"], "total_requests": 2, "total_cost": 0}');
+CREATE TABLE runs (id INTEGER PRIMARY KEY, weight REAL NOT NULL, seen REAL NOT NULL, files TEXT NOT NULL, sizes TEXT NOT NULL DEFAULT '[]', times INTEGER NOT NULL DEFAULT 1, command TEXT NOT NULL DEFAULT '["", ""]', chances TEXT NOT NULL DEFAULT '[]', in_vain INTEGER NOT NULL DEFAULT 0);
+INSERT INTO "runs" VALUES(1,2.0,1798050000.0,'["/proj/a.c", "/proj/rare.c", "/sdk/bad\udcff.h"]','[100, 100, 5]',2,'["make all", "/proj"]','[75, 12, 75]',1);
+CREATE TABLE toolchains (id INTEGER PRIMARY KEY CHECK (id = 0), json TEXT NOT NULL);
+INSERT INTO "toolchains" VALUES(0,'["/sdk"]');
+COMMIT;
+PRAGMA user_version = 3;
