@@ -15,6 +15,7 @@ PROGRAM = "/opt/check/venv/bin/fsserverd"
 HOME = Path("/home/dev")
 ROOT, OTHER, CONFIG = HOME / "src", HOME / "other", HOME / ".config/fsserverd/config.toml"
 FILES = [ROOT / directory / f"{number}.txt" for directory in "abc" for number in range(12)]
+PROJECT, CRATES = ROOT / "a", [HOME / f".cargo/registry/{number}/lib.rs" for number in range(12)]
 AS_DEV = ["setpriv", "--reuid=dev", "--regid=dev", "--init-groups", "env", f"HOME={HOME}"]
 AS_DEV += ["XDG_RUNTIME_DIR=/run/user/1000"]
 REBOOTED = Path("/opt/check/rebooted")
@@ -90,6 +91,25 @@ def assert_loads_ahead():
         until(lambda: pages.loaded() == set(FILES))
 
 
+def assert_learns_a_command_with_its_toolchain(script):
+    write(PROJECT / script, 'sleep 2; cat "$@" >/dev/null; sleep 1')
+
+    def is_learnt():
+        sh(*AS_DEV, "env", "--chdir", PROJECT, "sh", script, *CRATES)
+        time.sleep(3)
+        return f"sh {script}" in fsserverd("history", CRATES[-1].parent)
+
+    until(is_learnt)
+    assert {"/usr", f"{HOME}/.cargo/registry"} <= {
+        t["path"] for t in status()["toolchains"] if t["directories"]
+    }
+    with contextlib.closing(Pages(CRATES)) as pages:
+        pages.evict()
+        assert not pages.loaded()
+        sh(*AS_DEV, "sh", "-c", f"sleep 2; cd {PROJECT}; sleep 5; :")
+        until(lambda: pages.loaded() == set(CRATES))
+
+
 def install_is_refused_beside_a_daemon_started_by_hand():
     with subprocess.Popen([*AS_DEV, PROGRAM, "run", ROOT], stderr=subprocess.DEVNULL):
         try:
@@ -109,6 +129,10 @@ def the_user_unit_starts_with_openat2_and_loads_ahead():
     assert (found["state"], found["source"], found["pid"]) == ("running", "fanotify", int(USER["MainPID"]))
     teach()
     assert_loads_ahead()
+
+
+def the_user_unit_sees_commands_toolchains_and_shells():
+    assert_learns_a_command_with_its_toolchain("user.sh")
 
 
 def a_reload_takes_good_settings_and_refuses_bad_ones():
@@ -162,6 +186,10 @@ def the_system_unit_starts_with_openat2_is_found_and_loads_ahead():
     assert_loads_ahead()
 
 
+def the_sandbox_sees_commands_toolchains_and_shells():
+    assert_learns_a_command_with_its_toolchain("system.sh")
+
+
 def the_sandbox_sees_a_later_mount():
     sh(*AS_DEV, "mkdir", point := ROOT / "mnt")
     sh("mount", "-t", "tmpfs", "none", point)
@@ -180,6 +208,7 @@ def the_system_unit_pins_beyond_the_users_limit_and_doctor_knows():
 BEFORE_THE_REBOOT = (
     install_is_refused_beside_a_daemon_started_by_hand,
     the_user_unit_starts_with_openat2_and_loads_ahead,
+    the_user_unit_sees_commands_toolchains_and_shells,
     a_reload_takes_good_settings_and_refuses_bad_ones,
     it_is_restarted_after_kill_9_and_by_the_watchdog,
 )
@@ -188,6 +217,7 @@ AFTER_THE_REBOOT = (
     bad_settings_are_an_error_in_the_journal_and_uninstall_leaves_nothing,
     the_system_unit_does_not_retry_a_program_that_is_not_on_its_path,
     the_system_unit_starts_with_openat2_is_found_and_loads_ahead,
+    the_sandbox_sees_commands_toolchains_and_shells,
     the_sandbox_sees_a_later_mount,
     the_system_unit_pins_beyond_the_users_limit_and_doctor_knows,
 )
@@ -206,7 +236,7 @@ def main():
         check(AFTER_THE_REBOOT)
         print("all checks passed")
         return "poweroff"
-    for file in [*FILES, OTHER / "file"]:
+    for file in [*FILES, *CRATES, OTHER / "file"]:
         write(file, "x" * (256 << 10))
     write(CONFIG, "")
     check(BEFORE_THE_REBOOT)
