@@ -16,7 +16,7 @@ from benchmarks.day import under_a_running_daemon
 from benchmarks.projects import PROGRAM, Projects, parser
 from fsserverd.daemon.control import client
 
-STARTS = {"the defaults": (8, 256 << 20), "too small a budget": (8, 16 << 20)}
+STARTS = {"a middling budget": (8, 256 << 20), "too small a budget": (8, 16 << 20)}
 ARMS = ("reclaimed", "return")
 
 

@@ -4,7 +4,6 @@
 
 "Commands" is the four real traces, run in random order in 50 copies of their tree. "Scattered" is
 the hard case: every access is to a random one of 10,000 directories, so none repeats the last.
-The first release takes turns with this checkout on the million.
 """
 
 import itertools
@@ -16,7 +15,7 @@ import sys
 import time
 from statistics import median
 
-from benchmarks.common import TRACES, install_release, publish, scratch
+from benchmarks.common import TRACES, publish, scratch
 
 ROUNDS = 3
 THIS = [sys.executable, "-m", "fsserverd"]
@@ -34,9 +33,9 @@ def scattered(rng):
         yield f"/a{rng.randrange(100)}/b{rng.randrange(100)}/file"
 
 
-def analyse(program, trace):
+def analyse(trace):
     began = time.perf_counter()
-    command = [*program, "analyze", trace, "--json", "--config", os.devnull]
+    command = [*THIS, "analyze", trace, "--json", "--config", os.devnull]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         report = json.load(process.stdout)
         usage = os.wait4(process.pid, 0)[2]
@@ -48,29 +47,20 @@ def analyse(program, trace):
     }
 
 
-def in_turns(programs, trace):
-    """Each program's last result, with the median of its times."""
-    runs = {name: [] for name in programs}
-    for number in range(ROUNDS):
-        for name in list(programs)[:: -1 if number % 2 else 1]:
-            runs[name].append(analyse(programs[name], trace))
-    times = {name: [run["seconds"] for run in each] for name, each in runs.items()}
-    return {name: runs[name][-1] | {"seconds": median(each), "runs": each} for name, each in times.items()}
+def repeated(trace):
+    """The last result, with the median of the times."""
+    runs = [analyse(trace) for _ in range(ROUNDS)]
+    times = [run["seconds"] for run in runs]
+    return runs[-1] | {"seconds": median(times), "runs": times}
 
 
 def main():
-    figures = {}
+    figures = {"commands": {}, "scattered": {}}
     with scratch() as place:
-        release = [install_release(place)]
-        for source in (commands, scattered):
-            found = figures[source.__name__] = {}
-            for size, programs in (
-                (100_000, {"100000": THIS}),
-                (1_000_000, {"1000000": THIS, "1000000, release": release}),
-            ):
-                with open(place / "trace", "w") as trace:
-                    trace.writelines(f"{path}\n" for path in itertools.islice(source(random.Random(1)), size))
-                found |= in_turns(programs, place / "trace")
+        for source, size in itertools.product((commands, scattered), (100_000, 1_000_000)):
+            with open(place / "trace", "w") as trace:
+                trace.writelines(f"{path}\n" for path in itertools.islice(source(random.Random(1)), size))
+            figures[source.__name__][size] = repeated(place / "trace")
     publish("analysis", figures)
 
 

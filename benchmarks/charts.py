@@ -4,27 +4,26 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import IMAGES
 
-DAY_BARS = {
+BARS = {
     "cold": ("no daemon", "#8a93a6"),
-    "vmtouch": ("vmtouch of the exact files, then the command", "#d9a441"),
     "reclaimed": ("fsserverd, with no notice", "#8fb4ef"),
     "return": ("fsserverd, 4 s after a file is opened", "#2563c9"),
 }
 
 
-def day(arms):
+def machine(arms):
     figure = Figure((9, 3.6), layout="constrained")
     axes, names = figure.subplots(), [name for name in arms["cold"] if name != "all"]
-    for place, (arm, (label, colour)) in enumerate(DAY_BARS.items()):
+    for place, (arm, (label, colour)) in enumerate(BARS.items()):
         seconds = [arms[arm][name]["penalty"] for name in names]
         axes.bar(
-            [i + (place - 1.5) * 0.21 for i in range(len(names))], seconds, 0.2, label=label, color=colour
+            [i + (place - 1) * 0.27 for i in range(len(names))], seconds, 0.26, label=label, color=colour
         )
     axes.set_xticks(range(len(names)), names)
-    axes.set(ylabel="seconds more than a warm run", title="Six cold commands on a 1.3 ms disk")
+    axes.set(ylabel="seconds more than a warm run", title="Seven cold commands on a 1.3 ms disk")
     axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    figure.savefig(IMAGES / "day.png", dpi=100)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(IMAGES / "machine.png", dpi=100)
 
 
 def queries(curves):

@@ -10,6 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from fsserverd import __version__
 from fsserverd.daemon.control.child import ChildDaemon
 
 HERE = Path(__file__).parent
@@ -73,7 +74,7 @@ def publish(name, figures):
         f"{os.cpu_count()} cores of {model.partition(':')[2].strip()}, "
         f"Linux {platform.release().partition('-')[0]}, Python {platform.python_version()}"
     )
-    text = json.dumps({"machine": machine, **_rounded(figures)}, indent=1)
+    text = json.dumps({"machine": machine, "version": __version__, **_rounded(figures)}, indent=1)
     RESULTS.mkdir(exist_ok=True)
     (RESULTS / f"{name}.json").write_text(text + "\n")
     print(text)

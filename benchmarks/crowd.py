@@ -82,13 +82,13 @@ def main():
         cold, warm = map(
             median, zip(*((run(commands[home]), run(commands[home])) for home in homes[:5]), strict=True)
         )
-        with disk.daemon(state):
+        with disk.daemon(state, "--budget", str(BUDGET)):
             drop_caches()
             for files in commands.values():
                 run(files)
         rounds, peak = {pace: [] for pace in PACES}, 0
         for _, pace in itertools.product(range(given.rounds), PACES):
-            with disk.daemon(state) as daemon:
+            with disk.daemon(state, "--budget", str(BUDGET)) as daemon:
                 rounds[pace].append(with_an_indexer(disk, commands, pace, rng))
                 peak = max(peak, memory_mb(daemon.pid, "VmHWM"))
     paces = {

@@ -10,12 +10,14 @@ Naming arms, or --alone, prints the figures without saving them. --local is for 
   first      no history
   reclaimed  no notice
   return     the project's README.md is read 4 s before the command
+  cd         a shell enters the project 2 s before the command, and opens nothing
   busy       as return, with a history of its own, while a server in another project logs twice a second
   boot       each command starts together with the daemon, which is cold too
   morning    the daemon starts cold, and 20 s later the commands follow one another with no notice
 """
 
 import contextlib
+import subprocess
 import time
 from collections import defaultdict
 from statistics import median
@@ -26,9 +28,9 @@ from benchmarks.common import memory_mb, publish
 from benchmarks.projects import BETWEEN_COMMANDS, TIME_TO_TYPE, drop_caches
 from benchmarks.system import COMMANDS, System, parser
 
-ARMS = ("first", "reclaimed", "return", "busy", "boot", "morning")
+ARMS = ("first", "reclaimed", "return", "cd", "busy", "boot", "morning")
 SERVER = "mkdir -p ~/src/server; while echo >>~/src/server/dev.log; do sleep 0.5; done"
-UNTIL_MORNING = 20
+UNTIL_MORNING, AFTER_CD = 20, 2
 
 
 class Timing(NamedTuple):
@@ -63,12 +65,20 @@ class Machine:
             yield
             self.peak_mb[self.version] = max(self.peak_mb[self.version], memory_mb(daemon.pid, "VmHWM"))
 
-    def come_back(self, arm):
-        for name, (project, _) in COMMANDS.items():
+    def come_back(self, arm, names=COMMANDS):
+        for name in names:
             drop_caches()
-            (self.system.top / "home/dev/src" / project / "README.md").read_bytes()
+            (self.system.top / "home/dev/src" / COMMANDS[name][0] / "README.md").read_bytes()
             time.sleep(TIME_TO_TYPE)
             self.run(name, arm)
+
+    def enter(self):
+        with self.system.running("exec bash", stdin=subprocess.PIPE, bufsize=0) as shell:
+            for name, (project, _) in COMMANDS.items():
+                drop_caches()
+                shell.stdin.write(f"cd ~/src/{project}\n".encode())
+                time.sleep(AFTER_CD)
+                self.run(name, "cd")
 
     def reboot(self, arm, wait, names):
         drop_caches()
@@ -85,6 +95,8 @@ class Machine:
                     self.run(name, "reclaimed")
                 if "return" in arms:
                     self.come_back("return")
+                if "cd" in arms:
+                    self.enter()
                 if self.version == "product":
                     self.history = self.system.ask(self.version, "history")["runs"]
         for name in COMMANDS if "boot" in arms else ():

@@ -5,6 +5,7 @@ python -m benchmarks.pages
 
 import json
 import re
+from collections import defaultdict
 from statistics import median
 
 from benchmarks.common import HERE, RESULTS
@@ -21,10 +22,13 @@ def table(headings, rows):
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def machine():
-    return (
-        "; ".join(sorted({json.loads(file.read_text())["machine"] for file in RESULTS.glob("*.json")})) + "."
-    )
+def hardware():
+    groups = defaultdict(list)
+    for file in sorted(RESULTS.glob("*.json")):
+        figures = json.loads(file.read_text())
+        groups[figures.get("version", "0.2.0"), figures["machine"]].append(f"`{file.stem}`")
+    rows = [[", ".join(names), *key] for key, names in sorted(groups.items(), reverse=True)]
+    return table(["Figures of", "Version", "Measured on"], rows)
 
 
 def arms_table(arms):
@@ -60,13 +64,41 @@ def day():
     peaks = [max(figures[key]) for key in ("peak_mb", "peak_mb, release")]
     return arms_table(figures["arms"]) + (
         f"\n\nThere were {figures['rounds']} rounds."
-        + " The daemon's memory peaked at {:.0f} MB, and the release's at {:.0f} MB.".format(*peaks)
+        + " The daemon's memory peaked at {:.0f} MB, and that of version 0.2 at {:.0f} MB.".format(*peaks)
         + f" The disk's readahead was {figures['readahead_kib']} KiB."
     )
 
 
-def reboot():
-    return arms_table(result("reboot")["arms"])
+def machine():
+    figures = result("machine")
+    peaks = "The daemon's memory peaked at {product:.0f} MB, and that of version 0.2 at {release:.0f} MB."
+    return arms_table(figures["arms"]) + (
+        f"\n\nThere were {figures['rounds']} rounds. {peaks.format_map(figures['peak_mb'])}"
+        f" The disk's readahead was {figures['readahead_kib']} KiB."
+    )
+
+
+def learnt():
+    return history_table(result("machine")["history"])
+
+
+def tax():
+    figures = result("tax")
+    rows = [
+        [
+            label,
+            f"{(each := figures[name])['seconds']:.2f}",
+            f"{each['ratio']:.3f} ({each['ratios'][0]:.2f} to {each['ratios'][-1]:.2f})",
+            f"{each['share_of_a_core']:.1%}",
+        ]
+        for name, label in (("loop", "600 short processes"), ("compile", "A compile on two cores"))
+    ]
+    return table(
+        ["Warm work", "Seconds alone", "With / without (range)", "Daemon's share of a core"], rows
+    ) + (
+        "\n\nThere were {rounds} rounds. Idle, with {directories:,} directories of toolchains watched,"
+        " the daemon used {idle_share_of_a_core:.2%} of a core. Its memory peaked at {peak_mb:.0f} MB."
+    ).format_map(figures)
 
 
 def estimate():
@@ -114,22 +146,8 @@ def warm():
     )
 
 
-def ratio_table(arms):
-    rows = [
-        [name, *("{ratio:.2f} of {seconds:.2f} s".format_map(each) for each in arm.values())]
-        for name, arm in arms.items()
-    ]
-    return table(["With / without", *next(iter(arms.values()))], rows)
-
-
 def local():
-    figures = result("local")
-    opens = [count for count in figures["opens_in_a_warm_run"].values() if count is not None]
-    return (
-        ratio_table({arm: figures[arm] for arm in ("cold", "warm")})
-        + f"\n\nIn one more warm run of the {len(opens)} commands for which the disk stayed quiet, "
-        + f"strace saw the daemon open {sum(opens)} files in the tree."
-    )
+    return arms_table(result("local")["arms"])
 
 
 def tight():
@@ -151,13 +169,17 @@ def placement():
         ]
         for name, mb in figures["mb_read_in_a_day"].items()
     ]
-    return table(["Removed (reads)", "Returns", "Switches", "MB read in a day"], rows)
+    return table(["Removed (reads)", "Returns", "Switches", "MB read in a day"], rows) + (
+        "\n\nThere were {rounds} rounds. The budget was {budget_mib} MiB, and the seven commands' sets add up"
+        " to {working_set_mib} MiB."
+    ).format_map(figures)
 
 
 def costs():
     events, soak = result("events"), result("soak")
     grep, start = events["sweep"]["fanotify daemon"], events["start"]["default"]
-    large = events["start_at_ten_times"]["default"]
+    large = events.get("start_at_ten_times", {}).get("default")
+    ten_times = "; for ten times as many, {ready_seconds:.0f} s and {mb:.0f} MB"
     writes = [mb["this"] for mb in result("writes")["mb_in_an_hour"].values()]
     crowd = result("crowd")["paces"].values()
     laps = [max(each[f"budgets in lap {lap}"] for each in crowd) for lap in (1, 2)]
@@ -176,9 +198,9 @@ def costs():
         ],
         [
             "Starting, with metadata cached",
-            f"{start['ready_seconds']:.1f} s and {start['mb']:.0f} MB; for ten times the directories, "
-            f"{large['ready_seconds']:.0f} s and {large['mb']:.0f} MB",
-            "events --scale",
+            f"{start['ready_seconds']:.1f} s and {start['mb']:.0f} MB"
+            + (ten_times.format_map(large) if large else ""),
+            "events",
         ],
         [
             "`status --json`",
@@ -213,15 +235,12 @@ def analysis():
         [
             name,
             f"{(now := result('analysis')[name]['1000000'])['seconds']:.1f}",
-            f"{now['seconds'] / result('analysis')[name]['1000000, release']['seconds']:.2f}",
             f"{now['mb']:.0f}",
             "yes" if now["exact"] else "no",
         ]
         for name in ("commands", "scattered")
     ]
-    return table(
-        ["A million accesses", "Seconds", "Time / release 5af7919", "Peak MB", "Exact optimum"], rows
-    )
+    return table(["A million accesses", "Seconds", "Peak MB", "Exact optimum"], rows)
 
 
 def quantum_speed():
@@ -269,30 +288,31 @@ def quantum_queries():
 
 
 def headline():
-    arms = result("reboot")["arms"] | result("day")["arms"]
+    arms = result("machine")["arms"]
     rows = [
-        [label, f"{arms[arm]['all']['removed']:.0%} of the cold penalty removed"]
+        [label, f"{arms[arm]['all']['removed']:.0%}"]
         for arm, label in (
             ("return", "You open a file of the project, and run the command 4 s later"),
+            ("busy", "The same, while a server in another project keeps logging"),
+            ("cd", "You `cd` into the project, and run it 2 s later"),
             ("reclaimed", "You run it with no notice"),
-            ("copy", "You run it in a checkout that has never been used"),
+            ("morning", "You run all seven in a row, 20 s after the daemon starts"),
+            ("boot", "You run it as the daemon starts"),
             ("first", "The daemon has never seen it"),
-            ("boot", "You run it as the daemon starts, after a reboot"),
-            ("morning", "You run it 15 s after the daemon starts"),
         )
     ]
-    cold, warm = (result("local")[arm]["all"]["ratio"] for arm in ("cold", "warm"))
-    rows.append(
-        ["With no notice, on a fast local disk", f"{cold:.2f} times as long cold, and {warm:.2f} warm"]
+    return table(
+        ["Seven commands on a 1.3 ms disk, with nothing left in memory", "Cold penalty removed"], rows
     )
-    return table(["Six cold commands on a 1.3 ms disk", "Against no daemon"], rows)
 
 
 SECTIONS = (
-    machine,
+    hardware,
     headline,
+    machine,
+    learnt,
+    tax,
     day,
-    reboot,
     estimate,
     advice,
     warm,
@@ -318,7 +338,7 @@ def main():
 
     for page in PAGES:
         page.write_text(filled(page.read_text()))
-    charts.day(result("day")["arms"])
+    charts.machine(result("machine")["arms"])
     charts.queries(result("quantum")["queries"])
 
 

@@ -1,83 +1,74 @@
-"""What placement earns, on a day spent among six projects with a budget of a third of the working set.
+"""What placement earns on a busy desk, with a budget of a third of the working set.
 
-    python -m benchmarks.placement BOX
+    python -m benchmarks.placement SYSTEM
 
-Each visit starts with everything cold. The project's README.md is read, and its command follows 4 s
-later: a *return*. Then, 5 s later and with no notice, the last visit's command is run: a *switch*.
+SYSTEM is as for `benchmarks.machine`, and a server in another project logs twice a second throughout. Each
+visit starts with everything cold. The project's README.md is read, and its command follows 4 s later: a
+*return*. Then, 5 s later and with no notice, the last visit's command is run: a *switch*. The arms start from
+one history, and take turns. Those that are waiting are paused.
 """
 
 import contextlib
-import shutil
-import sys
 import time
 
-from benchmarks.common import publish, scratch
-from benchmarks.projects import COMMANDS, Projects, drop_caches, parser
-from fsserverd.daemon.control import client
+from benchmarks.common import publish
+from benchmarks.machine import SERVER, Machine
+from benchmarks.system import COMMANDS, System, parser, program
 
-BUDGET, BEFORE_A_SWITCH = "128MiB", 5
-FAVOURITES = ("pandas", "eslint")
+BUDGET_MIB, BEFORE_A_SWITCH = 256, 5
 
-WEIGHT_ALONE = """
-import sys
-from fsserverd.cache.plan import fill
-from fsserverd.cache.plan import slots
+MOST_RECENT_PROJECTS = """
+from fsserverd.cache.plan.holding import Holding
 from fsserverd.cli import main
-in_order = slots._in_order
-def by_weight(history, servers, top, guess):
-    shares = sorted(in_order(history, servers, top, None), key=lambda share: -share.run.standing)
-    for share in shares:
-        share.near, share.sure = True, False
-    return shares
-slots._in_order, fill.MAX_DOUBLINGS = by_weight, 0  # it is not made to wait for loading in vain
-del sys.argv[0]
+def arrived(holding, project, path):
+    servers = holding._servers
+    servers.remove(server := next((each for each in servers if each.path == project), servers[-1]))
+    servers.insert(0, server._replace(path=project))
+Holding.arrived, Holding.place = arrived, lambda *_: None
 main()
 """
 ARMS = {
-    "nearness, k = 8": (["-k", "8"], []),
-    "nearness, k = 1": (["-k", "1"], []),
-    "weight alone": ([], [sys.executable, "-c", WEIGHT_ALONE]),
+    "double coverage, k = 8": (program("product"), 8),
+    "double coverage, k = 1": (program("product"), 1),
+    "the 8 most recent projects": (f"/opt/product/bin/python -c '{MOST_RECENT_PROJECTS}'", 8),
 }
 
 
-def one_day(projects, arm, state):
-    """The daemon is paused before and after. Returns the bytes that the disk read."""
-    names, read = list(COMMANDS), 0
+def one_day(machine, arm):
+    """Returns the bytes that the disk read."""
+    names, read = list(COMMANDS), machine.system.bytes_read()
     for before, name in zip(names[-1:] + names, names, strict=False):
-        client.ask(state, "resume")
-        drop_caches()
-        read -= projects.bytes_read()
-        projects.come_back(name, f"{arm}: return")
+        machine.come_back(f"{arm}: return", [name])
         time.sleep(BEFORE_A_SWITCH)
-        projects.run(before, f"{arm}: switch")
-        client.ask(state, "pause")
-        read += projects.bytes_read()
-        projects.pair_with_warm_runs()
-    return read
+        machine.run(before, f"{arm}: switch")
+    return machine.system.bytes_read() - read
 
 
 def main():
-    given = parser(__doc__).parse_args()
-    projects, read = Projects(given.box), dict.fromkeys(ARMS, 0)
-    with scratch() as place, projects.outside_locked():
+    given = parser(__doc__, rounds=3).parse_args()
+    machine, read = Machine(system := System(given.system)), dict.fromkeys(ARMS, 0)
+    states = {arm: f"--state-dir ~/.local/state/arm{number}" for number, arm in enumerate(ARMS)}
+    if not given.installed:
+        system.install("product")
+    with system.mounted(), system.running(SERVER), contextlib.ExitStack() as daemons:
         for _ in range(given.rounds):
-            projects.time_cold()
-        with projects.daemon(place / "taught"):
-            projects.teach(place / "taught")
-            for name in FAVOURITES * 3:
-                projects.run(name)
-        with contextlib.ExitStack() as daemons:
-            for arm, (options, prefix) in ARMS.items():
-                shutil.copytree(place / "taught", place / arm)
-                daemons.enter_context(
-                    projects.daemon(place / arm, "--budget", BUDGET, *options, prefix=prefix)
-                )
-                client.ask(place / arm, "pause")
-            for number in range(given.rounds):
-                for arm in [*ARMS, *ARMS][number % len(ARMS) :][: len(ARMS)]:
-                    read[arm] += one_day(projects, arm, place / arm) / given.rounds / 1e6
-    figures = {"rounds": given.rounds, "budget": BUDGET, "mb_read_in_a_day": read}
-    publish("placement", figures | {"arms": projects.scores()})
+            machine.cold_then_warm("cold", "warm")
+        with machine.taught_daemon():
+            working_set = sum(run["bytes"] for run in system.ask("product", "history")["runs"])
+        for arm, (start, k) in ARMS.items():
+            state = states[arm].split()[1]
+            system.time(f"rm -rf {state} && cp -a ~/.local/state/fsserverd {state}")
+            line = f"exec {start} run ~/src -k {k} --budget {BUDGET_MIB}MiB {states[arm]}"
+            daemons.enter_context(system.running(line))
+            system.wait_until_scanned(states[arm])
+            system.time(f"{program('product')} pause {states[arm]}")
+        for number in range(given.rounds):
+            for arm in [*ARMS, *ARMS][number % len(ARMS) :][: len(ARMS)]:
+                system.time(f"{program('product')} resume {states[arm]}")
+                read[arm] += one_day(machine, arm) / given.rounds / 1e6
+                system.time(f"{program('product')} pause {states[arm]}")
+    figures = {"rounds": given.rounds, "budget_mib": BUDGET_MIB, "working_set_mib": working_set >> 20}
+    publish("placement", figures | {"mb_read_in_a_day": read, "arms": machine.scores()})
 
 
 if __name__ == "__main__":

@@ -133,12 +133,11 @@ class Projects:
     def estimating(self, state, arm):
         def so_far():
             with paused(state):  # so that the last command has been credited
-                return client.ask(state, "status").get("benefit", {}).get("seconds")
+                return client.ask(state, "status")["benefit"]["seconds"]
 
         before = so_far()
         yield
-        if before is not None:  # the first release makes no estimate
-            self.estimates[arm].append(so_far() - before)
+        self.estimates[arm].append(so_far() - before)
 
     @contextlib.contextmanager
     def outside_locked(self):
@@ -164,15 +163,14 @@ class Projects:
                     holder.terminate()
 
     @contextlib.contextmanager
-    def daemon(self, state, *options, program=PROGRAM, prefix=(), settle=True):
-        """With default settings. Unless `settle` is off, it has scanned and the disk is idle again."""
+    def daemon(self, state, *options, program=PROGRAM, prefix=()):
+        """With default settings, once it has scanned and the disk is idle again."""
         words = [*prefix, program, "run", self.box, "--state-dir", state, "--config", os.devnull, *options]
         with subprocess.Popen(words, **QUIET) as process:
             try:
-                while settle and process.poll() is None and not is_running(state):
+                while process.poll() is None and not is_running(state):
                     time.sleep(0.2)
-                if settle:
-                    self.wait_for_the_disk()
+                self.wait_for_the_disk()
                 yield process
                 if process.poll() is not None:
                     raise SystemExit(f"the daemon died: {words}")

@@ -39,6 +39,9 @@ class System:
     def reads(self):
         return int((self._device / "stat").read_text().split()[0])
 
+    def bytes_read(self):
+        return int((self._device / "stat").read_text().split()[2]) * 512
+
     def readahead_kib(self):
         return int((self._device / "queue/read_ahead_kb").read_text())
 
@@ -78,9 +81,14 @@ class System:
         asking = self.start(f"{program(version)} {command} --json", **QUIET | {"stdout": subprocess.PIPE})
         return json.loads(asking.communicate()[0] or "null")
 
+    def wait_until_scanned(self, options=""):
+        """The product's roots and toolchains."""
+        while (self.ask("product", f"status {options}") or {}).get("toolchains_scanning") is not False:
+            time.sleep(0.5)
+
     @contextlib.contextmanager
-    def running(self, line):
-        with self.start(line, **QUIET) as process:
+    def running(self, line, **options):
+        with self.start(line, **QUIET, **options) as process:
             try:
                 yield process
                 if process.poll() is not None:

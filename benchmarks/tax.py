@@ -39,11 +39,7 @@ IDLE_SECONDS = 30
 
 
 def settle(system, daemon):
-    def is_settled(status):
-        return status and status["state"] == "running" and not status["toolchains_scanning"]
-
-    while not is_settled(system.ask("product", "status")):
-        time.sleep(0.3)
+    system.wait_until_scanned()
     wait_until_idle(daemon.pid)
 
 

@@ -1,4 +1,4 @@
-"""What the daemon writes to its disk at one open a second, beside the first release.
+"""What the daemon writes to its disk at one open a second, beside the last release.
 
     python -m benchmarks.writes [MINUTES]
 
