@@ -149,6 +149,7 @@ class Machine:
             self._read_the_counters()
             while len(self.out) < 4 and (job := self.planner.next_job(self.now)):
                 is_cold = isinstance(job, jobs.Load) and not all(map(self._is_cached, job.wants))
+                is_cold |= isinstance(job, jobs.FindSiblings)
                 self.out.append((self.now + self.latency * is_cold, job))
             if ready := [each for each in self.out if each[0] <= self.now]:
                 self.out.remove(chosen := self.rng.choice(ready))

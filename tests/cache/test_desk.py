@@ -209,6 +209,7 @@ def test_a_walk_does_not_erase_a_command_that_lists_directories(name):
     machine.run(files, name and "git status", "app")
     for _ in range(3):
         machine.run(listings, name and "du", "app")
+    assert [run.times for run in machine.history.runs_with(files[0])] == [1]
     assert set(files) <= come_back(machine, readme)
 
 

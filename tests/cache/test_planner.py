@@ -147,6 +147,21 @@ def test_nothing_is_opened_while_the_disk_stands_still():
     assert machine.opened_by_daemon == []
 
 
+def test_nothing_is_guessed_for_a_new_command_that_is_warm():
+    machine = Machine()
+    files = machine.make("a", 20)
+    machine.cached = {path: {0} for path in files}
+    machine.run(files[:3])
+    assert machine.opened_by_daemon == []
+
+
+def test_guesses_are_loaded_on_a_disk_so_slow_that_the_command_is_over_first():
+    machine = Machine(latency=0.4)
+    files = machine.make("a", 5)
+    machine.run(files[:1])
+    assert machine.resident() == set(files)
+
+
 def test_repeats_that_keep_the_far_runs_waiting_open_nothing_and_those_are_filled_afterwards():
     machine = Machine()
     (_, far), (_, command) = machine.project("a"), machine.project("b")
