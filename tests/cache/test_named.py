@@ -120,7 +120,8 @@ def test_two_commands_at_once_keep_their_own_projects_files():
 
 def test_a_build_server_reads_for_the_client_that_is_waiting():
     machine = Machine()
-    _, files = machine.project("a")
+    _, files = built(machine, "a")
+    files = files[35:]
     number = machine.begin("gradle build", "a")
     machine.running[number] = machine.running[number]._replace(working=False)
     for path in files:

@@ -97,7 +97,8 @@ def assert_learns_a_command_with_its_toolchain(script):
     def is_learnt():
         sh(*AS_DEV, "env", "--chdir", PROJECT, "sh", script, *CRATES)
         time.sleep(3)
-        return f"sh {script}" in fsserverd("history", CRATES[-1].parent)
+        runs = json.loads(fsserverd("history", HOME / ".cargo", "--json"))["runs"]
+        return (f"sh {script}", len(CRATES)) in [(run["name"], run["files"]) for run in runs]
 
     until(is_learnt)
     assert {"/usr", f"{HOME}/.cargo/registry"} <= {

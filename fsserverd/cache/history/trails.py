@@ -96,8 +96,8 @@ class Trails:
         return owner
 
     def opened_elsewhere(self, now: float, entries: Sequence[str]) -> None:
-        """In a toolchain."""
-        owner = self._at_work(now)
+        """In a toolchain. A command that seems idle may have woken since the last look, or have a server."""
+        owner = self._at_work(now) or max(self._running(now), key=lambda each: each.began, default=None)
         self._recent.extend((now, path, owner) for path in entries)
         if owner:
             for path in entries:
