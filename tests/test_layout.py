@@ -28,7 +28,15 @@ LAYERS = [
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 
 INSIDE = {
-    "cache": [{"worker"}, {"view"}, {"plan", "load"}, {"accounts"}, {"jobs"}, {"history"}, {"policy"}],
+    "cache": [
+        {"worker"},
+        {"view", "thrift"},
+        {"plan", "load"},
+        {"accounts"},
+        {"jobs"},
+        {"history"},
+        {"policy"},
+    ],
     "daemon": [{"control"}, {"report"}, {"service", "state"}],
 }
 """Each may import only those that come after it."""

@@ -19,6 +19,7 @@ from fsserverd.cache.load.restore import missing_homes
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.plan.probing import Reading
 from fsserverd.cache.policy import POLICY
+from fsserverd.cache.thrift import Thrift
 from fsserverd.cache.view import CacheView
 from fsserverd.linux.disks import Disks
 from fsserverd.linux.memory import CacheFalls
@@ -29,7 +30,7 @@ T = TypeVar("T")
 
 MAX_BACKLOG = 40_000
 """Cap on the opens and changes that wait for this thread. Beyond it they are shed."""
-LOOK_AT_WORK, LOOK_AT_REST, PRESSURE_INTERVAL = 0.02, 1.0, 2.0
+LOOK_AT_WORK, LOOK_AT_EASE, LOOK_AT_REST, PRESSURE_INTERVAL = 0.02, 0.2, 1.0, 2.0
 """Caps on CPU: the seconds between looks at the disks' counters, and at the free memory."""
 
 
@@ -66,6 +67,7 @@ class CacheWorker:
         self._allowance = pressure.Allowance(self._budget)
         self._pins = Pins(loader, self._budget)
         self._pool = Pool(loader, self._pins, lambda result: self._calls.put(lambda: self._done(result)))
+        self._thrift = Thrift()
         self._waiting_for_quiet: list[Future[None]] = []
         self._paused = self._closing = False
         self._thread = threading.Thread(target=self._run, name="cache", daemon=True)
@@ -155,12 +157,15 @@ class CacheWorker:
         self._disks.close()
 
     def _patience(self) -> float:
-        most = LOOK_AT_WORK if self._planner.awaits_the_disk else LOOK_AT_REST
+        soon = LOOK_AT_EASE if self.view.urgency is Urgency.NONE else LOOK_AT_WORK
+        most = soon if self._planner.awaits_the_disk else LOOK_AT_REST
         wake_at = self._planner.wake_at if self._pool.has_room else None
         return most if wake_at is None else min(most, max(0.0, wake_at - time.monotonic()))
 
     def _urgency(self, now: float) -> Urgency:
         trails = self._planner.races
+        if self._thrift.has_run_out(now, self._planner.context.probing.latest.disk_read):
+            return Urgency.NONE
         if any(now - trail.waited_at < POLICY.lag for trail in trails):
             return Urgency.HIGH if self._pool.has_room else Urgency.USUAL
         return Urgency.LOW if any(len(trail.files) > POLICY.few_files for trail in trails) else Urgency.USUAL

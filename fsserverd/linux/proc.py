@@ -31,8 +31,9 @@ def _read(path: str, most: int = 4096) -> bytes:
         os.close(fd)
 
 
-def pids() -> set[int]:
-    return {int(name) for name in os.listdir("/proc") if name.isdigit()}
+def names() -> set[str]:
+    """Each process's number, among other names. The caller turns only the new ones into numbers."""
+    return set(os.listdir("/proc"))
 
 
 def last_pid() -> bytes | None:

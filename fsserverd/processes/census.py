@@ -71,7 +71,7 @@ class Running:
 class Census:
     def __init__(self, describer: Describer) -> None:
         self._describer, self._ids = describer, itertools.count(1)
-        self._listed: set[int] = {os.getpid()}
+        self._listed: set[str] = {str(os.getpid())}
         self._last_pids: deque[bytes | None] = deque([None], maxlen=3)
         self._followed: dict[int, Followed] = {}
         """The young, the members of commands, and the shells."""
@@ -116,11 +116,11 @@ class Census:
         self._last_pids.append(proc.last_pid())
         if None not in self._last_pids and len(set(self._last_pids)) == 1:
             return
-        listed = proc.pids()
-        for pid in self._listed - listed:
+        listed = proc.names()
+        for pid in _numbers(self._listed - listed):
             self._followed.pop(pid, None)
         new = []
-        for pid in listed - self._listed:
+        for pid in _numbers(listed - self._listed):
             with contextlib.suppress(OSError):
                 new.append(Followed(pid, stat := proc.stat_of(pid), now - stat.age))
         self._listed = listed
@@ -215,7 +215,7 @@ class Census:
             if (stat := proc.stat_of(process.pid)).start == process.stat.start:
                 process.stat = stat
                 return True
-            self._listed.discard(process.pid)  # another process has its number
+            self._listed.discard(str(process.pid))  # another process has its number
         process.description = None
         if self._followed.get(process.pid) is process:
             del self._followed[process.pid]
@@ -227,6 +227,10 @@ class Census:
             member.command, member.due = None, math.inf
             if not member.is_shell:
                 self._followed.pop(member.pid, None)
+
+
+def _numbers(names: set[str]) -> list[int]:
+    return [int(name) for name in names if name.isdigit()]
 
 
 def _is_a_command(found: Description) -> bool:

@@ -10,7 +10,7 @@ from fsserverd.records.sightings import Look, Sighting
 
 SOONEST, AT_WORK, AT_REST = 0.01, 0.05, 0.25
 """Seconds between looks: after an open, while a command is running, and otherwise."""
-SHARE_AT_WORK, SHARE_AT_REST, IN_HAND = 0.015, 0.001, 0.05
+SHARE_WHEN_COLD, SHARE_WHEN_WARM, SHARE_AT_REST, IN_HAND = 0.03, 0.004, 0.0007, 0.02
 """The share of a core that looking may take, and the seconds of it that may be saved up for a new command."""
 
 
@@ -28,7 +28,7 @@ class Observer:
         self._dismissed, self._deliver = dismissed, deliver
         self._used: dict[Running, UsedFiles] = {}
         self._files_due: dict[Running, float] = {}
-        self._in_hand, self._entered_at = IN_HAND, 0.0
+        self._in_hand, self._entered_at, self._cold_at = IN_HAND, 0.0, 0.0
         self.paused, self.has_looked = False, threading.Event()
         self._poked, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._run, name="processes", daemon=True)
@@ -43,6 +43,7 @@ class Observer:
         self._poked.set()
 
     def _run(self) -> None:
+        census = self._census
         while not self._stopping:
             began, cpu = time.monotonic(), time.thread_time()
             self._poked.clear()
@@ -50,14 +51,19 @@ class Observer:
                 self._look(began)
             self.has_looked.set()
             cost = time.thread_time() - cpu
-            # In debt, it rests until that is paid. With nothing going on it spends far less still.
-            at_work = bool(self._used) or began < self._census.starting_at + AT_REST
-            if self._poked.is_set() or at_work:
-                time.sleep(max(SOONEST, min(AT_REST, (cost - self._in_hand) / SHARE_AT_WORK)))
-            self._poked.wait(AT_WORK if at_work else max(AT_REST, min(4 * AT_REST, cost / SHARE_AT_REST)))
-            time.sleep(max(0.0, began + SOONEST - time.monotonic()))
-            earned = SHARE_AT_WORK * (time.monotonic() - began)
-            self._in_hand = max(-IN_HAND, min(IN_HAND, self._in_hand + earned - cost))
+            if any(command.waiting for command in census.commands) or census.starting_at == began:
+                self._cold_at = began
+            self._rest(began, cost)
+
+    def _rest(self, began: float, cost: float) -> None:
+        """An open cuts it short, but only once another such look can be paid for."""
+        share = SHARE_WHEN_COLD if began < self._cold_at + 4 * AT_REST else SHARE_WHEN_WARM
+        self._in_hand = max(0.0, self._in_hand - cost)
+        time.sleep(max(SOONEST, min(2 * AT_REST, (cost - self._in_hand) / share)))
+        at_work = bool(self._used) or began < self._census.starting_at + AT_REST
+        wait = AT_WORK if at_work else max(AT_REST, min(4 * AT_REST, cost / SHARE_AT_REST))
+        self._poked.wait(began + wait - time.monotonic())
+        self._in_hand = min(IN_HAND, self._in_hand + share * (time.monotonic() - began))
 
     def _look(self, now: float) -> None:
         census, were_any = self._census, bool(self._used)

@@ -34,6 +34,8 @@ class Look(NamedTuple):
 
 
 class Urgency(enum.Enum):
+    NONE = enum.auto()
+    """All is warm, and the daemon has used the CPU that it may."""
     LOW = enum.auto()
     """A program is finding everything warm."""
     USUAL = enum.auto()

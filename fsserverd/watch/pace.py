@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fsserverd.linux.disks import Disks
 from fsserverd.records.sightings import Urgency
 
-PAUSES = {Urgency.HIGH: 0.001, Urgency.USUAL: 0.008, Urgency.LOW: 0.04}
+PAUSES = {Urgency.HIGH: 0.001, Urgency.USUAL: 0.008, Urgency.LOW: 0.04, Urgency.NONE: 0.15}
 """A pause after each read lets events gather, which is what makes an open cheap for us and for the program.
 It is short while a program is waiting on the disk, when a millisecond's notice counts."""
 STAND_ASIDE = 20

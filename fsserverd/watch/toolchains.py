@@ -26,10 +26,10 @@ from fsserverd.watch.coverage import Coverage, RootsWatches
 from fsserverd.watch.own import OwnOpens, OwnOpensByPlace
 from fsserverd.watch.pace import PAUSES, Pace
 
-TICK = 1.0
-"""Seconds for which a file is silenced, and between checks of the watches."""
+TICK, CHECK = 1.0, 5.0
+"""Seconds for which a file is silenced, unless CPU is short, and between checks of the watches."""
 TOO_OFTEN, MAX_SILENCED = 8, 512
-"""The opens in one tick after which a file is silenced: fewer cost less to hear than to silence."""
+"""The opens after which a file is silenced: fewer cost less to hear than to silence."""
 MAX_LINKS = 1 << 16
 
 
@@ -99,12 +99,15 @@ class ToolchainWatcher:
         """Returns when the roots need the watches."""
         own = self._own_opens.elsewhere = OwnOpens(source)
         coverage = Coverage(source, self._toolchains, own, self._settings.max_watches, self._known())
-        pace, next_tick, self.silenced = Pace(self._toolchains.all), 0.0, ()
+        pace, next_tick, next_check, self.silenced = Pace(self._toolchains.all), 0.0, 0.0, ()
         with contextlib.closing(pace), contextlib.closing(coverage):
             while not self._stopping:
                 if (now := time.monotonic()) >= next_tick:
-                    next_tick = now + TICK
-                    self._lift_the_silence(source)
+                    next_tick = now + (TICK if self._heard else CHECK)
+                    if self._urgency() is not Urgency.NONE:
+                        self._lift_the_silence(source)
+                if now >= next_check:
+                    next_check = now + CHECK
                     coverage.check()
                 if not coverage.make_room(self._roots):
                     return
@@ -120,7 +123,8 @@ class ToolchainWatcher:
                 woken = self._wake.wait(min(next_tick, work_at, read_at) - time.monotonic(), source.fd)
                 if woken or source.has_a_backlog:
                     self._read(source, coverage, own)
-                    pause = PAUSES[Urgency.LOW if self.silenced else self._urgency()]
+                    next_tick = min(next_tick, time.monotonic() + TICK)
+                    pause = max(PAUSES[Urgency.LOW] * bool(self.silenced), PAUSES[self._urgency()])
                     time.sleep(max(0.0, min(pause, work_at - time.monotonic())))
 
     def _follow_links(self, coverage: Coverage) -> None:

@@ -93,15 +93,15 @@ class Accounts:
         """The lower quartile, since waiting for a core or behind other reads only ever adds to a timing."""
         return sorted(self._timings)[len(self._timings) // 4] if self._timings else 0.0
 
-    def hit(self, budget: int) -> None:
-        """An access was a hit, as it would have been with this budget or more."""
-        self.hits += 1
-        self.would_hit_from(budget)
+    def hit(self, budget: int, count: int) -> None:
+        """Accesses were hits, as they would have been with this budget or more."""
+        self.hits += count
+        self.would_hit_from(budget, count)
 
-    def would_hit_from(self, budget: int) -> None:
-        """An access would have been a hit with this budget or more."""
+    def would_hit_from(self, budget: int, count: int) -> None:
+        """Accesses would have been hits with this budget or more."""
         bucket = max(SMALLEST_BUDGET, 1 << (budget - 1).bit_length())
-        self._hits_by_budget[bucket] = self._hits_by_budget.get(bucket, 0) + 1
+        self._hits_by_budget[bucket] = self._hits_by_budget.get(bucket, 0) + count
 
     def report(self) -> LoadFigures:
         """Loaded and used bytes are None if the kernel would tell us about none of the files."""

@@ -69,8 +69,6 @@ class Fill:
 
 def _sample(wants: list[Want]) -> list[Want]:
     """The first file matters most. No page is a file's very last, which a race may just have probed."""
-    early = (
-        Want(path, ranges.cut(jobs.in_pieces(path, parts)[-1].ranges, ranges.PAGE)) for path, parts in wants
-    )
-    first, chosen = next(early), {want.path for want in sample(wants)}
-    return [first, *(want for want in early if want.path in chosen)]
+    chosen = {want.path for want in sample(wants)}
+    probed = [wants[0], *(want for want in wants[1:] if want.path in chosen)]
+    return [Want(each.path, ranges.cut(jobs.in_pieces(*each)[-1].ranges, ranges.PAGE)) for each in probed]

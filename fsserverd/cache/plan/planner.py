@@ -7,6 +7,7 @@ Two things go on side by side, and neither has a state for the whole machine:
 """
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 from fsserverd.base import paths
@@ -86,7 +87,7 @@ class Planner:
     def opened(self, now: float, entries: Iterable[str], late: float = 0) -> None:
         """Other processes opened these files and listings, under the roots. The news came `late`."""
         self._late, latest = late, dict[str, tuple[Novelty, str]]()
-        for path in entries:
+        for path, count in Counter(entries).items():
             if self.news.is_just_made(now, path):
                 continue
             trail = self.trails.opened(now, directory := paths.parent(path), path)
@@ -94,7 +95,7 @@ class Planner:
                 self._race(trail, directory)
             if is_listing(path):
                 continue
-            self._count_access(path, self.races[trail])
+            self._count_access(path, self.races[trail], count)
             # A command's own files are no news. Its start was.
             if not (trail.name and paths.within(directory, trail.project)):
                 project, novelty = self.projects.around(directory), self.news.happened(now, path)
@@ -288,14 +289,14 @@ class Planner:
             if guessed and file.missing and (guesses := race.guesses if race else self.holding.guesses):
                 guesses.was_read(file.want.path)
 
-    def _count_access(self, path: str, race: Race) -> None:
+    def _count_access(self, path: str, race: Race, count: int) -> None:
         slots, budget = self.holding.slots, self.holding.budget
         self.context.trust.was_opened(path)
-        self.accounts.accesses += 1
+        self.accounts.accesses += count
         if path in race.asked:
-            self.accounts.hit(1)
+            self.accounts.hit(1, count)
         elif share := slots.held.get(path):
-            self.accounts.hit(min(share.fits_from, budget))
+            self.accounts.hit(min(share.fits_from, budget), count)
         elif runs := self.context.history.runs_with(path):
             share = slots.share_of.get(runs[-1].id)
-            self.accounts.would_hit_from(max(share.fits_from if share else 0, budget + 1))
+            self.accounts.would_hit_from(max(share.fits_from if share else 0, budget + 1), count)
