@@ -3,14 +3,15 @@
     python -m benchmarks.tax SYSTEM
 
 Needs root. SYSTEM is as for `benchmarks.machine`, on any disk, since everything is warm. Each round times
-both workloads in a project: with no daemon at all, and under one that has watched every toolchain and knows
-the seven commands. The two take turns at going first, and the figure is the median of the rounds' ratios.
+both workloads in a project, under a daemon that has watched every toolchain and knows the seven commands.
+That is set against the times with no daemon just before and after, and the figure is the median ratio.
 500 of the user's processes sleep in that project throughout.
 
   loop     a shell runs sed 600 times
   compile  make builds eight C++ files, two at a time
 """
 
+import itertools
 import os
 import signal
 import time
@@ -77,7 +78,7 @@ def at_rest(system):
 
 
 def main():
-    given = parser(__doc__, rounds=9).parse_args()
+    given = parser(__doc__, rounds=12).parse_args()
     system, shares, rounds = System(given.system), defaultdict(list), []
     if not given.installed:
         system.install("product")
@@ -86,16 +87,20 @@ def main():
         sleepers = system.start(SLEEPERS, process_group=0)
         try:
             figures = at_rest(system)
-            for number in range(given.rounds):
-                arms = {"alone": lambda: alone(system), "watched": lambda: watched(system, shares)}
-                rounds.append({arm: arms[arm]() for arm in list(arms)[:: -1 if number % 2 else 1]})
+            without = [alone(system)]
+            for _ in range(given.rounds):
+                rounds.append(watched(system, shares))
+                without.append(alone(system))
         finally:
             os.killpg(sleepers.pid, signal.SIGKILL)
             system.time("rm -r src/tax")
     for name in WORKLOADS:
-        ratios = sorted(each["watched"][name] / each["alone"][name] for each in rounds)
+        ratios = sorted(
+            2 * each[name] / (before[name] + after[name])
+            for each, (before, after) in zip(rounds, itertools.pairwise(without), strict=True)
+        )
         figures[name] = {
-            "seconds": median(each["alone"][name] for each in rounds),
+            "seconds": median(each[name] for each in without),
             "ratio": median(ratios),
             "ratios": ratios,
             "share_of_a_core": median(shares[name]),
