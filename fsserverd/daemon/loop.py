@@ -124,6 +124,8 @@ class Daemon:
 
     def _handle(self, batch: Batch) -> None:
         session = self._session
+        if not self._pausing.paused:
+            self._count_dropped(batch)  # serving the rest may take long
         session.handle(batch, paused=self._pausing.paused)
         if batch.problems is not None:
             self._alerts.set("watch", batch.problems)
@@ -138,17 +140,22 @@ class Daemon:
             self._notifier.alive(starting=not session.ready)
 
     def _count_losses(self, batch: Batch) -> None:
+        self._count_dropped(batch)
         overflows, dropped, shed = self._losses
-        losses = self._losses = Losses(
-            overflows + batch.overflowed, dropped + batch.dropped, shed + batch.shed
-        )
+        losses = self._losses = Losses(overflows + batch.overflowed, dropped, shed + batch.shed)
         if batch.overflowed:
             self._reporter.note({"event": "overflow", "overflows": losses.overflows})
             self._alerts.one("overflow", problems.overflow(self._session.view.source))
         elif not batch.scan:
             self._alerts.one("overflow", None)
+
+    def _count_dropped(self, batch: Batch) -> None:
         if batch.dropped:
-            self._alerts.passing("dropped", problems.dropped(self._session, losses.dropped))
+            self._losses, batch.dropped = (
+                self._losses._replace(dropped=self._losses.dropped + batch.dropped),
+                0,
+            )
+            self._alerts.passing("dropped", problems.dropped(self._session, self._losses.dropped))
 
     def _reload(self) -> None:
         self._notifier.reloading()
