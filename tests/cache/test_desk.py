@@ -322,3 +322,21 @@ def test_one_stray_read_during_a_warm_build_does_not_keep_a_watcher_building(cou
     machine.wait(60)
     assert during <= probes * (POLICY.probe_files + 1)
     assert probes or machine.opened_by_daemon == []
+
+
+def test_a_command_that_goes_unseen_is_not_lost_to_a_loop_that_never_rests():
+    machine, readme, files = taught("")
+    _, others = machine.project("server")
+    number = machine.begin("make", "server")
+    machine.run(others, rest=0)
+
+    def again():
+        nonlocal number
+        machine.exit(number)
+        number = machine.begin("make", "server")
+
+    machine.every(0.2, again)
+    machine.wait(5)
+    machine.run(files, rest=1)
+    assert set(files) <= come_back(machine, readme)
+    assert [run.times for run in machine.history.runs_with(files[0])] == [3]

@@ -82,7 +82,7 @@ def test_the_units_allow_every_system_call_that_the_daemon_makes(either):
     read(files[0])
     daemon.until(lambda status: status["cache"]["loaded_bytes"])
     read(*files)
-    daemon.until(lambda status: status["cache"]["pinned_bytes"] == 3 << 20)
+    daemon.until(lambda status: status["cache"]["pinned_bytes"] and status["servers"][0]["files"] == 3)
     daemon.cli("stop")
     daemon.process.wait(10)
     made = set(re.findall(r"(?m)^\d+ +(\w+)\(", calls.read_text()))

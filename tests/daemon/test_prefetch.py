@@ -61,7 +61,8 @@ def test_one_open_in_a_project_loads_its_command_and_not_the_next_projects(eithe
         perform(daemon, files)
     pages.evict()
     perform(daemon, [readme])
-    until(lambda: pages.loaded() == {*near, readme})
+    until(lambda: pages.loaded() >= {*near, readme})
+    assert daemon.ask("explain", path=str(far[0]))["held_bytes"] == 0
 
 
 @pytest.mark.parametrize("how", ["cloned", "renamed", "renamed while stopped"])

@@ -138,11 +138,11 @@ class Trails:
         return trail if (trail := self._at_work(now)) and self._claims(trail, now, path) else None
 
     def _claims(self, trail: Trail, now: float, path: str) -> bool:
-        """A file outside its project. If the command is known, it must read that twice to be believed."""
+        """A file outside its project. A command that has run before must read that twice to be believed."""
         if path in trail.strangers:
             return False
         known = self._history.named(trail.name, trail.project)
-        if known and not self._history.has(known, path):
+        if (known or trail.times > 1) and not (known and self._history.has(known, path)):
             trail.add(now, path)
             trail.doubted.add(path)
             return False

@@ -1,4 +1,6 @@
-"""The files that are known to be warm, because a command has just read them. A fill need not open those."""
+"""The files that are known to be warm, because a command has just read them. A probe need not open those."""
+
+import math
 
 from fsserverd.cache.history.trails import Trail
 from fsserverd.cache.jobs import Want, is_small
@@ -10,7 +12,7 @@ class JustRead:
         self._running: set[Trail] = set()
         self._ended: dict[str, bool] = {}
         """With whether a large one may be taken as read in full."""
-        self._fell_at = float("-inf")
+        self._fell_at = self._doubted_at = -math.inf
 
     def began(self, trail: Trail) -> None:
         self._running.add(trail)
@@ -18,23 +20,21 @@ class JustRead:
     def ended(self, trail: Trail) -> None:
         self._running.remove(trail)
         if len(self._ended) > POLICY.run_files:
-            self.doubt()
+            self._ended = {}
         since_the_fall = (path for path, at in trail.files.items() if at > self._fell_at)
         self._ended |= dict.fromkeys(since_the_fall, _reads_all(trail))
 
-    def doubt(self) -> None:
-        """Something may have been evicted since the commands that are over."""
-        self._ended = {}
+    def doubt(self, now: float) -> None:
+        """Anything may have been evicted, except what has been opened in the last moment."""
+        self._ended, self._doubted_at = {}, now - POLICY.gap
 
     def cache_fell(self, now: float) -> None:
         self._fell_at = now - POLICY.lag
-        self.doubt()
+        self.doubt(now)
 
     def has(self, want: Want, but: Trail | None = None) -> bool:
-        path, fell_at = want.path, self._fell_at
-        known = [
-            _reads_all(each) for each in self._running - {but} if each.files.get(path, fell_at) > fell_at
-        ]
+        path, since = want.path, max(self._fell_at, self._doubted_at)
+        known = [_reads_all(each) for each in self._running - {but} if each.files.get(path, since) > since]
         known += [self._ended[path]] if path in self._ended else []
         return any(known) or (bool(known) and is_small(want))
 

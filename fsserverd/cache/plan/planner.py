@@ -78,7 +78,7 @@ class Planner:
         if reading.cache_falls != context.probing.latest.cache_falls:
             context.warmed.cache_fell(now)
         elif reading != context.probing.latest:
-            context.warmed.doubt()
+            context.warmed.doubt(now)
         context.probing.read(now, reading)
 
     def place(self, servers: Sequence[str]) -> None:
@@ -123,7 +123,7 @@ class Planner:
         project, inside = self.projects.around(directory), paths.join(directory, "")
         self._hear(now, project, novelty := self.news.happened(now, inside), inside)
         if novelty > Novelty.ROUTINE:
-            self.context.warmed.doubt()
+            self.context.warmed.doubt(now)
             self._filling.owe(now, project)
 
     def written(self, now: float, files: Sequence[str] | None) -> None:
