@@ -214,7 +214,8 @@ class Projects:
 
 def is_running(state):
     try:
-        return client.ask(state, "status")["state"] == "running"
+        status = client.ask(state, "status")
+        return status["state"] == "running" and not status.get("toolchains_scanning")
     except NoDaemonError:
         return False
 
