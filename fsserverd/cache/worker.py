@@ -164,9 +164,11 @@ class CacheWorker:
 
     def _urgency(self, now: float) -> Urgency:
         trails = self._planner.races
-        if self._thrift.has_run_out(now, self._planner.context.probing.latest.disk_read):
+        since_a_wait = now - max((trail.waited_at for trail in trails), default=float("-inf"))
+        has_run_out = self._thrift.has_run_out(now, self._planner.context.probing.latest.disk_read)
+        if has_run_out and since_a_wait > POLICY.silence:
             return Urgency.NONE
-        if any(now - trail.waited_at < POLICY.lag for trail in trails):
+        if since_a_wait < POLICY.lag:
             return Urgency.HIGH if self._pool.has_room else Urgency.USUAL
         return Urgency.LOW if any(len(trail.files) > POLICY.few_files for trail in trails) else Urgency.USUAL
 

@@ -230,6 +230,14 @@ def test_a_clone_has_the_history_of_the_original():
     assert machine.run(clone) == PAGE
 
 
+def test_a_new_command_that_only_begins_like_another_projects_still_has_guesses_loaded():
+    machine = Machine()
+    _, known = machine.project("a")
+    machine.run([*machine.make("a/env", 1, kind="cfg"), *known])
+    start, own = machine.make("b/env", 1, kind="cfg"), machine.make("b/other", 100, kind="rb")
+    assert machine.run(start + own, rest=0) < 10 * PAGE
+
+
 def test_two_known_commands_at_once_are_both_followed():
     machine = Machine()
     (_, one), (_, other) = machine.project("a", directories=20), machine.project("b", directories=20)

@@ -47,6 +47,13 @@ class Reading(NamedTuple):
     cache_falls: int = 0
 
 
+class Sampled(NamedTuple):
+    """What a race's probe speaks for. A wrong forecast's warm probes must not put the guesses off."""
+
+    place: str
+    guesses: bool
+
+
 class _Warm(NamedTuple):
     at: float
     wait: float
@@ -62,7 +69,7 @@ class Probing:
     def __init__(self) -> None:
         self.latest = Reading()
         self._totals: deque[tuple[float, int]] = deque([(float("-inf"), 0)])
-        self._warm: dict[str, dict[str | None, _Warm]] = {}
+        self._warm: dict[str, dict[Sampled | None, _Warm]] = {}
         """By project, and then by place. None is the project's fill."""
 
     def read(self, now: float, reading: Reading) -> None:
@@ -79,14 +86,16 @@ class Probing:
     def read_a_moment_ago(self) -> int:
         return self._totals[0][1]
 
-    def due_at(self, project: str, place: str | None, disk_read: int = 0) -> float:
+    def due_at(self, project: str, place: Sampled | None, disk_read: int = 0) -> float:
         """`disk_read` is how much the disk has read during the command that asks."""
         warm = self._warm.get(project, {}).get(place)
         if warm and place is not None and warm.reading == self.latest:
             return float("inf")
         return float("-inf") if warm is None or disk_read > 2 * warm.disk_read else warm.at + warm.wait
 
-    def found(self, project: str, place: str | None, now: float, disk_read: int = 0, *, cold: bool) -> None:
+    def found(
+        self, project: str, place: Sampled | None, now: float, disk_read: int = 0, *, cold: bool
+    ) -> None:
         places = self._warm[project] = self._warm.pop(project, {})
         before = places.pop(place, None)
         if not cold:

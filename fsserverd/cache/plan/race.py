@@ -17,7 +17,7 @@ from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.expect import Expectation
 from fsserverd.cache.plan.forecast import Forecast, Track
 from fsserverd.cache.plan.guess import Group, Guesses
-from fsserverd.cache.plan.probing import sample
+from fsserverd.cache.plan.probing import Sampled, sample
 from fsserverd.cache.policy import POLICY
 
 
@@ -35,8 +35,8 @@ class Race:
         self._forecast = Forecast(context.history, context.allowed)
         self._expected: Expectation | None = None
         self._cold: set[str] = set()
-        self._probes: dict[Load | FindSiblings, str] = {}
-        """Those that are out, with their places."""
+        self._probes: dict[Load | FindSiblings, Sampled] = {}
+        """Those that are out."""
 
     @property
     def disk_read(self) -> int:
@@ -57,8 +57,8 @@ class Race:
             if track.place in self._cold:
                 if wants := jobs.one_job(self._ahead_on(track, budget)):
                     return Load(wants)
-            elif self._may_probe(track.place, now):
-                if probe := self._probe(track.place, list(track.files()), guessed=False):
+            elif self._may_probe(sampled := Sampled(track.place, guesses=False), now):
+                if probe := self._probe(sampled, list(track.files())):
                     return probe
                 track.files = lambda: iter(())  # the command has opened them all
         for group in self.guesses.latest() if may_guess else ():
@@ -71,11 +71,11 @@ class Race:
             self.trail.waited_at = now
         if isinstance(result, Siblings):
             self.guesses.found(result.job.directory, result.job.kind, result.sizes)
-        if (place := self._probes.pop(result.job, None)) is not None:
+        if sampled := self._probes.pop(result.job, None):
             if result.cold:
-                self._cold.add(place)
+                self._cold.add(sampled.place)
             if result.cold or isinstance(result, Loaded) or len(result.sizes) <= 1:  # or its files will tell
-                self._context.probing.found(self.project, place, now, self.disk_read, cold=result.cold)
+                self._context.probing.found(self.project, sampled, now, self.disk_read, cold=result.cold)
 
     def _catch_up(self) -> Expectation:
         trail, context = self.trail, self._context
@@ -95,30 +95,31 @@ class Race:
                 self.guesses.opened(path)
         return self._expected
 
-    def _may_probe(self, place: str, now: float) -> bool:
-        due_at = self._context.probing.due_at(self.project, place, self.disk_read)
-        return now >= due_at and place not in self._probes.values()
+    def _may_probe(self, sampled: Sampled, now: float) -> bool:
+        due_at = self._context.probing.due_at(self.project, sampled, self.disk_read)
+        return now >= due_at and all(each.place != sampled.place for each in self._probes.values())
 
-    def _probe(self, place: str, files: list[tuple[str, int]], *, guessed: bool) -> Load | None:
+    def _probe(self, sampled: Sampled, files: list[tuple[str, int]]) -> Load | None:
         coming = (Want(path, self._parts(path, size)) for path, size in files if self._wants(path, size))
         wants = sample([want for want in coming if not self._context.warmed.has(want, but=self.trail)])
         if not wants:
             return None
-        self._probes[job := Load(wants, guessed, probe=True)] = place
+        self._probes[job := Load(wants, sampled.guesses, probe=True)] = sampled
         return job
 
     def _guess_in(self, group: Group, now: float, budget: int) -> Load | FindSiblings | None:
         place = self._context.toolchain_of(group.directory)
-        if place not in self._cold and not self._may_probe(place, now):
+        sampled = Sampled(place, guesses=True)
+        if place not in self._cold and not self._may_probe(sampled, now):
             return None
         if not group.listed:
             group.listed, job = True, FindSiblings(group.directory, group.kind)
             if place not in self._cold:
-                self._probes[job] = place
+                self._probes[job] = sampled
             return job
         if place not in self._cold:
             guesses = group.siblings[group.guessed : self.guesses.allowance(group)]
-            return self._probe(place, list(guesses), guessed=True)
+            return self._probe(sampled, list(guesses))
         wants = jobs.one_job(self._guesses_in(group, budget))
         return Load(wants, guessed=True) if wants else None
 
