@@ -146,10 +146,6 @@ def warm():
     )
 
 
-def local():
-    return arms_table(result("local")["arms"])
-
-
 def tight():
     limits = result("tight")["limits"]
     rows = [
@@ -318,7 +314,6 @@ SECTIONS = (
     warm,
     placement,
     tight,
-    local,
     costs,
     analysis,
     quantum_speed,
