@@ -32,6 +32,11 @@ def worked(box, *arguments):
     return daemon, summary(daemon.settled())
 
 
+def write_sample(directory, version):
+    with contextlib.closing(sqlite3.connect(directory / "state.db")) as db:
+        db.executescript((DATA / f"format-{version}/state.sql").read_text())
+
+
 def saved_requests(box):
     for change in reversed(list(Journal(box.state / "state.changes.gz").read())):
         return change["placement"]["total_requests"]
@@ -175,8 +180,7 @@ def test_state_from_a_newer_version_is_refused_and_left_untouched(box):
 
 
 def test_state_and_log_of_format_1_open_whole(tmp_path):
-    with contextlib.closing(sqlite3.connect(tmp_path / "state.db")) as db:
-        db.executescript((DATA / "format-1/state.sql").read_text())
+    write_sample(tmp_path, 1)
     saved = (store := Store(tmp_path)).load()
     store.close()
     assert (store.problems, saved.placement.servers) == ({}, ("/proj/manual", "/proj"))
@@ -204,8 +208,7 @@ def test_history_of_format_1_is_migrated_and_then_loads_its_files(box):
 
 
 def test_state_of_format_2_opens_whole(tmp_path):
-    with contextlib.closing(sqlite3.connect(tmp_path / "state.db")) as db:
-        db.executescript((DATA / "format-2/state.sql").read_text())
+    write_sample(tmp_path, 2)
     saved = (store := Store(tmp_path)).load()
     store.close()
     assert (store.problems, saved.placement.requests) == ({}, 3)
@@ -216,8 +219,7 @@ def test_state_of_format_2_opens_whole(tmp_path):
 
 
 def test_a_journal_of_format_2_is_taken_in(tmp_path):
-    with contextlib.closing(sqlite3.connect(tmp_path / "state.db")) as db:
-        db.executescript((DATA / "format-2/state.sql").read_text())
+    write_sample(tmp_path, 2)
     change = {"runs": [[2, 1.5, 1797780500.0, ["/proj/new.c"], [7], 2]], "runs_gone": [], "extents": []}
     (tmp_path / "state.changes.gz").write_bytes(gzip.compress(json.dumps(change).encode() + b"\n"))
     for saved in (Store(tmp_path).peek(), (store := Store(tmp_path)).load()):
@@ -227,8 +229,7 @@ def test_a_journal_of_format_2_is_taken_in(tmp_path):
 
 
 def test_state_of_format_3_opens_whole(tmp_path):
-    with contextlib.closing(sqlite3.connect(tmp_path / "state.db")) as db:
-        db.executescript((DATA / "format-3/state.sql").read_text())
+    write_sample(tmp_path, 3)
     saved = (store := Store(tmp_path)).load()
     store.close()
     (run,) = saved.memory.runs
