@@ -11,7 +11,7 @@ import time
 INTERVAL, CALM = 0.005, 40
 """Seconds between its reads, and how many may bring nothing before it stops until the next flood."""
 FLOOD, MOST = 1 << 14, 32 << 20
-"""The bytes in one read that start it, and the most that are held: half a million opens."""
+"""The bytes waiting that start it, and the most that are held: half a million opens."""
 _READ_SIZE, _MAX_READS = 1 << 16, 128
 
 
@@ -27,14 +27,19 @@ class Backlog:
     def is_draining(self) -> bool:
         return self._draining or bool(self._chunks)
 
-    def take(self) -> bytes:
-        """Everything that was queued when the call began."""
+    def gather(self) -> None:
+        """Empty the kernel's queue now, and keep it empty if this is a flood."""
         with self._lock:
             self._drain()
-            data, self._chunks, self._size = b"".join(self._chunks), [], 0
-            if len(data) >= FLOOD and not self._draining:
+            if self._size >= FLOOD and not self._draining:
                 self._draining = True
                 threading.Thread(target=self._run, name="drain", daemon=True).start()
+
+    def take(self) -> bytes:
+        """Everything that was queued when the call began."""
+        self.gather()
+        with self._lock:
+            data, self._chunks, self._size = b"".join(self._chunks), [], 0
         return data
 
     def close(self) -> None:

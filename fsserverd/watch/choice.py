@@ -97,6 +97,10 @@ class Choice:
     def drop_stale_watches(self, wanted: int) -> bool:
         return self._first.drop_stale_watches(wanted)
 
+    def gather(self) -> None:
+        for source in filter(None, (self._first, self._fallback)):
+            source.gather()
+
     def read(self) -> Events:
         events = self._first.read()
         if self._fallback:

@@ -29,6 +29,8 @@ MAX_QUEUED = 16
 
 OPENS_IN_A_PAUSE = 2048
 """Safety cap, at the rate of the last read. The kernel usually queues 16,384 events, two to an open."""
+UNATTENDED = 0.025
+"""The most seconds for which a pause leaves that queue alone. A flood can begin at any moment."""
 
 
 class BatchEvent(FileSystemEvent):
@@ -117,7 +119,10 @@ class BatchEmitter(EventEmitter):
         """Events have been gathering since the read began."""
         each = (batch.at - self._read_at) / (1 + len(batch.opens) + len(batch.listed))
         seconds = min(PAUSES[Urgency.HIGH if batch.barriers else self._urgency()], OPENS_IN_A_PAUSE * each)
-        time.sleep(max(0.0, batch.at + seconds - time.monotonic()))
+        while (left := batch.at + seconds - time.monotonic()) > UNATTENDED:
+            time.sleep(UNATTENDED)
+            self._source.gather()
+        time.sleep(max(0.0, left))
 
     def _wait(self) -> bool:
         """False if it was only the clock that woke us."""

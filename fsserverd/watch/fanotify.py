@@ -100,6 +100,9 @@ class Fanotify:
         _mark(self.fd, _MARK_FLUSH, 0, -1, None)
         return True
 
+    def gather(self) -> None:
+        self._backlog.gather()
+
     def close(self) -> None:
         self._backlog.close()
 

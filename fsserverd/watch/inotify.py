@@ -51,6 +51,9 @@ class Inotify:
     def drop_stale_watches(self, wanted: int) -> bool:
         return False
 
+    def gather(self) -> None:
+        self._backlog.gather()
+
     def close(self) -> None:
         self._backlog.close()
 

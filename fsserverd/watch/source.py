@@ -62,6 +62,9 @@ class Source(Protocol):
     def drop_stale_watches(self, wanted: int) -> bool:
         """Drop every watch if too many could not be removed singly. True means: watch everything again."""
 
+    def gather(self) -> None:
+        """Take the events out of the kernel's queue, and keep them for `read`."""
+
     def read(self) -> Events:
         """Everything that was queued when the call began."""
 

@@ -2,13 +2,15 @@ import gc
 import os
 import queue
 import shutil
+import time
 
 import pytest
 
 from fsserverd.cache.load.loader import Loader
 from fsserverd.config.scope import Scope
 from fsserverd.linux import files, mounts
-from fsserverd.watch import fanotify
+from fsserverd.records.sightings import Urgency
+from fsserverd.watch import fanotify, pace
 from fsserverd.watch.choice import open_source
 from fsserverd.watch.directory import Directory
 from fsserverd.watch.inotify import Inotify
@@ -53,6 +55,27 @@ def test_our_open_from_before_a_watch_does_not_swallow_another_processs(box):
         until(lambda: not batches.get(timeout=10).scan)
         run(["cksum", file])
         assert opens_so_far(watcher, batches) == [(str(file.parent), file.name)]
+    finally:
+        watcher.stop()
+
+
+def test_a_flood_that_begins_during_a_long_pause_is_seen_whole(either, monkeypatch):
+    monkeypatch.setitem(pace.PAUSES, Urgency.NONE, 3)
+    names = [f"{either.root}/{number}" for number in range(18_000)]
+    os.mknod(names[0])
+    for name in names[1:]:
+        os.link(names[0], name)
+    source, batches = open_source(either.source), queue.SimpleQueue()
+    scope = Scope([either.root], [], either.state)
+    watcher = Watcher(source, scope, batches.put, urgency=lambda: Urgency.NONE)
+    try:
+        until(lambda: not batches.get(timeout=10).scan)
+        run(["cat", names[0]])
+        until(lambda: batches.get(timeout=10).opens)
+        for start in range(0, len(names), 500):
+            run(["cat", *names[start : start + 500]])
+            time.sleep(0.02)
+        assert len(opens_so_far(watcher, batches)) == len(names)
     finally:
         watcher.stop()
 
