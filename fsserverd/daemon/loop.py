@@ -66,7 +66,7 @@ class Daemon:
         try:
             self._begin_session("start")
             while not self._stopping:
-                work = inbox.take(HOUSEKEEPING)
+                work = inbox.take(max(0.01, self._housekept + HOUSEKEEPING - time.monotonic()))
                 if isinstance(work, Batch):
                     self._handle(work)
                 elif work:

@@ -9,7 +9,7 @@ STALLED = 10.0
 
 
 def stall(session: Current) -> Problem | None:
-    """For any thread. The watcher sends a batch every second, so a long silence means something is stuck."""
+    """For any thread. The watcher sends a batch at every tick, so a long silence means that it is stuck."""
     if time.monotonic() - session.view.heard_at > STALLED:
         cure = "check for a hung file system under the roots, then restart"
         return Problem("stalled", "no events are being served", cure)

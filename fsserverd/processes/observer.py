@@ -59,10 +59,12 @@ class Observer:
         """An open cuts it short, but only once another such look can be paid for."""
         share = SHARE_WHEN_COLD if began < self._cold_at + 4 * AT_REST else SHARE_WHEN_WARM
         self._in_hand = max(0.0, self._in_hand - cost)
-        time.sleep(max(SOONEST, min(2 * AT_REST, (cost - self._in_hand) / share)))
+        paid_at = time.monotonic() + max(SOONEST, min(2 * AT_REST, (cost - self._in_hand) / share))
         at_work = bool(self._used) or began < self._census.starting_at + AT_REST
         wait = AT_WORK if at_work else max(AT_REST, min(4 * AT_REST, cost / SHARE_AT_REST))
         self._poked.wait(began + wait - time.monotonic())
+        if (left := paid_at - time.monotonic()) > 0:
+            time.sleep(left)
         self._in_hand = min(IN_HAND, self._in_hand + share * (time.monotonic() - began))
 
     def _look(self, now: float) -> None:

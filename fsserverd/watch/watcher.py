@@ -15,7 +15,7 @@ from fsserverd.watch.scan import Work
 from fsserverd.watch.source import Source
 
 STOP_TIMEOUT = 2.0
-TICK = 1.0
+TICK = 2.0
 """Seconds between checks of the roots. Each sends a batch, which shows that the pipeline is alive."""
 
 
