@@ -1,11 +1,11 @@
 """How much of the cold penalty goes on a whole machine, when nothing at all is left warm.
 
-    python -m benchmarks.machine SYSTEM [--local | ARM...]
+    python -m benchmarks.machine SYSTEM [ARM...]
 
 Needs root. The commands and the daemon run inside SYSTEM, as an ordinary user, with `run ~/src` and no other
 setting. The cache is dropped before every command. History is one cold run and one warm run of each. Each
 round runs every arm with this checkout and with the last release, which take turns at going first.
-Naming arms, or --alone, prints the figures without saving them. --local is for a SYSTEM on a fast disk.
+Naming arms, or --alone, prints the figures without saving them.
 
   first      no history
   reclaimed  no notice
@@ -129,12 +129,11 @@ def main():
     options = parser(__doc__, rounds=3)
     options.add_argument("arms", nargs="*")
     options.add_argument("--alone", action="store_true", help="leave the release out")
-    options.add_argument("--local", action="store_true", help="time first and reclaimed, without the release")
     given = options.parse_intermixed_args()
     if unknown := set(given.arms) - set(ARMS):
         options.error(f"no arm named {unknown.pop()}")
-    arms = given.arms or (["reclaimed"] if given.local else ARMS)
-    versions = ["product"] if given.alone or given.local else ["product", "release"]
+    arms = given.arms or ARMS
+    versions = ["product"] if given.alone else ["product", "release"]
     machine = Machine(system := System(given.system))
     for version in () if given.installed else versions:
         system.install(version)
@@ -149,10 +148,7 @@ def main():
     history = [{key: run[key] for key in ("name", "directory", "files", "bytes")} for run in machine.history]
     if not (given.arms or given.alone):
         figures = {"rounds": given.rounds, "readahead_kib": system.readahead_kib(), "history": history}
-        publish(
-            "local" if given.local else "machine",
-            figures | {"peak_mb": machine.peak_mb, "arms": machine.scores()},
-        )
+        publish("machine", figures | {"peak_mb": machine.peak_mb, "arms": machine.scores()})
     print(pages.arms_table(machine.scores()), pages.history_table(history), dict(machine.peak_mb), sep="\n")
 
 

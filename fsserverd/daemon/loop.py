@@ -151,10 +151,8 @@ class Daemon:
 
     def _count_dropped(self, batch: Batch) -> None:
         if batch.dropped:
-            self._losses, batch.dropped = (
-                self._losses._replace(dropped=self._losses.dropped + batch.dropped),
-                0,
-            )
+            self._losses = self._losses._replace(dropped=self._losses.dropped + batch.dropped)
+            batch.dropped = 0
             self._alerts.passing("dropped", problems.dropped(self._session, self._losses.dropped))
 
     def _reload(self) -> None:

@@ -34,7 +34,8 @@ class JustRead:
 
     def has(self, want: Want, but: Trail | None = None) -> bool:
         path, since = want.path, max(self._fell_at, self._doubted_at)
-        known = [_reads_all(each) for each in self._running - {but} if each.files.get(path, since) > since]
+        others = (trail for trail in self._running if trail is not but)
+        known = [_reads_all(trail) for trail in others if trail.files.get(path, since) > since]
         known += [self._ended[path]] if path in self._ended else []
         return any(known) or (bool(known) and is_small(want))
 
