@@ -52,10 +52,10 @@ class Audit:
         after = snapshot(self.engine)
         moved = before is None or _positions(before) != _positions(after)
         if before is not None:
-            restart = fields.get("reason") in ("start", "reload", "replay")
+            restart = fields.get("reason") in ("start", "reload", "replay", "merge")
             self._counts["restarts"] += restart
             # After `kill -9` the saved state is a little behind the log, which is no fault of the log's.
-            missing = after.requests - before.requests
+            missing = 0 if fields.get("reason") == "merge" else after.requests - before.requests
             if missing > 0 or (missing and not restart):
                 self._gap(line, missing)
             elif not restart and self._in_step and before != after:

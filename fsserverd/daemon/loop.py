@@ -25,6 +25,7 @@ from fsserverd.daemon.session import Current, Session
 from fsserverd.daemon.setup import Setup
 from fsserverd.daemon.start import Beginning
 from fsserverd.daemon.state import forgetting
+from fsserverd.daemon.state.merging import merged
 from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.view import Losses
 from fsserverd.errors import FsserverdError, UsageError
@@ -185,7 +186,6 @@ class Daemon:
             reply = forgotten._asdict()
         except FsserverdError as error:
             reply = {"error": str(error)}
-        self._accounts.benefit = saved.benefit or self._accounts.benefit
         self._restart(setup.settings, setup.tree, saved)
         return reply
 
@@ -206,14 +206,18 @@ class Daemon:
         self._reporter.commands(self._accounts.unlogged)
         return self._session.saved()
 
-    def _restart(self, settings: Settings, tree: Tree[Any], saved: Saved) -> None:
+    def _restart(self, settings: Settings, tree: Tree[Any], saved: Saved, reason: str = "reload") -> None:
+        self._accounts.benefit = saved.benefit or self._accounts.benefit
         self._open_session(settings, tree, saved)
-        self._begin_session("reload")
+        self._begin_session(reason)
         self._pausing.send_barriers()
 
     def _housekeep(self) -> None:
+        if found := self._store.load_at_last():
+            setup = self._session.setup
+            self._restart(setup.settings, setup.tree, merged(found, self._end_session()), "merge")
         self._housekept, session = time.monotonic(), self._session
-        self._save()
+        self._save(session.saved())
         self._alerts.set("store", self._store.problems)
         self._alerts.set("cache", session.cache.problems() if session.cache else {})
         self._alerts.one("audit", problems.wrong_lcps(session))
@@ -222,8 +226,8 @@ class Daemon:
         if session.setup.scope.has_moved():
             self._restart(session.setup.settings, session.setup.tree, self._end_session())
 
-    def _save(self, *, last: bool = False) -> None:
-        self._store.save(self._current.saved())
+    def _save(self, state: Saved, *, last: bool = False) -> None:
+        self._store.save(state)
         self._reporter.commands(self._accounts.unlogged)
         self._reporter.account(status.account(self._current, self._losses), last=last)
 
@@ -232,7 +236,8 @@ class Daemon:
         unserved = sum(len(batch.opens) + batch.dropped for batch in self._current.end())
         if not self._pausing.paused:
             self._losses = self._losses._replace(dropped=self._losses.dropped + unserved)
-        self._save(last=True)
+        state, found = self._current.saved(), self._store.load_at_last()
+        self._save(merged(found, state) if found else state, last=True)
         self._store.close()
         self._reporter.close()
         self._stopped.set_result({})

@@ -164,3 +164,9 @@ def walk(
         else:
             waiting += [os.path.join(directory, name) for name in names.directories]
             yield directory, names
+
+
+def sync_directory(directory: str | os.PathLike[str]) -> None:
+    """Make its renames and deletes outlast a power cut."""
+    with Descriptor(os.open(directory, os.O_RDONLY | os.O_DIRECTORY)) as fd:
+        os.fsync(fd)

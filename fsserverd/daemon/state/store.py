@@ -1,7 +1,7 @@
 """Saved state in SQLite. `docs/state.md` describes the format.
 
 A save is one record in a journal, and now and then one transaction takes the journal into the database.
-So `kill -9` leaves either the old state or the new.
+So `kill -9` leaves either the old state or the new. Nothing is written over a file that has not been read.
 """
 
 import contextlib
@@ -11,7 +11,8 @@ import time
 from pathlib import Path
 
 from fsserverd.base.paths import Identity
-from fsserverd.daemon.state import rows
+from fsserverd.daemon.state import failures, rows
+from fsserverd.daemon.state.failures import FAILURES
 from fsserverd.daemon.state.journal import Journal
 from fsserverd.daemon.state.rows import STATE_VERSION, Saved
 from fsserverd.errors import FsserverdError
@@ -22,7 +23,8 @@ FILE_NAME = "state.db"
 JOURNAL_NAME = "state.changes.gz"
 MAX_JOURNAL, MAX_AGE = 1 << 18, 600.0
 """The bytes and the seconds after which the database takes the journal in."""
-_FAILURES = (sqlite3.Error, OSError, ValueError, TypeError, KeyError, AttributeError, OverflowError)
+LOCK_WAIT = 0.2
+"""Seconds for which the daemon waits for another program's lock. Nothing interrupts that wait."""
 
 
 class Store:
@@ -32,23 +34,36 @@ class Store:
         self._journal, self._taken_in_at = Journal(directory / JOURNAL_NAME), 0.0
         self._on_disk = Saved()
         self._aside: Path | None = None
+        self.is_unread = False
+        """Whether there is saved state that `load` could not get at. No save is made until it can."""
         self.problems: dict[str, Problem] = {}
         self.locked: set[Identity] = set()
         """The files on which SQLite holds locks. Any thread may look."""
 
     def load(self) -> Saved:
         self._refuse_newer()
+        self.is_unread = os.path.lexists(self._path)
         try:
             self._open()
-        except _FAILURES as error:
+        except FAILURES as error:
             self._failed(error)
+        else:
+            self.is_unread = False
+            self.problems.pop("save", None)
         return self._on_disk
+
+    def load_at_last(self) -> Saved | None:
+        """What was unread until now, if anything. The next save must include it."""
+        with contextlib.suppress(FsserverdError):  # it turns out to be a newer version's, and stays unread
+            if self.is_unread and (found := self.load()) != Saved() and not self.is_unread:
+                return found
+        return None
 
     def save(self, state: Saved) -> None:
         """Write what has changed. A failure becomes a warning, and the next save tries again."""
         if self._aside and not self._aside.exists():
             self.problems.pop("corrupt", None)
-        if self._db and state == self._on_disk:
+        if self.is_unread or (self._db and state == self._on_disk):
             return
         try:
             if not self._path.exists():
@@ -59,7 +74,7 @@ class Store:
             if size > MAX_JOURNAL or time.monotonic() > self._taken_in_at + MAX_AGE:
                 self._take_in(db)
             self.problems.pop("save", None)
-        except _FAILURES as error:
+        except FAILURES as error:
             self._failed(error)
 
     def peek(self) -> Saved:
@@ -69,20 +84,21 @@ class Store:
         self._refuse_newer()
         try:
             changes = list(self._journal.read())  # first, since the database may take them in meanwhile
-            how = "mode=ro" if Path(f"{self._path}-wal").exists() else "immutable=1"
             with (
-                contextlib.closing(sqlite3.connect(f"{self._path.as_uri()}?{how}", uri=True)) as db,
+                self._for_reading(5 * LOCK_WAIT) as db,
                 contextlib.closing(sqlite3.connect(":memory:")) as copy,
             ):
+                # This takes the lock, or gives up. A backup would wait for it for ever.
+                db.executescript("BEGIN; SELECT count(*) FROM sqlite_master;")
                 db.backup(copy)
                 rows.migrate(copy)
                 for change in changes:
                     rows.apply(copy, change)
                 return rows.read(copy)
-        except _FAILURES as error:
+        except FAILURES as error:
             raise FsserverdError(
-                f"cannot read the saved state: {self._path}: {str(error).splitlines()[0]}",
-                "ask as its owner, or start the daemon, which sets a corrupt one aside",
+                f"cannot read the saved state: {self._path}: {failures.in_words(error)}",
+                failures.cure(error, self._path.parent),
             ) from None
 
     def overwrite(self, state: Saved) -> None:
@@ -96,13 +112,14 @@ class Store:
             db.execute("VACUUM")
             if db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
                 raise sqlite3.OperationalError("another program is reading it")
-        except _FAILURES as error:
+            files.sync_directory(self._path.parent)  # or a power cut could bring the journal back
+        except FAILURES as error:
             raise FsserverdError(
                 f"cannot rewrite {self._path}: {error}", "put that right, and try again"
             ) from None
 
     def close(self) -> None:
-        with contextlib.suppress(*_FAILURES):  # the journal then stays for the next start
+        with contextlib.suppress(*FAILURES):  # the journal then stays for the next start
             if self._db:
                 self._take_in(self._db)
         self._disconnect()
@@ -120,6 +137,10 @@ class Store:
             self._db = None
             self.locked.clear()
 
+    def _for_reading(self, wait: float) -> contextlib.closing[sqlite3.Connection]:
+        how = "mode=ro" if Path(f"{self._path}-wal").exists() else "immutable=1"
+        return contextlib.closing(sqlite3.connect(f"{self._path.as_uri()}?{how}", wait, uri=True))
+
     def _refuse_newer(self) -> None:
         """The header is read first, because merely opening a database can leave files beside it."""
         version = 0
@@ -127,10 +148,7 @@ class Store:
             header = file.read(64)
             version = int.from_bytes(header[60:]) if header.startswith(b"SQLite format 3\0") else 0
         if version <= STATE_VERSION and Path(f"{self._path}-wal").exists():
-            with (
-                contextlib.suppress(sqlite3.Error),
-                contextlib.closing(sqlite3.connect(f"{self._path.as_uri()}?mode=ro", uri=True)) as db,
-            ):
+            with contextlib.suppress(sqlite3.Error), self._for_reading(LOCK_WAIT) as db:
                 (version,) = db.execute("PRAGMA user_version").fetchone()
         if version > STATE_VERSION:
             raise FsserverdError(
@@ -143,9 +161,9 @@ class Store:
         self._on_disk = Saved()
         if not self._path.exists():
             self._journal.clear()
-        self._db = db = sqlite3.connect(self._path, timeout=0.2)
+        self._db = db = sqlite3.connect(self._path, timeout=LOCK_WAIT)
         db.execute("PRAGMA journal_mode = WAL")
-        db.execute("PRAGMA synchronous = NORMAL")
+        db.execute("PRAGMA synchronous = FULL")  # the journal is deleted straight after a commit
         db.execute("PRAGMA journal_size_limit = 4194304")
         rows.migrate(db)
         if db.execute("PRAGMA quick_check").fetchone() != ("ok",):
@@ -158,23 +176,25 @@ class Store:
 
     def _failed(self, error: Exception) -> None:
         self._disconnect()
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
-        if not isinstance(error, OSError) and code in (
-            sqlite3.SQLITE_ERROR,
-            sqlite3.SQLITE_CORRUPT,
-            sqlite3.SQLITE_NOTADB,
-        ):
-            aside = self._aside = Path(f"{self._path}.corrupt-{time.time_ns()}")
-            for suffix in ("", "-wal", "-shm"):
-                with contextlib.suppress(OSError):
-                    Path(f"{self._path}{suffix}").rename(f"{aside}{suffix}")
-            with contextlib.suppress(OSError):
-                self._journal.path.rename(f"{aside}-changes.gz")
-            self.problems["corrupt"] = Problem(
-                "saved state was corrupt",
-                f"it is set aside as {aside}, and history starts afresh",
-                "delete that file, and check the disk",
-            )
+        cause, cure = f"{self._path}: {failures.in_words(error)}", failures.cure(error, self._path.parent)
+        if failures.is_corruption(error):
+            self._set_aside()
+        elif self.is_unread:
+            so = "so its history is not in use, and nothing is saved yet"
+            self.problems["save"] = Problem("cannot read state", f"{cause}, {so}", cure)
         else:
-            cure = "free some disk space, or use another --state-dir"
-            self.problems["save"] = Problem("cannot save state", f"{self._path}: {error}", cure)
+            self.problems["save"] = Problem("cannot save state", cause, cure)
+
+    def _set_aside(self) -> None:
+        aside = self._aside = Path(f"{self._path}.corrupt-{time.time_ns()}")
+        for suffix in ("", "-wal", "-shm"):
+            with contextlib.suppress(OSError):
+                Path(f"{self._path}{suffix}").rename(f"{aside}{suffix}")
+        with contextlib.suppress(OSError):
+            self._journal.path.rename(f"{aside}-changes.gz")
+        self.is_unread = False
+        self.problems["corrupt"] = Problem(
+            "saved state was corrupt",
+            f"it is set aside as {aside}, and history starts afresh",
+            "delete that file, and check the disk",
+        )
