@@ -2,6 +2,7 @@ r"""Gitignore patterns, as git reads them: on bytes, and on one directory entry 
 
 A pattern says nothing of what lies below the entry that it matches. Whoever walks the tree leaves
 an excluded directory's contents out. Libraries that match whole paths mix the two, and differ from git.
+One addition: a pattern that begins with `//`, which git matches with nothing, is matched with the whole path.
 
 >>> patterns = Patterns(["*", "!*/", "!*.py"])
 >>> patterns.exclude("a/b.py", is_directory=False), patterns.exclude("a/b.c", is_directory=False)
@@ -11,7 +12,7 @@ an excluded directory's contents out. Libraries that match whole paths mix the t
 import os
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 _MEMBER = rb"\[:[^\]]*:\]|\\.|[^\]\\]"
 _TOKEN = re.compile(
@@ -48,7 +49,7 @@ class _Rule(NamedTuple):
     regex: re.Pattern[bytes]
     excludes: bool
     only_directories: bool
-    on_whole_path: bool
+    on: Literal["name", "relative path", "whole path"]
 
 
 class Patterns:
@@ -56,15 +57,23 @@ class Patterns:
         """Raises `ValueError` for a line that is cut short."""
         self._last_first = [rule for line in lines if (rule := _rule(os.fsencode(line)))][::-1]
 
-    def exclude(self, relative_path: str, *, is_directory: bool) -> bool:
+    def exclude(self, relative_path: str, *, is_directory: bool, whole_path: str = "") -> bool:
+        """Either path may be empty, and then matches nothing."""
         path = os.fsencode(relative_path)
-        name_at = path.rfind(b"/") + 1
-        for regex, excludes, only_directories, on_whole_path in self._last_first:
-            if (is_directory or not only_directories) and regex.fullmatch(
-                path, 0 if on_whole_path else name_at
-            ):
+        texts = {
+            "name": path.rpartition(b"/")[2],
+            "relative path": path,
+            "whole path": os.fsencode(whole_path),
+        }
+        for regex, excludes, only_directories, on in self._last_first:
+            if (is_directory or not only_directories) and texts[on] and regex.fullmatch(texts[on]):
                 return excludes
         return False
+
+
+def literally(path: str) -> str:
+    """A pattern that matches only this text."""
+    return re.sub(r"[\\*?\[ ]", r"\\\g<0>", path)
 
 
 def _rule(line: bytes) -> _Rule | None:
@@ -78,7 +87,10 @@ def _rule(line: bytes) -> _Rule | None:
     line = b"".join(characters)
     glob = line.removeprefix(b"!").removesuffix(b"/")
     regex = b"".join(map(_translate, _TOKEN.finditer(glob.removeprefix(b"/"))))
-    return _Rule(re.compile(regex, re.DOTALL), not line.startswith(b"!"), line.endswith(b"/"), b"/" in glob)
+    compiled, excludes, only_directories = re.compile(regex, re.DOTALL), line[:1] != b"!", line[-1:] == b"/"
+    if glob.startswith(b"//"):
+        return _Rule(compiled, excludes, only_directories, "whole path")
+    return _Rule(compiled, excludes, only_directories, "relative path" if b"/" in glob else "name")
 
 
 def _translate(token: re.Match[bytes]) -> bytes:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from fsserverd.base import paths
+from fsserverd.config import excludes
 from fsserverd.config.gitignore import Patterns
 from fsserverd.linux import hangs, mounts
 
@@ -23,6 +24,10 @@ def _real_roots(roots: Iterable[str | Path]) -> list[str]:
     return list(dict.fromkeys(hangs.real_path(os.fspath(root)) for root in roots))
 
 
+def _has_a_secret(path: str, root: str) -> bool:
+    return bool(_SECRET.search(path)) and any(secret.end() > len(root) for secret in _SECRET.finditer(path))
+
+
 class Scope:
     def __init__(self, roots: Iterable[str | Path], exclude: Sequence[str], state_dir: str | Path) -> None:
         hangs.follow(mounts.read())
@@ -31,7 +36,7 @@ class Scope:
         self.top = os.path.commonpath(self.roots) if self.roots else "/"
         """The roots' common ancestor, where servers start."""
         self._has_patterns = bool(exclude)
-        self._patterns = Patterns(exclude)
+        self._patterns = Patterns(excludes.as_patterns(exclude))
         self._state_dir = os.path.realpath(state_dir)
         self._remote: list[str] = []
         self.outer_roots: list[str] = []
@@ -68,7 +73,7 @@ class Scope:
             return True
         if (root := self.root_of(path)) is None or root == path:
             return False
-        return self._leaves_alone(path, root) or self._matches(path, root, is_directory)
+        return _has_a_secret(path, root) or self._is_far(path) or self._matches(path, root, is_directory)
 
     def files_among(self, found: list[tuple[str, str]]) -> list[tuple[str, str]]:
         """Those that are not excluded, of names in directories that are in scope. An empty name passes."""
@@ -83,15 +88,19 @@ class Scope:
         root = self.root_of(path)
         return root is not None and self.allows_below(root, path, is_directory=is_directory)
 
-    def allows_below(self, top: str, path: str, *, is_directory: bool, patterns: bool = True) -> bool:
-        """Whether nothing is excluded on the way to a path from `top`, which is a root or a toolchain."""
-        if paths.within(path, self._state_dir) or self._leaves_alone(path, top):
-            return False
-        while patterns and self._has_patterns and len(path) > len(top):
+    def allows_below(self, top: str, path: str, *, is_directory: bool) -> bool:
+        """Whether nothing is left alone on the way to a path from `top`, which is a root or a toolchain."""
+        return not (self._is_far(path) or self.keeps_private(top, path, is_directory=is_directory))
+
+    def keeps_private(self, top: str, path: str, *, is_directory: bool) -> bool:
+        """Whether it is a secret or is excluded. Naming a root outranks whatever holds at or above that."""
+        if paths.within(path, self._state_dir) or _has_a_secret(path, root := self.root_of(path) or "/"):
+            return True
+        while self._has_patterns and len(path) > len(root):
             if self._matches(path, top, is_directory):
-                return False
+                return True
             path, is_directory = paths.parent(path), True
-        return True
+        return False
 
     def is_plain(self, path: str) -> bool:
         """Whether it is sure to be allowed, if its directory is."""
@@ -99,12 +108,14 @@ class Scope:
 
     def may_name(self, path: str) -> bool:
         """Whether a file may appear in a command's name."""
-        return self.allows(path) if self.root_of(path) else not _SECRET.search(path)
+        return (
+            self.allows(path)
+            if self.root_of(path)
+            else not self.keeps_private(path, path, is_directory=False)
+        )
 
-    def _leaves_alone(self, path: str, root: str) -> bool:
-        """What only naming it as a root brings into scope."""
-        if _SECRET.search(path) and any(secret.end() > len(root) for secret in _SECRET.finditer(path)):
-            return True
+    def _is_far(self, path: str) -> bool:
+        """Whether it is on a network file system that is not named as a root."""
         return any(paths.within(path, point) and not self._is_named(path, point) for point in self._remote)
 
     def _is_named(self, path: str, point: str) -> bool:
@@ -114,7 +125,7 @@ class Scope:
 
     def _matches(self, path: str, root: str, is_directory: bool) -> bool:
         return self._has_patterns and self._patterns.exclude(
-            path[len(root) :].lstrip("/"), is_directory=is_directory
+            path[len(root) :].lstrip("/"), is_directory=is_directory, whole_path=path
         )
 
     def root_of(self, path: str) -> str | None:

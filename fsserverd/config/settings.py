@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, get_args
 
 from fsserverd.base import paths
 from fsserverd.base.text import format_size
-from fsserverd.config import locations, values
+from fsserverd.config import excludes, locations, values
 from fsserverd.config.locations import ENV_PREFIX
 from fsserverd.config.toolchains import AUTOMATIC, NONE
 from fsserverd.errors import BadValueError, UsageError
@@ -108,6 +108,9 @@ def load(config: str | None, **flags: Any) -> LoadedSettings:
     for name in given.keys() - NAMES:
         raise UsageError(f"unknown setting {name} (from {origins[name]})", f"{_suggestion(name)}")
     read = {name: _read(name, given[name], origins[name]) for name in NAMES if name in given}
+    if "exclude" in read:
+        base = str(file.parent) if origins["exclude"] == str(file) else os.readlink("/proc/self/cwd")
+        read["exclude"] = tuple(excludes.spelt_out(read["exclude"], base))
     loaded = LoadedSettings(Settings(**read), origins)
     if loaded.settings.budget // loaded.settings.k < 4096:
         budget = format_size(loaded.settings.budget)

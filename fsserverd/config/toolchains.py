@@ -100,8 +100,6 @@ class Toolchains:
             return (prefix if len(prefix) > len(top) else paths.parent(entry)) if self.allows(entry) else ""
         if not prefix or entry.startswith(self._private) or any(paths.within(entry, each) for each in _NEVER):
             return ""
-        if not self._scope.allows_below("/", prefix, is_directory=True, patterns=False):
-            return ""
         if not self._scope.allows_below(prefix, entry.removesuffix("/"), is_directory=entry[-1] == "/"):
             return ""
         with self._lock:

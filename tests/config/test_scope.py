@@ -8,6 +8,7 @@ import pytest
 
 from fsserverd.config.scope import Scope
 from fsserverd.linux import hangs
+from tests.harness import make_files, read
 
 DIRECTORIES, NAMES = (
     ["a", "logs", "b.py"],
@@ -94,3 +95,37 @@ def test_roots_are_resolved_as_realpath_would(tmp_path):
         assert hangs.real_path(path) == os.path.realpath(path)
     (tmp_path / "loop").symlink_to("loop")
     assert hangs.real_path(f"{tmp_path}/loop") == f"{tmp_path}/loop"
+
+
+@pytest.mark.parametrize(
+    ("written", "cwd"),
+    [
+        ("./app/private", "."),
+        ("./private/", "src/app"),
+        ("../app/private", "src/other"),
+        ("src/app/private", "."),
+        ("~/src/app/private", "/"),
+        ("$HOME/src/app/private/", "/"),
+        ("~/link/app/private", "/"),
+        ("~/src/*/priv*", "/"),
+        ("{home}/src/app/private", "/"),
+    ],
+)
+def test_an_exclude_may_be_written_as_a_path(box, monkeypatch, written, cwd):
+    (home := box.path / "[home] *").mkdir()
+    monkeypatch.setenv("HOME", str(home))
+    (hidden,), (shown,) = make_files(home / "src/app/private"), make_files(home / "src/other/public")
+    (home / "link").symlink_to("src")
+    written = written.format(home=home)
+    daemon = box.start("--exclude", written, roots=[home / "src"], cwd=home / cwd)
+    read(hidden)
+    assert daemon.sees(shown)["directories"] == 4
+    assert not [event for event in daemon.events("request") if "private" in event["node"]]
+
+
+def test_a_path_is_excluded_in_a_toolchain_too_and_a_common_pattern_is_no_path(tmp_path):
+    root, top = tmp_path / "root", tmp_path.parts[1]
+    scope = Scope([root], [f"{tmp_path}/sdk", "/lib", "/usr/*", f"/{top}/**"], tmp_path / "state")
+    assert not scope.allows_below(f"{tmp_path}/sdk/v1", f"{tmp_path}/sdk/v1/cc", is_directory=False)
+    assert scope.allows_below("/usr", "/usr/bin/cc", is_directory=False)
+    assert (scope.allows(f"{root}/src/a.c"), scope.allows(f"{root}/lib/a.c")) == (True, False)
