@@ -43,7 +43,8 @@ class Caching:
         self._running: set[int] = set()
         toolchains = self.toolchains = Toolchains(scope, settings.toolchains, saved.toolchains)
         toolchains.look_around()
-        context = Context(restore(saved.memory, self.allows), self.allows, toolchains.holding)
+        history, self.shelf = restore(saved.memory, self.allows, self._is_private)
+        context = Context(history, self.allows, toolchains.holding)
         planner = Planner(
             context, accounts, servers, top=scope.top, budget=settings.budget, pin=settings.mode == "pin"
         )
@@ -72,6 +73,12 @@ class Caching:
         if self._setup.scope.root_of(path):
             return self._setup.scope.allows(path, is_directory=is_listing(entry))
         return self.toolchains.allows(entry)
+
+    def _is_private(self, entry: str) -> bool:
+        scope = self._setup.scope
+        if scope.is_plain(entry) or not (top := scope.root_of(entry) or self.toolchains.holding(entry)):
+            return False
+        return scope.keeps_private(top, entry.removesuffix("/") or "/", is_directory=is_listing(entry))
 
     def problems(self) -> Problems:
         """A toolchain that no command has used is only listed, whatever its state."""

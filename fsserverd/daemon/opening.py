@@ -29,7 +29,7 @@ class Opening:
         observing = setup.settings.mode == "observe"
         self.cache = None if observing else Caching(setup, saved, accounts, placement.servers)
         # Holding on to the saved history would keep the runs that the cache forgets.
-        self._saved = saved if observing else Saved(saved.placement)
+        self._saved = saved if observing else Saved(saved.placement, toolchains=saved.toolchains)
 
     def cache_view(self) -> CacheView:
         if self.cache:
@@ -38,8 +38,10 @@ class Opening:
 
     def saved(self) -> Saved:
         view = self.cache_view()
-        found = self.cache.toolchains.found if self.cache else self._saved.toolchains
-        return Saved(self._saved.placement, view.memory, view.benefit, found)
+        saved, cache = self._saved._replace(benefit=view.benefit), self.cache
+        if cache and cache.toolchains.is_automatic:
+            saved = saved._replace(toolchains=cache.toolchains.found)
+        return saved._replace(memory=cache.shelf.added_to(view.memory)) if cache else saved
 
     def end(self) -> list[Batch]:
         if self.cache:

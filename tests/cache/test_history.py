@@ -112,10 +112,13 @@ def test_the_paths_of_a_run_whose_home_has_gone_do_not_grow_with_renames():
     assert history.present() == []
 
 
-def test_history_outside_the_roots_is_dropped_on_loading():
-    memory = Teacher(["/in/a", "/out/b"], ["/out/c"]).history.memory()
-    kept = restore(memory, lambda path: path.startswith("/in")).memory()
-    assert [run.files for run in kept.runs] == [("/in/a",)]
+def test_history_outside_the_roots_is_not_used_but_is_saved_unless_it_is_private():
+    memory = Teacher(["/in/a", "/out/b"], ["/out/c", "/secret/d"], ["/secret/e"]).history.memory()
+    history, shelf = restore(memory, lambda path: path.startswith("/in"), lambda path: "secret" in path)
+    assert [run.files for run in history.memory().runs] == [("/in/a",)]
+    saved = shelf.added_to(history.memory())
+    assert {run.files for run in saved.runs} == {("/in/a", "/out/b"), ("/out/c",)}
+    assert history.new_id() > max(run.id for run in memory.runs)
 
 
 def test_a_sweep_is_told_from_a_program():

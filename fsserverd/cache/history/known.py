@@ -62,7 +62,8 @@ class Needs(NamedTuple):
 
 
 class History:
-    def __init__(self, memory: Memory) -> None:
+    def __init__(self, memory: Memory, last_id: int = 0) -> None:
+        """No id up to `last_id` is given out."""
         self.extents = Extents(memory.extents)
         self.date = max((run.seen for run in memory.runs), default=0.0)
         """Of the latest run. Weights fade only as other things are done, and not over a holiday."""
@@ -73,7 +74,7 @@ class History:
         self._programs_in: Counter[str] = Counter()
         self._needs: dict[int, Needs] = {}
         self._entries = 0
-        self._last_id = max((run.id for run in memory.runs), default=0)
+        self._last_id = max([last_id, *(run.id for run in memory.runs)])
         self._homeless: set[int] = set()
         self._absent: dict[int, frozenset[str]] = {}
         self._memory: Memory | None = None
@@ -208,7 +209,7 @@ class History:
         if before:
             self._drop(before)
         self._runs[run.id] = run
-        self._entries += _room_for(run)
+        self._entries += room_for(run)
         if run.name:
             self._by_name[run.name, run.project] = run.id
         alone = (run.id,)  # one tuple for all the files that are in no other run
@@ -220,7 +221,7 @@ class History:
 
     def _drop(self, run: Run) -> None:
         del self._runs[run.id]
-        self._entries -= _room_for(run)
+        self._entries -= room_for(run)
         self._needs.pop(run.id, None)
         self._absent.pop(run.id, None)
         self._homeless.discard(run.id)
@@ -236,7 +237,7 @@ class History:
                 del self._programs_in[directory]
 
 
-def _room_for(run: Run) -> int:
+def room_for(run: Run) -> int:
     return ENTRIES_PER_RUN + sum(1 + len(path) // LONG_PATH for path in run.files)
 
 
