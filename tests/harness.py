@@ -9,6 +9,9 @@ import functools
 import gzip
 import json
 import os
+import shutil
+import signal
+import sqlite3
 import subprocess
 import sys
 import time
@@ -22,6 +25,7 @@ from fsserverd.errors import NoDaemonError
 from fsserverd.linux import files
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
+from tests.known import DATA
 from tests.pages import Pages
 
 COMMAND = str(Path(sys.executable).with_name("fsserverd"))
@@ -33,6 +37,8 @@ SBIN = {"PATH": "/usr/sbin:/sbin"}
 REST = POLICY.gap + 0.3
 
 needs_root = pytest.mark.skipif(not IS_ROOT, reason="it needs root")
+needs_bindfs = pytest.mark.skipif(not (IS_ROOT and shutil.which("bindfs")), reason="it needs root and bindfs")
+needs_strace = pytest.mark.skipif(not shutil.which("strace"), reason="it needs strace")
 
 
 @functools.cache
@@ -144,6 +150,20 @@ def perform(daemon, files, times=1):
         read(*files)
         daemon.settled()
         time.sleep(REST)
+
+
+def remember(box, files):
+    """Make saved state in which one command reads these. It has the first format, which needs no sizes."""
+    box.state.mkdir(mode=0o700)
+    with contextlib.closing(sqlite3.connect(box.state / "state.db")) as db, db:
+        db.executescript((DATA / "format-1/state.sql").read_text())
+        db.execute("UPDATE runs SET files = ?", [json.dumps(list(map(str, files)))])
+
+
+def write_a_set(box, *rows):
+    file = box.path / "set.json"
+    file.write_text(json.dumps({"kind": "fsserverd working set", "version": 1, "files": rows}))
+    return file
 
 
 def everything_in(state):
@@ -306,6 +326,10 @@ class Box:
         daemon.ready()
         return daemon
 
+    def close(self):
+        """Let go of everything now, before a fixture's mount is taken away."""
+        self._closing.close()
+
     def reap(self, process):
         self._closing.callback(process.wait)
         self._closing.callback(process.kill)
@@ -349,3 +373,21 @@ class Box:
     def unmount(self, point, *words):
         with as_root():
             return run(["umount", *words, point]).returncode
+
+    def served(self, point, behind, *options, delay_ms=0):
+        """A FUSE mount of `behind`. Returns a function that signals its server."""
+        point.mkdir(exist_ok=True)
+        calls = "/^(l|new)?f?stat,openat"
+        slow = ["strace", "-qqfDo/dev/null", f"-e{calls}", f"-einject={calls}:delay_enter={delay_ms}ms"]
+        with as_root():
+            server = spawn([*(slow if delay_ms else []), "bindfs", "-f", *options, behind, point])
+
+        def tell(number):
+            with as_root():
+                server.send_signal(number)
+
+        self._closing.callback(self.unmount, point, "--lazy")
+        self._closing.callback(server.wait)
+        self._closing.callback(tell, signal.SIGKILL)
+        until(lambda: os.path.ismount(point))
+        return tell

@@ -21,6 +21,7 @@ from fsserverd.cache.plan.probing import Reading
 from fsserverd.cache.policy import POLICY
 from fsserverd.cache.thrift import Thrift
 from fsserverd.cache.view import CacheView
+from fsserverd.linux import hangs
 from fsserverd.linux.disks import Disks
 from fsserverd.linux.memory import CacheFalls
 from fsserverd.records.problems import Problems
@@ -79,7 +80,7 @@ class CacheWorker:
         load = 1 + sum(map(len, parts))
         if shed := self._submitted - self._taken > MAX_BACKLOG:
             self._missed_changes = True
-            if not (news.renamed or news.removed or news.marked):
+            if not (news.renamed or news.removed or news.added or news.marked):
                 return False
             news, load = news._replace(listed=(), opens=(), written=()), 1
         elif self._missed_changes:
@@ -126,7 +127,7 @@ class CacheWorker:
 
     def stuck_for(self) -> float:
         since = self._pool.oldest
-        return 0.0 if since is None else time.monotonic() - since
+        return 0.0 if since is None else time.monotonic() - max(since, hangs.slow_work_moved_at)
 
     def _offer(self, call: Callable[[], object]) -> None:
         """What is dropped here is made good by the next look, or the next run of the command."""

@@ -1,8 +1,9 @@
 """Surviving a file system that stops answering.
 
 A call on a FUSE or network mount can wait for ever, and nothing interrupts it. So work that touches
-one is done on a thread of its own. If it is not done in time, the mount is *hung* until it is. The
-work is then done again, and `check` refuses it every path on that mount.
+one is done on a thread of its own. However long that takes, it is waited for while it gets anywhere. If it
+stands still, the mount is *hung* until that call returns. The work is then done again, and `check` refuses
+it every path on that mount.
 
 The mount table belongs to the whole process, and so does this module's state.
 """
@@ -10,8 +11,10 @@ The mount table belongs to the whole process, and so does this module's state.
 import contextlib
 import errno
 import functools
+import math
 import os
 import threading
+import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, wait
 from typing import Any, TypeVar
@@ -23,22 +26,40 @@ from fsserverd.linux import mounts
 T = TypeVar("T")
 
 PATIENCE = 2.0
-"""Seconds. It is also the longest that one hang holds up the other file systems."""
+"""Seconds with no progress. It is also the longest that one hang holds up the other file systems."""
+_TOOK_THE_SERVER = 0.1
+"""A step that took so many seconds was not answered from the kernel's caches."""
 _MAX_LINKS = 40
 
 
+class _Work:
+    def __init__(self, points: set[str], refused: set[str]) -> None:
+        self.points, self.refused = points, refused
+        """The mounts that it waits on, and those that it must do without."""
+        self.moved_at = time.monotonic()
+
+    @property
+    def deadline(self) -> float:
+        """It may only be queued behind other work, on a server that is answering that."""
+        answered_at = min(_answered_at.get(point, -math.inf) for point in self.points)
+        return max(self.moved_at, answered_at) + PATIENCE
+
+
 class _Thread(threading.local):
-    refused: set[str] | None = None
-    """The mounts that the guarded work on this thread must do without."""
+    work: _Work | None = None
 
 
 _thread = _Thread()
 _may_hang: frozenset[str] = frozenset()
-_inside: tuple[str, ...] = ()
+_inside: tuple[str, ...] | None = None
 _stuck: dict[Future[Any], set[str]] = {}
+_answered_at: dict[str, float] = {}
+slow_work_moved_at = -math.inf
+"""When work that had already taken long last got further."""
 
 
 def follow(table: Mapping[str, mounts.Mount]) -> None:
+    """Call this when the mount table has changed."""
     global _may_hang, _inside
     _may_hang = frozenset(point for point, (kind, _) in table.items() if mounts.has_a_server(kind))
     _inside = tuple(paths.join(point, "") for point in _may_hang)
@@ -49,32 +70,58 @@ def is_point(path: str) -> bool:
     return path in _may_hang
 
 
+def may_hang(path: str) -> bool:
+    """Whether it lies on a network or FUSE file system."""
+    if _inside is None:
+        follow(mounts.read())
+    return f"{path}/".startswith(_inside or ())
+
+
 def hung() -> set[str]:
     return set().union(*list(_stuck.values())) & _may_hang
 
 
 def check(path: str) -> None:
-    if _thread.refused and any(paths.within(path, point) for point in _thread.refused):
-        raise OSError(errno.ETIMEDOUT, "its mount is not answering")
+    if work := _thread.work:
+        progress()
+        if any(paths.within(path, point) for point in work.refused):
+            raise OSError(errno.ETIMEDOUT, "its mount is not answering")
+
+
+def progress() -> None:
+    """Guarded work calls this, or `check`, between its steps."""
+    if work := _thread.work:
+        now = time.monotonic()
+        if now - work.moved_at > _TOOK_THE_SERVER:
+            _answered_at.update(dict.fromkeys(work.points, now))
+        work.moved_at = now
 
 
 def guarded(touched: Iterable[str], work: Callable[[], T], undo: Callable[[T], object] = lambda _: None) -> T:
     """`work` must `check` each path before it uses it. `undo` gets a result that comes too late."""
-    at_risk = [path for path in touched if f"{path}/".startswith(_inside)] if _inside else []
-    if not (at_risk or _stuck) or _thread.refused is not None:
+    at_risk = list(filter(may_hang, touched)) if _inside != () else []
+    if not (at_risk or _stuck) or _thread.work:
         return work()
     points, known = {point for path in at_risk for point in _may_hang if paths.within(path, point)}, hung()
     if points - known:
+        watched = _Work(points - known, known)
         done: Future[T] = promise()
-        threading.Thread(
-            target=_settle, args=(done, lambda: _without(known, work)), name="mount", daemon=True
-        ).start()
-        if wait([done], PATIENCE).done:
+        threading.Thread(target=_settle, args=(done, watched, work), name="mount", daemon=True).start()
+        if _finishes(done, watched):
             return done.result()
-        _stuck[done] = points
+        _stuck[done], watched.refused = points, points | known
         done.add_done_callback(_stuck.pop)
         done.add_done_callback(lambda late: late.exception() or undo(late.result()))
-    return _without(points | known, work)
+    return _as(_Work(set(), points | known), work)
+
+
+def _finishes(done: Future[T], work: _Work) -> bool:
+    global slow_work_moved_at
+    while not wait([done], max(0.0, work.deadline - time.monotonic())).done:
+        if time.monotonic() >= work.deadline:
+            return False
+        slow_work_moved_at = time.monotonic()
+    return True
 
 
 def real_path(path: str) -> str:
@@ -95,16 +142,17 @@ def _read_link(path: str) -> str:
     return os.readlink(path)
 
 
-def _without(points: set[str], work: Callable[[], T]) -> T:
-    _thread.refused = points
+def _as(watched: _Work, work: Callable[[], T]) -> T:
+    _thread.work = watched
     try:
         return work()
     finally:
-        _thread.refused = None
+        progress()
+        _thread.work = None
 
 
-def _settle(done: Future[T], work: Callable[[], T]) -> None:
+def _settle(done: Future[T], watched: _Work, work: Callable[[], T]) -> None:
     try:
-        done.set_result(work())
+        done.set_result(_as(watched, work))
     except Exception as error:
         done.set_exception(error)

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from fsserverd.linux import sysctl
-from tests.harness import acting_as, make_files, needs_root, ordinary_uid, read, spawn, until
+from tests.harness import acting_as, make_files, needs_root, ordinary_uid, perform, read, spawn, until
 
 HOG = """
 import os, sys
@@ -190,3 +190,20 @@ trigger = {str(either.root / "f000.txt")!r}
     assert "internal error" in daemon.stderr()
     assert "Traceback" not in daemon.stderr()
     assert "ZeroDivisionError" in daemon.events("fatal")[0]["traceback"]
+
+
+def test_history_follows_a_rename_that_comes_while_the_cache_is_behind(box):
+    files = make_files(box.root / "old", 12)
+    behind = """
+import signal, sys
+from fsserverd.cache import worker
+signal.signal(signal.SIGUSR1, lambda *_: setattr(worker, "MAX_BACKLOG", -1))
+"""
+    daemon = box.start(patch=behind)
+    perform(daemon, files)
+    daemon.process.send_signal(signal.SIGUSR1)
+    until(lambda: read(files[0]) or daemon.settled()["shed"])
+    (box.root / "old").rename(box.root / "new")
+    daemon.sees(box.root / "new" / files[0].name)
+    daemon.stop()
+    assert {run["directory"] for run in daemon.history()} == {str(box.root / "new")}
