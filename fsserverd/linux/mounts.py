@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -23,13 +24,29 @@ class Mount(NamedTuple):
     """As MAJOR:MINOR."""
 
 
+class _Line(NamedTuple):
+    id: bytes
+    point: str
+    mount: Mount
+
+
 def parse(mountinfo: bytes) -> dict[str, Mount]:
-    """What is on each mount point. The last mount on a point hides the others."""
-    table = {}
-    for line in mountinfo.splitlines():
-        fields = line.split(b" ")
-        point = re.sub(rb"\\([0-7]{3})", lambda match: bytes([int(match[1], 8)]), fields[4])
-        table[os.fsdecode(point)] = Mount(os.fsdecode(fields[fields.index(b"-", 6) + 1]), fields[2].decode())
+    """What is on each mount point. A mount hides any other that its parent has at or below the same point."""
+    on: dict[bytes, list[_Line]] = defaultdict(list)
+    for text in filter(None, mountinfo.split(b"\n")):  # a carriage return is not escaped
+        fields = text.split(b" ")
+        spelt = re.sub(rb"\\([0-7]{3})", lambda match: bytes([int(match[1], 8)]), fields[4])
+        mount = Mount(os.fsdecode(fields[fields.index(b"-", 6) + 1]), fields[2].decode())
+        on[b"" if fields[1] == fields[0] else fields[1]].append(_Line(fields[0], os.fsdecode(spelt), mount))
+    listed = {line.id for lines in on.values() for line in lines}
+    table, waiting = {}, [[line for parent, lines in on.items() if parent not in listed for line in lines]]
+    while waiting:
+        siblings = {line.point: line for line in waiting.pop()}
+        for point, line in siblings.items():
+            # A mount on `/` hides nothing from a process that is there already.
+            if siblings.keys().isdisjoint(set(paths.ancestors(point)) - {point, "/"}):
+                table[point] = line.mount
+                waiting.append(on[line.id])
     return table
 
 

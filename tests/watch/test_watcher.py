@@ -1,11 +1,13 @@
 import gc
 import os
 import queue
+import random
 import shutil
 import time
 
 import pytest
 
+from fsserverd.base import paths
 from fsserverd.cache.load.loader import Loader
 from fsserverd.config.scope import Scope
 from fsserverd.linux import files, mounts
@@ -133,6 +135,21 @@ def test_no_symlink_is_followed_in_any_component(tmp_path, monkeypatch, openat2)
     assert files.status(str(file)) == file.stat()
     assert files.status("/") is not None
     assert files.status(f"{tmp_path}/link/{file.name}") is None
+
+
+def test_the_mount_table_has_what_a_walk_from_the_top_would_find():
+    rng = random.Random(0)
+    places = ["/a", "/a/b", "/a/b/c", "/a/d", "/e"]
+    for _ in range(200):
+        lines, live = ["1 0 0:1 / / rw - ext4 none rw"], {"/": 1}
+        for number in range(2, 9):
+            point = rng.choice(places)
+            parent = live[max((each for each in live if paths.within(point, each)), key=len)]
+            lines.append(f"{number} {parent} 0:{number} / {point} rw - tmpfs none rw")
+            live = {each: mount for each, mount in live.items() if not paths.within(each, point)}
+            live[point] = number
+        table = mounts.parse("\n".join(rng.sample(lines, len(lines))).encode())
+        assert {point: int(mount.device[2:]) for point, mount in table.items()} == live
 
 
 def test_the_mount_table_is_read_with_its_escapes():
