@@ -4,10 +4,11 @@ import contextlib
 import errno
 import os
 import select
+from collections import Counter
 from collections.abc import Callable
 
 from fsserverd.errors import FsserverdError
-from fsserverd.linux import files, hangs
+from fsserverd.linux import files, hangs, statfs
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
 from fsserverd.watch.share import SharingInotify
@@ -48,7 +49,11 @@ def open_source(name: str, max_watches: int = 0) -> "Choice":
 
 
 class Choice:
-    """A `Source` made of the first choice, and of inotify for the directories that it refuses."""
+    """A `Source` made of the first choice, and of inotify for the directories that it refuses.
+
+    Clones of one disk image have the same id, which is all that fanotify's events tell of their file system.
+    So each clone has a fanotify queue of its own.
+    """
 
     def __init__(
         self, first: Source, second: Callable[[], Source] | None = None, reason: str | None = None
@@ -56,6 +61,11 @@ class Choice:
         self._first, self._second = first, second
         self._first_works = False
         self._fallback: Source | None = None
+        self._queues = [first]
+        """Of the first choice."""
+        self._queue_of: dict[int, Source] = {}
+        """By device."""
+        self._clones: Counter[bytes] = Counter()
         self._heard: dict[tuple[str, int], bool] = {}
         self._poll = select.epoll()
         self._poll.register(first.fd, select.EPOLLIN)
@@ -66,7 +76,7 @@ class Choice:
 
     @property
     def has_a_backlog(self) -> bool:
-        return any(source.has_a_backlog for source in (self._first, self._fallback) if source)
+        return any(source.has_a_backlog for source in self._all())
 
     def silence(self, path: str, silent: bool) -> bool:
         """False if it cannot be done, as with inotify."""
@@ -95,33 +105,48 @@ class Choice:
         self._owner(key).unwatch(key, located)
 
     def drop_stale_watches(self, wanted: int) -> bool:
-        return self._first.drop_stale_watches(wanted)
+        return sum(queue.drop_stale_watches(wanted) for queue in self._queues) > 0
 
     def gather(self) -> None:
-        for source in filter(None, (self._first, self._fallback)):
+        for source in self._all():
             source.gather()
 
     def read(self) -> Events:
         events = self._first.read()
-        if self._fallback:
-            events.extend(self._fallback.read())
+        for source in self._all()[1:]:
+            events.extend(source.read())
         return events
 
     def close(self) -> None:
         self._poll.close()
-        for source in filter(None, (self._first, self._fallback)):
+        for source in self._all():
             source.close()
 
+    def _all(self) -> list[Source]:
+        return [*self._queues, self._fallback] if self._fallback else self._queues
+
     def _owner(self, key: Key) -> Source:
-        return self._fallback if self._fallback and isinstance(key, int) else self._first
+        return self._queues[key[0]] if isinstance(key, bytes) else self._fallback or self._first
+
+    def _queue_for(self, device: int, located: int) -> Source:
+        if device not in self._queue_of:
+            earlier = self._clones[fsid := statfs.of(located).id]
+            if earlier == len(self._queues):
+                self._queues.append(Fanotify(tag=earlier))
+                self._poll.register(self._queues[-1].fd, select.EPOLLIN)
+            self._clones[fsid] += 1
+            self._queue_of[device] = self._queues[earlier]
+        return self._queue_of[device]
 
     def _watch_with(self, source: Source, located: int) -> Key:
-        if (trial := (source.name, os.fstat(located).st_dev)) not in self._heard:
+        if (trial := (source.name, device := os.fstat(located).st_dev)) not in self._heard:
             self._heard[trial] = _hears(source.name, located)
         if not self._heard[trial]:
             raise OSError(DEAF, why(DEAF))
         try:
-            return source.watch(located)
+            return (self._queue_for(device, located) if isinstance(source, Fanotify) else source).watch(
+                located
+            )
         except OSError as error:
             if error.errno == errno.ENOSPC:
                 self.limit_sysctl = source.limit_sysctl

@@ -38,7 +38,9 @@ class Fanotify:
     limit_sysctl = "fs.fanotify.max_user_marks"
     reports_own_opens = False
 
-    def __init__(self, *, hear_own: bool = False) -> None:
+    def __init__(self, *, hear_own: bool = False, tag: int = 0) -> None:
+        """`tag` is the first byte of each key, and so tells one queue's keys from another's."""
+        self._tag = bytes([tag])
         self._ours = -1 if hear_own else os.getpid()
         self.fd = _init(_CLOEXEC_NONBLOCK | _REPORT_DFID_NAME, os.O_RDONLY)
         self._abandoned = 0
@@ -63,7 +65,7 @@ class Fanotify:
                 raise
             _to_handle(located, b"", handle, mount_id, _AT_EMPTY_PATH)
         (length,) = struct.unpack_from("I", handle)
-        return statfs.of(located).id + handle.raw[: 8 + length]
+        return self._tag + statfs.of(located).id + handle.raw[: 8 + length]
 
     def is_watching(self, located: int, key: Key) -> bool:
         # A remount keeps handles but loses marks. Removing a bit that we never set tests for the mark.
@@ -107,7 +109,7 @@ class Fanotify:
         self._backlog.close()
 
     def read(self) -> Events:
-        data, events = self._backlog.take(), Events()
+        data, events, tag = self._backlog.take(), Events(), self._tag
         end, at, ours, unpack = len(data), 0, self._ours, _EVENT.unpack_from
         data += bytes(_EVENT.size)  # an overflow event has metadata only
         while at < end:
@@ -117,7 +119,7 @@ class Fanotify:
             elif mask & ENTRY_CHANGED or not (mask & IS_DIRECTORY or pid == ours):
                 name_at = at + _HANDLE_AT + handle_length
                 name = data[name_at : data.index(0, name_at)].decode(ENCODING, "surrogateescape")
-                entry = (data[at + _KEY_AT : name_at], name)
+                entry = (tag + data[at + _KEY_AT : name_at], name)
                 if mask & IS_DIRECTORY:
                     events.directories.append(entry)
                 else:
@@ -128,6 +130,6 @@ class Fanotify:
                     if mask & source.CREATE:
                         events.created.append(entry)
             elif pid != ours:
-                events.others_opens.append((data[at + _KEY_AT : at + _HANDLE_AT + handle_length], ""))
+                events.others_opens.append((tag + data[at + _KEY_AT : at + _HANDLE_AT + handle_length], ""))
             at += length
         return events
