@@ -5,25 +5,27 @@ import os
 import re
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 
 from tests.harness import (
     KIB,
+    SBIN,
     Listener,
     as_root,
     cli,
     fanotify_works,
     make_files,
+    needs_bindfs,
     needs_root,
     perform,
     read,
-    spawn,
+    run,
     until,
 )
 
 pytestmark = needs_root
-needs_bindfs = pytest.mark.skipif(not shutil.which("bindfs"), reason="it needs bindfs")
 
 
 def test_on_overlayfs_only_what_was_cold_counts_as_loaded(box):
@@ -64,15 +66,8 @@ def test_a_cloud_mount_is_left_alone_unless_it_is_named(box, when):
 def fuse(quiet):
     """A FUSE mount below the root, and a function that signals its server."""
     point, behind = quiet.root / "mnt", quiet.path / "behind"
-    make_files(behind / "b", 4), point.mkdir()
-    with as_root():
-        server = spawn(["bindfs", "-f", "-o", "entry_timeout=0,attr_timeout=0", behind, point])
-    try:
-        until((point / "b").exists)
-        yield point, lambda number: signal_as_root(server, number)
-    finally:
-        signal_as_root(server, signal.SIGKILL), server.wait()
-        quiet.unmount(point, "--lazy")
+    make_files(behind / "b", 4)
+    return point, quiet.served(point, behind, "-o", "entry_timeout=0,attr_timeout=0")
 
 
 @needs_bindfs
@@ -110,11 +105,6 @@ def test_it_starts_beside_a_hung_mount(quiet, fuse, named):
     assert f"mount is not answering: {point}" in daemon.cli("doctor", code=1).stdout
     tell_server(signal.SIGCONT)
     daemon.sees(remote[0])
-
-
-def signal_as_root(process, number):
-    with as_root():
-        process.send_signal(number)
 
 
 @pytest.mark.parametrize("point", ["work", "data/deeper/down"])
@@ -156,3 +146,53 @@ def test_fanotify_is_kept_on_overlayfs(box):
     daemon.sees(make_files(box.root / "old/new")[0])  # which copies `old` up
     status = daemon.sees(box.root / "old/f000.txt")
     assert (status["source"], status["source_reason"], status["directories"]) == ("fanotify", None, 3)
+
+
+def test_two_clones_of_one_image_are_both_watched(either):
+    tree, image = either.path / "tree", either.path / "image"
+    make_files(tree / "src")
+    assert run(["mkfs.ext4", "-q", "-E", "root_owner", "-d", tree, image, "8M"], env=SBIN).returncode == 0
+    for name in "ab":
+        either.mount(either.root / name, "-o", "loop", shutil.copy(image, either.path / name))
+    daemon = either.start("--exclude", "lost+found")
+    for name in "abab":
+        status = daemon.sees(either.root / name / "src/f000.txt")
+    assert (status["directories"], status["source"], status["warnings"]) == (5, either.source, [])
+
+
+@needs_bindfs
+def test_a_mount_that_is_hidden_under_another_counts_for_nothing(box):
+    (box.root / "a").mkdir(), make_files(box.path / "far")
+    (file,) = make_files(box.path / "near/cloud")
+    box.mount(box.root / "a/cloud", "-t", "fuse.bindfs", "-o", "subtype=rclone", box.path / "far")
+    box.mount(box.root / "a", "--bind", box.path / "near")
+    daemon = box.start()
+    assert daemon.settled()["warnings"] == []
+    daemon.sees(box.root / "a/cloud" / file.name)
+
+
+def test_a_mount_elsewhere_may_have_any_name(box):
+    """In a mount namespace of its own, since a daemon that minded would be every test's."""
+    (file,), odd = make_files(box.root / "a"), box.path / "a\rb\x0b\x1c\x85\n\\ \udcff"
+    odd.mkdir()
+    tracer = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs "$0" "$0" && exec "$@"', odd]
+    with as_root():
+        box.start(tracer=tracer).sees(file)
+
+
+def test_a_disk_that_keeps_no_count_of_its_reads_is_still_served(quiet):
+    files, device = make_files(quiet.root / "app", 12), quiet.root.stat().st_dev
+    switch, pages = (
+        Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/queue/iostats"),
+        quiet.evicted(files),
+    )
+    with as_root():
+        switch.write_text("0")
+    try:
+        daemon = quiet.start()
+        perform(daemon, files, times=2)
+        pages.evict()
+        until(lambda: pages.loaded() == set(files) or perform(daemon, files[:1]), 10)
+    finally:
+        with as_root():
+            switch.write_text("1")
