@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 # cgroup v2 and v1: the controller's name, the mount, the limits, the usage, and the prefix in memory.stat.
 _HIERARCHIES = (
@@ -13,30 +14,44 @@ _HIERARCHIES = (
 )
 _CACHE = re.compile(rb"(?m)^(?:nr_inactive_file|nr_active_file) (\d+)")
 _DROPS = re.compile(rb"(?m)^drop_pagecache (\d+)")
+_STALLS = re.compile(r"full avg10=([\d.]+)")
 VMSTAT = "/proc/vmstat"
+
+
+class _Limit(NamedTuple):
+    group: Path
+    bytes: int
+    used: int
+    """Apart from file cache."""
 
 
 def read(path: Path) -> str:
     try:
-        return path.read_text(errors="surrogateescape").strip()
+        return os.fsdecode(path.read_bytes()).strip("\n")
     except OSError:
         return ""
 
 
 def total(system: Path = Path("/")) -> int | None:
-    return min([*_of_the_machine(system, "MemTotal"), *(limit for limit, _ in _limits(system))], default=None)
+    return min(
+        [*_of_the_machine(system, "MemTotal"), *(limit.bytes for limit in _limits(system))], default=None
+    )
 
 
 def free(system: Path = Path("/")) -> int | None:
     """File cache can be reclaimed, so it counts as free."""
-    room = (max(0, limit - used) for limit, used in _limits(system))
+    room = (max(0, limit.bytes - limit.used) for limit in _limits(system))
     return min([*_of_the_machine(system, "MemAvailable"), *room], default=None)
 
 
 def stalls(system: Path = Path("/")) -> float:
-    """The percentage of the last ten seconds in which every task was waiting for memory."""
-    _, found, rest = read(system / "proc/pressure/memory").partition("full avg10=")
-    return float(rest.split()[0]) if found else 0.0
+    """The percentage of the last ten seconds in which every task was waiting for memory.
+
+    That is on the machine, or in a cgroup of ours that has a limit. In one with no limit, we may be the only
+    task, and reading back what was evicted would itself count.
+    """
+    files = [system / "proc/pressure/memory", *(limit.group / "memory.pressure" for limit in _limits(system))]
+    return max((float(each) for file in files for each in _STALLS.findall(read(file))), default=0.0)
 
 
 def _table(path: Path) -> dict[str, int]:
@@ -49,9 +64,9 @@ def _of_the_machine(system: Path, field: str) -> Iterator[int]:
         yield kib << 10
 
 
-def _limits(system: Path) -> Iterator[tuple[int, int]]:
-    """Each limit on our cgroup and its ancestors, with what is used under it apart from file cache."""
-    groups = dict(line.split(":", 2)[1:] for line in read(system / "proc/self/cgroup").splitlines())
+def _limits(system: Path) -> Iterator[_Limit]:
+    """Each limit on our cgroup and its ancestors."""
+    groups = dict(re.findall(r"(?m)^\d+:([^:]*):(.*)", read(system / "proc/self/cgroup")))
     for controller, mount, limits, usage, prefix in _HIERARCHIES:
         if controller not in groups:
             continue
@@ -60,7 +75,7 @@ def _limits(system: Path) -> Iterator[tuple[int, int]]:
             for limit in filter(str.isdigit, (read(group / name) for name in limits)):
                 stat = _table(group / "memory.stat")
                 cache = stat.get(f"{prefix}inactive_file", 0) + stat.get(f"{prefix}active_file", 0)
-                yield int(limit), int(read(group / usage) or 0) - cache
+                yield _Limit(group, int(limit), int(read(group / usage) or 0) - cache)
 
 
 class CacheFalls:

@@ -24,6 +24,17 @@ CGROUP, SUPPLY = "sys/fs/cgroup/user.slice", "sys/class/power_supply/one"
             True,
         ),
         ({"proc/pressure/memory": "some avg10=60.00 avg60=1\nfull avg10=40.00 avg60=1"}, 0, False),
+        ({f"{CGROUP}/memory.max": str(1 << 40), f"{CGROUP}/memory.pressure": "full avg10=40.00"}, 0, False),
+        (
+            {f"{CGROUP}/app/memory.max": "max", f"{CGROUP}/app/memory.pressure": "full avg10=40.00"},
+            256 * MIB,
+            True,
+        ),
+        (
+            {"proc/self/cgroup": "0::/a\rb\x1c", "sys/fs/cgroup/a\rb\x1c/memory.max": str(64 * MIB)},
+            16 * MIB,
+            True,
+        ),
         ({f"{SUPPLY}/status": "Discharging"}, 64 * MIB, False),
         ({f"{SUPPLY}/status": "Discharging", f"{SUPPLY}/scope": "Device"}, 256 * MIB, True),
     ],
