@@ -1,16 +1,18 @@
 """What `warm` does. It is apart from the options so that `warm --from` can start without typer."""
 
-import os
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.text import counted, format_size, printable
 from fsserverd.cache.load.warming import Member
-from fsserverd.cli import print_json
+from fsserverd.cli import places, print_json
 from fsserverd.config import projects
 from fsserverd.errors import UsageError
+from fsserverd.records.problems import Problem
 from fsserverd.tools import setfile, warm
+from fsserverd.tools.rules import Rules
 from fsserverd.views.bar import progress_bar
 
 
@@ -33,63 +35,79 @@ def run(
         raise UsageError(
             "a saved set is relative to a directory", "name it, as in `fsserverd warm . --from FILE`"
         )
-    if path is not None and not os.path.isdir(path):
-        raise UsageError(f"{path} is not a directory, or cannot be reached", "name one that exists")
-    top = os.path.realpath("/" if path is None else path)
+    top, _ = places.existing("/" if path is None else path, must_be_a_directory=True)
+    rules = Rules(top, state, config)
     if save is not None:
-        _save(save, top, state, config, as_json)
+        _save(save, rules, state, as_json)
         return
-    members, refused = (_learnt(top, state), 0) if saved is None else _from(saved, top, state, config)
+    known, allowed, strangers = _learnt(rules, state) if saved is None else _from(saved, rules)
     with progress_bar("warming") as progress:
-        totals = warm.warm(members, state, even_if_changed=saved is None, progress=progress)
-    totals = totals._replace(not_in_a_toolchain=refused)
-    if not (members or refused):
+        totals = warm.warm(allowed, state, even_if_changed=saved is None, progress=progress)
+    left_alone = warm.count_files(known) - warm.count_files(allowed)
+    totals = totals._replace(not_in_a_toolchain=strangers, left_alone=left_alone)
+    if not (known or strangers):
         why = nothing_known(top) if saved is None else nothing_known(top, f"{saved} is empty")
-        print(printable(f"fsserverd: {why}"), file=sys.stderr)
+        _say(str(why))
     if as_json:
         print_json(totals._asdict())
-    elif members or refused:
+    elif known or strangers:
         print(_in_words(totals))
+    if totals.not_answering:
+        cause = f"{counted(totals.not_answering, 'file')} on it could not be loaded"
+        raise Problem("mount is not answering", cause, "mend it, or unmount it").as_error()
 
 
-def _learnt(top: str, state: Path) -> list[Member]:
+class _Found(NamedTuple):
+    known: list[Member]
+    allowed: list[Member]
+    strangers: int = 0
+    """How many more files a set names, which lie in none of this machine's toolchains."""
+
+
+def _learnt(rules: Rules, state: Path) -> _Found:
     from fsserverd.tools.history import SavedHistory
 
-    return SavedHistory(state, top).working_set()
+    known = SavedHistory(state, rules.top).working_set()
+    return _Found(known, [member for member in known if not rules.is_private(member.path)])
 
 
-def _from(file: str, top: str, state: Path, config: str | None) -> tuple[list[Member], int]:
-    """Also says how many files it names that lie in none of this machine's toolchains."""
-    own, elsewhere = setfile.read(file, top, projects.home())
-    if not elsewhere:
-        return own, 0
-    from fsserverd.tools import toolchains
-
-    allowed = toolchains.among(elsewhere, state, config)
-    return own + allowed, warm.count_files(elsewhere) - warm.count_files(allowed)
+def _from(file: str, rules: Rules) -> _Found:
+    own, elsewhere = setfile.read(file, rules.top, projects.home())
+    here = [member for member in elsewhere if rules.toolchains.allows(member.path)]
+    allowed = [member for member in own if rules.allows(member.path)]
+    return _Found(own + here, allowed + here, warm.count_files(elsewhere) - warm.count_files(here))
 
 
-def _save(file: str, top: str, state: Path, config: str | None, as_json: bool) -> None:
+def _save(file: str, rules: Rules, state: Path, as_json: bool) -> None:
     from fsserverd.cli.outputs import replacing
-    from fsserverd.tools import toolchains
     from fsserverd.tools.history import SavedHistory
 
-    known = SavedHistory(state, top).as_it_is_now()
-    own = [member for member in known if paths.within(member.path, top)]
-    elsewhere = toolchains.among([each for each in known if not paths.within(each.path, top)], state, config)
-    if not (members := own + elsewhere):
+    top, chosen, too_long = rules.top, setfile.WorkingSet([], []), 0
+    for member in SavedHistory(state, top).as_it_is_now():
+        is_own = paths.within(member.path, top)
+        if rules.is_private(member.path) or not (is_own or rules.toolchains.allows(member.path)):
+            continue
+        if setfile.can_name(member.path, top):
+            (chosen.files if is_own else chosen.toolchains).append(member)
+        else:
+            too_long += 1
+    if not (members := chosen.files + chosen.toolchains) and not too_long:
         raise nothing_known(top)
+    setfile.refuse_to_replace_another_file(file)
     with replacing("--save", file, ()) as output:
-        output.write(setfile.dumps(setfile.WorkingSet(own, elsewhere), top, projects.home()))
+        output.write(setfile.dumps(chosen, top, projects.home()))
     files = warm.count_files(members)
     size = sum(ranges.total(member.ranges) for member in members)
+    if too_long:
+        _say(f"left out {counted(too_long, 'path')} of over {setfile.MAX_PATH:,} characters")
     if as_json:
         print_json({"files": files, "bytes": size})
     else:
-        print(
-            printable(f"fsserverd: wrote {file}: {counted(files, 'file')}, {format_size(size)}"),
-            file=sys.stderr,
-        )
+        _say(f"wrote {file}: {counted(files, 'file')}, {format_size(size)}")
+
+
+def _say(message: str) -> None:
+    print(printable(f"fsserverd: {message}"), file=sys.stderr)
 
 
 def _in_words(totals: warm.Totals) -> str:
@@ -102,6 +120,8 @@ def _in_words(totals: warm.Totals) -> str:
         "changed": totals.changed,
         "for lack of free memory": totals.no_room,
         "outside this machine's toolchains": totals.not_in_a_toolchain,
+        "excluded, secret or on a network mount": totals.left_alone,
+        "on a mount that is not answering": totals.not_answering,
     }
     if reasons := [f"{count:,} {why}" for why, count in passed_over.items() if count]:
         parts.append(f"passed over: {', '.join(reasons)}")

@@ -73,7 +73,7 @@ class Scope:
             return True
         if (root := self.root_of(path)) is None or root == path:
             return False
-        return _has_a_secret(path, root) or self._is_far(path) or self._matches(path, root, is_directory)
+        return _has_a_secret(path, root) or self.is_far(path) or self._matches(path, root, is_directory)
 
     def files_among(self, found: list[tuple[str, str]]) -> list[tuple[str, str]]:
         """Those that are not excluded, of names in directories that are in scope. An empty name passes."""
@@ -90,7 +90,7 @@ class Scope:
 
     def allows_below(self, top: str, path: str, *, is_directory: bool) -> bool:
         """Whether nothing is left alone on the way to a path from `top`, which is a root or a toolchain."""
-        return not (self._is_far(path) or self.keeps_private(top, path, is_directory=is_directory))
+        return not (self.is_far(path) or self.keeps_private(top, path, is_directory=is_directory))
 
     def keeps_private(self, top: str, path: str, *, is_directory: bool) -> bool:
         """Whether it is a secret or is excluded. Naming a root outranks whatever holds at or above that."""
@@ -114,7 +114,7 @@ class Scope:
             else not self.keeps_private(path, path, is_directory=False)
         )
 
-    def _is_far(self, path: str) -> bool:
+    def is_far(self, path: str) -> bool:
         """Whether it is on a network file system that is not named as a root."""
         return any(paths.within(path, point) and not self._is_named(path, point) for point in self._remote)
 

@@ -54,7 +54,7 @@ class Daemon:
         self._alerts, self._losses = self._reporter.alerts, Losses()
         self._pausing = Pausing(self._inbox, self._reporter, lambda: self._session)
         self._stopping, self._stopped = False, promise()
-        self._housekept = 0.0
+        self._housekept, self._is_forgetting = 0.0, False
 
     def run(self) -> None:
         inbox = self._inbox
@@ -98,6 +98,8 @@ class Daemon:
                 return inquiries.explain(self._current, path, rest.get("directory") is True)
             case {"command": "residency", "paths": list(found)} if all(map(inquiries.is_path, found)):
                 return inquiries.residency(self._current, found)
+            case {"command": "listings", "paths": list(found)} if all(map(inquiries.is_path, found)):
+                return inquiries.listings(self._current, found)
             case {"command": "warm", "members": list(members), "even_if_changed": bool(even_if_changed)}:
                 return inquiries.warm(self._current, members, even_if_changed)
             case {"command": "forget", "path": path} if inquiries.is_path(path):
@@ -108,7 +110,8 @@ class Daemon:
 
     def _status(self) -> Status:
         current, lost = self._current, self._reporter.file.lost
-        in_force = [*self._alerts.in_force, *filter(None, [problems.stall(current)])]
+        stall = None if self._is_forgetting else problems.stall(current)
+        in_force = [*self._alerts.in_force, *filter(None, [stall])]
         return status.report(
             current, self._losses, in_force, paused=self._pausing.paused, log_lines_lost=lost
         )
@@ -181,12 +184,15 @@ class Daemon:
         """Between two sessions, when nothing else holds a name or writes the log."""
         setup, saved = self._session.setup, self._end_session()
         self._reporter.file.close()
+        self._is_forgetting = True
         try:
-            saved, forgotten = forgetting.forget(setup.settings.state_dir, self._store, saved, path)
+            with self._notifier.busy():
+                saved, forgotten = forgetting.forget(setup.settings.state_dir, self._store, saved, path)
             reply = forgotten._asdict()
         except FsserverdError as error:
             reply = {"error": str(error)}
         self._restart(setup.settings, setup.tree, saved)
+        self._is_forgetting = False
         return reply
 
     def _open_session(self, settings: Settings, tree: Tree[Any], saved: Saved) -> None:

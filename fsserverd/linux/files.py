@@ -20,6 +20,7 @@ from typing import NamedTuple
 from fsserverd.linux import hangs, libc
 
 _AT_FDCWD, _RESOLVE_NO_SYMLINKS, _PATH_MAX = -100, 0x04, 4096
+_AT_ONCE = 64
 _HOW = struct.pack("QQQ", os.O_PATH | os.O_CLOEXEC, 0, _RESOLVE_NO_SYMLINKS)
 _openat2 = libc.function("syscall", libc.LONG, libc.LONG, libc.STRING, libc.STRING, libc.SIZE)
 
@@ -116,7 +117,12 @@ def exists(path: str) -> bool:
 def entries(located: int) -> Iterator[Iterator[os.DirEntry[str]]]:
     """The entries of a located directory."""
     with _open(".", os.O_RDONLY | os.O_DIRECTORY, located)[0] as fd, os.scandir(fd) as found:
-        yield found
+        yield map(_as_progress, found)
+
+
+def _as_progress(entry: os.DirEntry[str]) -> os.DirEntry[str]:
+    hangs.progress()
+    return entry
 
 
 class Listing(NamedTuple):
@@ -145,25 +151,37 @@ def listing_of(located: int) -> Listing:
     return names
 
 
+Lister = Callable[[list[str]], list[Listing | int]]
+"""Gives each directory's names, or an errno."""
+
+
+def list_each(directories: list[str], list_one: Callable[[str], Listing] = listing) -> list[Listing | int]:
+    found: list[Listing | int] = []
+    for directory in directories:
+        try:
+            found.append(hangs.guarded([directory], functools.partial(list_one, directory)))
+        except OSError as error:
+            found.append(error.errno or errno.EIO)
+    return found
+
+
 def walk(
     top: str,
     skip: Callable[[str], bool] = lambda path: False,
     on_denied: Callable[[str], None] = lambda path: None,
+    lister: Lister = list_each,
 ) -> Iterator[tuple[str, Listing]]:
     """Each readable directory under `top`."""
     waiting = [top]
     while waiting:
-        if skip(directory := waiting.pop()):
-            continue
-        try:
-            names = hangs.guarded([directory], functools.partial(listing, directory))
-        except PermissionError:
-            on_denied(directory)
-        except OSError:
-            continue
-        else:
-            waiting += [os.path.join(directory, name) for name in names.directories]
-            yield directory, names
+        some = [directory for directory in waiting[-_AT_ONCE:] if not skip(directory)]
+        del waiting[-_AT_ONCE:]
+        for directory, names in zip(some, lister(some), strict=True):
+            if isinstance(names, Listing):
+                waiting += [os.path.join(directory, name) for name in names.directories]
+                yield directory, names
+            elif names in (errno.EACCES, errno.EPERM):
+                on_denied(directory)
 
 
 def sync_directory(directory: str | os.PathLike[str]) -> None:

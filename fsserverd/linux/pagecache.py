@@ -2,19 +2,16 @@
 
 import contextlib
 import ctypes
-import errno
 import mmap
 import os
 import re
-import stat
 import struct
 import time
-from collections.abc import Iterator
 
 from fsserverd.base.ranges import PAGE, READAHEAD, Ranges, below, joined, pieces, whole_pages
-from fsserverd.linux import files, libc, statfs
+from fsserverd.linux import files, hangs, libc, statfs
 
-_MINCORE_SPAN, _READ_SIZE, _BLOCK = 1 << 30, 2 << 20, max(PAGE, 64 << 10)
+_MINCORE_SPAN, _READ_SIZE, _BLOCK = 1 << 30, 256 << 10, max(PAGE, 64 << 10)
 _ALMOST_A_DAY = 86_000
 
 _mmap = libc.function(
@@ -33,6 +30,7 @@ def advise(fd: int, ranges: Ranges) -> None:
     for offset, length in ranges:
         os.posix_fadvise(fd, offset, length, os.POSIX_FADV_WILLNEED)  # in as few reads as the device allows
         for start in range(offset + READAHEAD, offset + length, READAHEAD):
+            hangs.progress()
             os.posix_fadvise(fd, start, min(READAHEAD, offset + length - start), os.POSIX_FADV_WILLNEED)
 
 
@@ -42,6 +40,7 @@ def wait_for(fd: int, ranges: Ranges) -> None:
     for piece in pieces(ranges, _READ_SIZE):
         for offset, length in piece:
             os.pread(fd, length, offset)
+            hangs.progress()
 
 
 def time_a_read(fd: int, offset: int) -> float:
@@ -92,6 +91,7 @@ def resident_by_reading(fd: int, size: int, known: Ranges, turn: int) -> Ranges:
     found, byte, inside = [], [bytearray(1)], turn * PAGE % _BLOCK
     for start in range(0, size, _BLOCK):
         if start // _BLOCK not in skipped:
+            hangs.progress()
             with contextlib.suppress(BlockingIOError):
                 os.preadv(fd, byte, min(start + inside, size - 1), os.RWF_NOWAIT)
                 found.append((start, _BLOCK))
@@ -106,6 +106,20 @@ def keeps_atime(fd: int, status: os.stat_result) -> bool:
     # With relatime, it is set only if it is a day old, or older than the last change.
     fresh = status.st_atime > max(status.st_mtime, status.st_ctime, time.time() - _ALMOST_A_DAY)
     return bool(flags & os.ST_RELATIME) and fresh
+
+
+def without_holes(fd: int, status: os.stat_result, ranges: Ranges) -> Ranges:
+    """Locking a hole of a sparse file takes memory for nothing, and on tmpfs it fills the hole in."""
+    if 512 * status.st_blocks >= whole_pages(status.st_size):
+        return ranges
+    found = []
+    for offset, length in ranges:
+        at, end = offset, offset + length
+        with contextlib.suppress(OSError):  # there is no more data
+            while (data := os.lseek(fd, at, os.SEEK_DATA)) < end:
+                start, at = data - data % PAGE, min(end, whole_pages(os.lseek(fd, data, os.SEEK_HOLE)))
+                found.append((start, at - start))
+    return tuple(found)
 
 
 def lock(fd: int, offset: int, length: int) -> int:
@@ -123,25 +137,12 @@ def unlock(address: int, length: int) -> None:
     _munmap(address, length)
 
 
-@contextlib.contextmanager
-def regular_file(path: str) -> Iterator[tuple[int, bool, os.stat_result]]:
-    """An open regular file, whether it is ours, and its status. A running daemon sees this open."""
-    with files.locate(path) as located:
-        status = os.fstat(located)
-        if not stat.S_ISREG(status.st_mode):
-            raise OSError(errno.EINVAL, "not a regular file")
-        descriptor, ours = files.open_located(located)
-        with descriptor as fd:
-            yield fd, ours, status
-
-
 def write_back(directory: str) -> None:
     """Write the dirty pages of a directory's file system, since only clean ones can be evicted."""
     with files.Descriptor(os.open(directory, os.O_RDONLY | os.O_DIRECTORY)) as fd:
         _syncfs(fd)
 
 
-def evict(path: str) -> None:
-    """Drop a file's clean, unmapped pages. Only `measure` and the benchmarks do this."""
-    with contextlib.suppress(OSError), regular_file(path) as (fd, _, _):
-        os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
+def evict(fd: int) -> None:
+    """Drop a file's clean, unmapped pages. Only `measure` does this."""
+    os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)

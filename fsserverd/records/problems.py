@@ -7,6 +7,7 @@ from fsserverd.errors import FsserverdError
 
 Kind = Literal[
     "cannot pin another user's files",
+    "cannot pin on a network file system",
     "cannot read state",
     "cannot save state",
     "cannot watch a directory",

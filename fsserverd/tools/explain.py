@@ -1,15 +1,10 @@
 """Why one file or directory is, or is not, in a slot and in the page cache."""
 
-import os
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fsserverd.base import paths
-from fsserverd.cache.load.loader import Loader
-from fsserverd.cache.load.residency import Resident, survey, totals
+from fsserverd.cache.load.residency import totals
 from fsserverd.daemon.control import client
-from fsserverd.daemon.service.installed import UPGRADED
-from fsserverd.linux import files
 from fsserverd.records.explanation import (
     Cached,
     Explanation,
@@ -18,15 +13,16 @@ from fsserverd.records.explanation import (
     ServerDistance,
 )
 from fsserverd.records.status import Status
+from fsserverd.tools import looking
+from fsserverd.tools.rules import Rules
 from fsserverd.trees import distance
 from fsserverd.trees.paths import PathTree
 
-MESSAGE_CHARACTERS = 16_000
 
-
-def cached(path: str, state_dir: Path | None, *, each: bool) -> Cached:
-    """The totals, and with `each` every file."""
-    found = sorted(_survey(path, state_dir))
+def cached(rules: Rules, is_directory: bool, daemon: Path | None, *, each: bool) -> Cached:
+    """The totals, and with `each` every file. Asking means opening, so nothing private is asked about."""
+    files = rules.files(looking.lister(daemon)) if is_directory else filter(rules.allows, [rules.top])
+    found = sorted(looking.residency(files, daemon))
     result: Cached = {"page_cache": totals(found)}
     if each:
         result["files"] = [
@@ -35,36 +31,8 @@ def cached(path: str, state_dir: Path | None, *, each: bool) -> Cached:
     return result
 
 
-def _survey(path: str, state_dir: Path | None) -> list[Resident]:
-    """Asking means opening each file. A running daemon does that itself, or they would be requests."""
-    found = (
-        (paths.join(d, name) for d, names in files.walk(path) for name in names.files)
-        if os.path.isdir(path)
-        else [path]
-    )
-    if state_dir is None:
-        return survey(found, Loader(None))
-    replies = (client.ask(state_dir, "residency", paths=some) for some in _in_messages(found))
-    try:
-        return [Resident(*file) for reply in replies for file in reply["each"]]
-    except KeyError:
-        raise UPGRADED.as_error() from None
-
-
-def _in_messages(found: Iterable[str]) -> Iterator[list[str]]:
-    some: list[str] = []
-    size = 0
-    for path in found:
-        some.append(path)
-        if (size := size + len(path)) > MESSAGE_CHARACTERS:
-            yield some
-            some, size = [], 0
-    yield some
-
-
-def explain(path: str, state_dir: Path, *, each: bool = False) -> Explanation:
-    is_directory = os.path.isdir(path)
-    status = client.status(state_dir)
+def explain(rules: Rules, is_directory: bool, state_dir: Path, *, each: bool = False) -> Explanation:
+    path, status = rules.top, client.status(state_dir)
     known: Known = client.ask(state_dir, "explain", path=path, directory=is_directory)
     tree = PathTree()
     node = tree.node(path if is_directory or status["granularity"] == "file" else paths.parent(path))
@@ -76,7 +44,7 @@ def explain(path: str, state_dir: Path, *, each: bool = False) -> Explanation:
         }
         for server in status["servers"]
     ]
-    resident = cached(path, state_dir, each=each)
+    resident = cached(rules, is_directory, state_dir, each=each)
     if "history" in known:
         known["reach"] = max(server["distance"] for server in servers)  # any slot may hold any file
     return {

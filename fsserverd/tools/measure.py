@@ -11,12 +11,13 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal, TypedDict
 
-from fsserverd.base import paths
+from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.policy import POLICY
 from fsserverd.daemon.control import client
 from fsserverd.daemon.control.child import ChildDaemon
 from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
-from fsserverd.linux import files, pagecache
+from fsserverd.linux import pagecache
+from fsserverd.tools.rules import Rules
 
 TRAINING_RUNS = 2
 Arm = Literal["cold", "daemon", "return", "warm"]
@@ -56,11 +57,18 @@ class Measurement(Judgement):
     command: list[str]
 
 
-def evict_tree(root: str) -> None:
-    pagecache.write_back(root)
-    for directory, names in files.walk(root):
-        for name in names.files:
-            pagecache.evict(paths.join(directory, name))
+def opened(rules: Rules) -> Iterator[int]:
+    """Each file that the daemon would open too: none that is private, or that another program leases."""
+    loader = Loader(None)
+    for path in rules.files():
+        with contextlib.suppress(OSError), loader.open(path) as file:
+            yield file.fd
+
+
+def evict_tree(rules: Rules) -> None:
+    pagecache.write_back(rules.top)
+    for fd in opened(rules):
+        pagecache.evict(fd)
 
 
 def time_command(command: Sequence[str]) -> float:
@@ -108,12 +116,10 @@ def bystander_paused(state_dir: Path, tell: Callable[[str], None]) -> Iterator[N
             client.ask(state_dir, "resume")
 
 
-def come_back(root: str, daemon: ChildDaemon) -> None:
+def come_back(rules: Rules, daemon: ChildDaemon) -> None:
     """Read one file near the top, as an editor or a prompt would, and take a moment to type."""
-    for file in (paths.join(top, name) for top, names in files.walk(root) for name in sorted(names.files)):
-        with contextlib.suppress(OSError), pagecache.regular_file(file) as (fd, _, _):
-            if os.pread(fd, 1, 0):
-                break
+    with contextlib.suppress(OSError):
+        any(os.pread(fd, 1, 0) for fd in opened(rules))
     deadline, loaded = time.monotonic() + TIME_TO_TYPE, list[int | None]()
     while time.monotonic() < deadline and not (len(loaded) > 1 and loaded[-1] == loaded[-2]):
         time.sleep(STILL)
@@ -121,11 +127,15 @@ def come_back(root: str, daemon: ChildDaemon) -> None:
 
 
 def measure(
-    root: str, command: Sequence[str], rounds: int, daemon_options: Sequence[str], tell: Callable[[str], None]
+    rules: Rules,
+    command: Sequence[str],
+    rounds: int,
+    daemon_options: Sequence[str],
+    tell: Callable[[str], None],
 ) -> Measurement:
     """The private daemon runs only for its own arms, so it cannot slow the other two."""
     times: dict[str, list[float]] = {arm: [] for arm in ARMS}
-    cold_reads = []
+    root, cold_reads = rules.top, []
     time_command(command)
     with tempfile.TemporaryDirectory(prefix="fsserverd-measure-") as scratch:
 
@@ -133,10 +143,10 @@ def measure(
             with ChildDaemon(Path(scratch, "state"), [*daemon_options, "--", root]) as daemon:
                 before = daemon.status()["requests"]
                 daemon.ask("pause")
-                evict_tree(root)
+                evict_tree(rules)
                 daemon.ask("resume")
                 if returning:
-                    come_back(root, daemon)
+                    come_back(rules, daemon)
                 elapsed = time_command(command)
                 time.sleep(POLICY.gap)
                 return elapsed, daemon.status()["requests"] - before
@@ -145,7 +155,7 @@ def measure(
             tell(f"showing the command to a private daemon, {number} of {TRAINING_RUNS}")
             _, opens = with_daemon()
         for number in range(1, rounds + 1):
-            evict_tree(root)
+            evict_tree(rules)
             blocks = resource.getrusage(resource.RUSAGE_CHILDREN).ru_inblock
             times["cold"].append(time_command(command))
             cold_reads.append(512 * (resource.getrusage(resource.RUSAGE_CHILDREN).ru_inblock - blocks))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from fsserverd.cache.load.warming import Member
 from fsserverd.config import settings
 from fsserverd.config.scope import Scope
 from fsserverd.config.toolchains import Toolchains
@@ -25,11 +24,3 @@ def of_this_machine(
     toolchains = Toolchains(scope, [*chosen.toolchains, *more], Store(state_dir).peek().toolchains)
     toolchains.look_around()
     return toolchains
-
-
-def among(members: Sequence[Member], state_dir: Path, config: str | None) -> list[Member]:
-    """Those that lie in a toolchain, and are not left alone there."""
-    if not members:
-        return []
-    toolchains = of_this_machine(settings.load(config).settings, state_dir)
-    return [member for member in members if toolchains.allows(member.path)]

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -29,7 +30,9 @@ class Totals(NamedTuple):
     missing: int
     changed: int
     no_room: int
+    not_answering: int
     not_in_a_toolchain: int = 0
+    left_alone: int = 0
 
 
 def warm(
@@ -51,8 +54,10 @@ def warm(
     finally:
         pool.shutdown(cancel_futures=True)
     missing = {path for result in results for path in result.missing if not is_listing(path)}
+    unanswered = {path for result in results for path in result.unanswered if not is_listing(path)}
     return Totals(
-        files=count_files(fitting) - len(missing),
+        files=count_files(fitting) - len(missing | unanswered),
+        not_answering=len(unanswered),
         bytes=sum(result.bytes for result in results),
         loaded_bytes=sum(result.loaded_bytes for result in results),
         missing=len(missing),
@@ -67,7 +72,7 @@ def count_files(members: Sequence[Member]) -> int:
 
 def _that_fit(members: Sequence[Member]) -> list[Member]:
     """In half of the memory that is free. More would only push out the rest, or what others need."""
-    room, fitting = (memory.free() or 1 << 36) // 2, []
+    room, fitting = math.inf if (free := memory.free()) is None else free // 2, []
     for member in members:
         if (size := ranges.total(member.ranges)) <= room:
             room -= size

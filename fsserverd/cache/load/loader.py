@@ -72,6 +72,10 @@ class Loader:
                 found = closing.enter_context(files.entries(located))
             yield itertools.islice(found, POLICY.table)
 
+    def listing(self, directory: str) -> files.Listing:
+        with files.locate(directory) as located, self._announced(paths.join(directory, "")):
+            return files.listing_of(located)
+
     def load(self, job: Load) -> Loaded:
         """Returns once the reads have arrived, so the number of threads bounds the reads in flight."""
         before, fetched, missing, last_cold = read_by_this_thread(), list[Fetched](), [], None

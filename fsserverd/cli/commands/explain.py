@@ -1,4 +1,3 @@
-import os
 from typing import Annotated
 
 import typer
@@ -6,7 +5,7 @@ import typer
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.config.locations import find_state_dir
-from fsserverd.errors import NoDaemonError, UsageError
+from fsserverd.errors import NoDaemonError
 
 
 def command(
@@ -22,18 +21,21 @@ def command(
     Example:
       fsserverd explain .venv/lib/python3.11/site-packages/numpy --files
     """
+    from fsserverd.cli import places
     from fsserverd.tools import explain
+    from fsserverd.tools.rules import Rules
     from fsserverd.views import explain as view
-    from fsserverd.views.terminal import show
+    from fsserverd.views.terminal import show, tell
 
-    if not os.path.exists(path):
-        raise UsageError(f"{path} does not exist or cannot be reached", "name a file or a directory")
-    path = os.path.realpath(path)
+    path, is_directory = places.existing(path)
+    rules = Rules(path, state := find_state_dir(state_dir, config), config)
+    if rules.is_private(f"{path}/" if is_directory else path):
+        tell(f"{path} is excluded or may hold secrets, so nothing in it is looked at")
     try:
-        found = explain.explain(path, find_state_dir(state_dir, config), each=each)
+        found = explain.explain(rules, is_directory, state, each=each)
     except NoDaemonError:
         if not as_json:
-            cached = explain.cached(path, None, each=each)
+            cached = explain.cached(rules, is_directory, None, each=each)
             show(*view.each_file(cached, path), view.page_cache(cached["page_cache"]))
         raise
     if as_json:

@@ -1,4 +1,3 @@
-import os
 from typing import Annotated
 
 import typer
@@ -29,10 +28,11 @@ def command(
       fsserverd history ~/src/app
     """
     from fsserverd.cli.warming import nothing_known
+    from fsserverd.linux import hangs
     from fsserverd.tools.history import SavedHistory
     from fsserverd.views import terminal
 
-    top = os.path.realpath("/" if path is None else path)
+    top = hangs.real_path("/" if path is None else path)
     runs = SavedHistory(find_state_dir(state_dir, config), top).listed()
     if as_json:
         print_json({"runs": runs})

@@ -42,11 +42,13 @@ def command(
     Example:
       fsserverd measure ~/src/app -- python -c 'import app'
     """
+    from fsserverd.cli import places
     from fsserverd.config import settings
     from fsserverd.tools import measure
+    from fsserverd.tools.rules import Rules
     from fsserverd.views import terminal
 
-    if not os.path.isdir(root) and sys.argv[-2 - len(words or ())] == "--":
+    if sys.argv[-2 - len(words or ())] == "--" and not os.path.isdir(root):
         example = shlex.join(["fsserverd", "measure", ".", "--", root, *(words or ())])
         raise UsageError("ROOT is missing", f"name the directory that the command reads, as in `{example}`")
     if not words:
@@ -56,9 +58,13 @@ def command(
     chosen = loaded.settings
     if chosen.lca == "quantum":
         raise UsageError("measure times the cache, not the simulator", "set FSSERVERD_LCA=lcp for it")
-    root = os.path.realpath(chosen.roots[0])
+    root, _ = places.existing(str(chosen.roots[0]))
+    rules = Rules(root, state := find_state_dir(state_dir, config), config)
+    if rules.is_private(f"{root}/"):
+        raise UsageError(f"{root} is excluded or may hold secrets", "measure a directory that is not")
     options = ["--mode", "prefetch", "-k", str(chosen.k), "--budget", str(chosen.budget)]
     options += ["--toolchain", "none"]  # only the root is evicted, so their scan would be mere noise
+    options += [f"--exclude={pattern}" for pattern in rules.exclude]
     options += ["--config", config] if config else []
     for number in (signal.SIGTERM, signal.SIGHUP):  # so that the running daemon is resumed
         signal.signal(number, _stop)
@@ -72,8 +78,8 @@ def command(
     terminal.tell(
         f"this will evict the files under {root} from the page cache, and run the command {total} times"
     )
-    with measure.bystander_paused(find_state_dir(state_dir, config), terminal.tell):
-        result = measure.measure(root, words, runs, options, tell)
+    with measure.bystander_paused(state, terminal.tell):
+        result = measure.measure(rules, words, runs, options, tell)
     if as_json:
         print_json(result)
         return

@@ -9,7 +9,7 @@ from fsserverd.config.locations import find_state_dir
 def command(
     path: Annotated[
         str | None,
-        typer.Argument(metavar="[PATH]", help="A directory. Default: every root.", show_default=False),
+        typer.Argument(metavar="[PATH]", help="A directory. Default: all that is known.", show_default=False),
     ] = None,
     save: Annotated[
         str | None, typer.Option("--save", metavar="FILE", help="Write the working set, and load nothing.")

@@ -17,7 +17,7 @@ from fsserverd.errors import FsserverdError, NoDaemonError
 from fsserverd.records.status import Status
 
 QUICK, PATIENT = 5.0, 30.0
-_TIMEOUTS = {"status": QUICK, "forget": 20 * PATIENT}
+_TIMEOUTS = {"status": QUICK, **dict.fromkeys(("forget", "warm", "residency", "listings"), 20 * PATIENT)}
 
 
 def peer_of(connection: socket.socket) -> tuple[int, int]:
@@ -53,7 +53,8 @@ def _connected(state_dir: Path, timeout: float) -> Iterator[socket.socket]:
 
 
 def _exchange(connection: socket.socket, message: Mapping[str, object]) -> Any:
-    connection.sendall(json.dumps(message).encode() + b"\n")
+    with contextlib.suppress(BrokenPipeError):  # a message that is too long is refused half-way
+        connection.sendall(json.dumps(message).encode() + b"\n")
     with connection.makefile("rb") as replies:
         line = replies.readline()
     if not line.endswith(b"\n"):

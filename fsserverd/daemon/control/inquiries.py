@@ -1,4 +1,4 @@
-"""The daemon's side of `explain` and `warm`. These are called on the control thread, and must not wait."""
+"""The daemon's side of `explain`, `doctor` and `warm`. It is on the control thread, and must not wait."""
 
 import os
 import threading
@@ -16,6 +16,7 @@ from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.plan.slots import Share
 from fsserverd.daemon.control.server import Reply
 from fsserverd.daemon.session import Current
+from fsserverd.linux import files
 from fsserverd.records.explanation import (
     Known,
 )
@@ -36,6 +37,10 @@ def explain(session: Current, path: str, is_directory: bool) -> Reply | Future[R
 
 def residency(session: Current, found: list[str]) -> Future[Reply]:
     return _on_a_thread(lambda: {"each": survey(found, session.setup.loader)})
+
+
+def listings(session: Current, directories: list[str]) -> Future[Reply]:
+    return _on_a_thread(lambda: {"each": files.list_each(directories, session.setup.loader.listing)})
 
 
 def warm(session: Current, rows: list[object], even_if_changed: bool) -> Future[Reply]:

@@ -3,7 +3,9 @@
 import contextlib
 import os
 import socket
+import threading
 import time
+from collections.abc import Iterator
 
 
 class Notifier:
@@ -30,3 +32,20 @@ class Notifier:
             self.send(
                 "WATCHDOG=1", *([f"EXTEND_TIMEOUT_USEC={int(self.interval * 4e6)}"] if starting else [])
             )
+
+    @contextlib.contextmanager
+    def busy(self) -> Iterator[None]:
+        """Around long work that serves no events. Its thread's CPU time is then the evidence."""
+        clock, done = time.pthread_getcpuclockid(threading.get_ident()), threading.Event()
+
+        def vouch() -> None:
+            used = 0.0
+            while not done.wait(self.interval):
+                if used < (used := time.clock_gettime(clock)):
+                    self.alive(starting=False)
+
+        threading.Thread(target=vouch, name="notify", daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()

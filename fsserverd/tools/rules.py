@@ -1,0 +1,53 @@
+"""What the daemon would leave alone, for a command that opens files by itself."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from fsserverd.base import paths
+from fsserverd.cache.history.runs import is_listing
+from fsserverd.config import settings
+from fsserverd.config.scope import Scope
+from fsserverd.config.toolchains import Toolchains
+from fsserverd.daemon.control import client
+from fsserverd.errors import FsserverdError
+from fsserverd.linux.files import Lister, list_each, walk
+
+
+class Rules:
+    """The settings' excludes hold, and so do those of a daemon that is running."""
+
+    def __init__(self, top: str, state_dir: Path, config: str | None) -> None:
+        """`top` is the path that the person named."""
+        self.top, self._state_dir, self._chosen = top, state_dir, settings.load(config).settings
+        roots, self.exclude = [*map(str, self._chosen.roots)], self._chosen.exclude
+        with contextlib.suppress(FsserverdError):
+            status = client.status(state_dir)
+            roots += status["roots"]
+            self.exclude += tuple(status.get("exclude", ()))
+        self._scope, self._mounts = Scope(roots, self.exclude, state_dir), Scope([*roots, top], (), state_dir)
+
+    @cached_property
+    def toolchains(self) -> Toolchains:
+        from fsserverd.tools.toolchains import of_this_machine
+
+        return of_this_machine(replace(self._chosen, exclude=self.exclude), self._state_dir)
+
+    def is_private(self, entry: str) -> bool:
+        """Whether a file or a listing is a secret or is excluded, though a command may name it."""
+        path = entry.removesuffix("/") or "/"
+        top = self._scope.root_of(path) or (self.exclude and self.toolchains.holding(entry))
+        top = top or (self.top if paths.within(path, self.top) else path)
+        return self._scope.keeps_private(top, path, is_directory=is_listing(entry))
+
+    def allows(self, entry: str) -> bool:
+        """Under `top`, where a network mount is left alone too."""
+        return not (self._mounts.is_far(entry) or self.is_private(entry))
+
+    def files(self, lister: Lister = list_each) -> Iterator[str]:
+        """Those that are allowed under `top`, beginning with its own."""
+        listed = walk(self.top, lambda directory: not self.allows(paths.join(directory, "")), lister=lister)
+        found = (paths.join(directory, name) for directory, names in listed for name in sorted(names.files))
+        return filter(self.allows, found)
