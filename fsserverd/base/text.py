@@ -96,3 +96,10 @@ def counted(count: int, noun: str) -> str:
     """
     plural = f"{noun[:-1]}ies" if noun.endswith("y") else f"{noun}s"
     return f"{count:,} {noun if count == 1 else plural}"
+
+
+def why_unparsed(error: ValueError | RecursionError) -> str:
+    """A parser's complaint. Where the input only ran into one of Python's own limits, in plain words."""
+    if isinstance(error, RecursionError):
+        return "it is nested too deeply"
+    return "a number has thousands of digits" if "int_max_str_digits" in str(error) else str(error)

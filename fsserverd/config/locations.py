@@ -9,7 +9,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from fsserverd.base.text import encoding_of
+from fsserverd.base.text import encoding_of, why_unparsed
 from fsserverd.errors import UsageError
 
 ENV_PREFIX = "FSSERVERD_"
@@ -69,7 +69,9 @@ def read_config(flag: str | None) -> tuple[Path, dict[str, Any]]:
         if len(data) > MAX_CONFIG_BYTES:
             raise UsageError(f"config file {file} is over 1 MiB", "give --config a TOML file of settings")
         text = codecs.decode(data, encoding_of(data))
-        return file, tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        repr(values)  # a number in hexadecimal can be read, though it is too long to be shown
+        return file, values
     except OSError as error:
         if chosen is None and isinstance(error, FileNotFoundError | NotADirectoryError):
             return file, {}
@@ -77,9 +79,9 @@ def read_config(flag: str | None) -> tuple[Path, dict[str, Any]]:
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         raise UsageError(f"config file {file} is not UTF-8 at line {line}", "save it as UTF-8") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise UsageError(
-            f"config file {file} is not valid TOML: {error}",
+            f"config file {file} is not valid TOML: {why_unparsed(error)}",
             'write each setting as name = value, with text in straight quotes, as in budget = "512M"',
         ) from None
 

@@ -15,7 +15,7 @@ from fsserverd.config.locations import ENV_PREFIX
 from fsserverd.config.toolchains import AUTOMATIC, NONE
 from fsserverd.errors import BadValueError, UsageError
 from fsserverd.kserver.policies import PolicyName
-from fsserverd.linux import files, hangs, memory, mounts
+from fsserverd.linux import files, hangs, memory
 from fsserverd.records.status import SettingValue
 
 MAX_K = 4096
@@ -123,7 +123,6 @@ def require_roots(loaded: LoadedSettings, *, may_be_missing: bool = False) -> No
     settings = loaded.settings
     if not settings.roots:
         raise UsageError("setting roots is empty", "name a directory, as in `fsserverd run ~/src`")
-    hangs.follow(mounts.read())
     for root in settings.roots:
         found = files.status(real := hangs.real_path(str(root)))
         may_come = may_be_missing or any(paths.within(real, point) for point in hangs.hung())
@@ -179,4 +178,5 @@ def _read(name: str, value: object, origin: str) -> Any:
 
 
 def _complaint(name: str, value: object, origin: str, problem: str, cure: str | None = None) -> UsageError:
-    return UsageError(f"setting {name} = {value!r} (from {origin}) {problem}", cure)
+    shown = text if len(text := repr(value)) <= 500 else f"{text[:60]}..."
+    return UsageError(f"setting {name} = {shown} (from {origin}) {problem}", cure)

@@ -16,6 +16,7 @@ from fsserverd.errors import BadValueError
 
 T = TypeVar("T")
 
+_ABSURD = 1e100
 _YES, _NO = ("1", "1.0", "true", "t", "yes", "y", "on"), ("0", "0.0", "false", "f", "no", "n", "off")
 
 
@@ -31,9 +32,12 @@ def _number(value: object) -> float:
     if isinstance(value, str | int | float) and not isinstance(value, bool):
         for kind in (int, float) if isinstance(value, str) else (type(value),):
             try:
-                return kind(value)
+                number: float = kind(value)
             except ValueError:
                 continue
+            if abs(number) > _ABSURD:
+                raise BadValueError("is too large", "give a smaller number")
+            return number
     raise BadValueError("should be a number")
 
 
@@ -119,5 +123,5 @@ def _split(text: str) -> object:
         return [item for item in text.split(":") if item]
     try:
         return json.loads(text)
-    except ValueError:
+    except (ValueError, RecursionError):
         raise BadValueError("is not a JSON list", 'write ["a", "b"] or a:b') from None

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 
+from fsserverd.base.text import why_unparsed
 from fsserverd.daemon.control.client import peer_of
 from fsserverd.daemon.state.statedir import socket_address
 from fsserverd.errors import FsserverdError
@@ -76,7 +77,9 @@ class ControlServer:
                 raise ValueError("it is not an object")
             reply = self._handler(message)
         except (ValueError, RecursionError) as error:
-            return {"error": f'bad message: {error}; send one line such as {{"command": "status"}}'}
+            return {
+                "error": f'bad message: {why_unparsed(error)}; send one line such as {{"command": "status"}}'
+            }
         return await asyncio.wrap_future(reply) if isinstance(reply, Future) else reply
 
     async def _hear(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bytes:
@@ -87,5 +90,7 @@ class ControlServer:
             slowest.transport.abort()
         try:
             return await asyncio.wait_for(reader.readline(), CLIENT_TIMEOUT)
+        except ValueError:
+            raise ValueError(f"it is over the limit of {MAX_MESSAGE >> 10} KiB") from None
         finally:
             self._unheard.pop(writer, None)
