@@ -2,17 +2,20 @@
 
 import json
 import os
+import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from fsserverd.base import paths, ranges
-from fsserverd.base.text import encoding_of
+from fsserverd.base.text import encoding_of, why_unparsed
 from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.load.warming import Member
 from fsserverd.errors import UsageError
 
 KIND, VERSION = "fsserverd working set", 2
 MAX_BYTES, MAX_MEMBERS, MAX_PATH = 16 << 20, 200_000, 4096
+_BEGINNING = re.compile(r'(?:<<<<<<<.*)?\s*\{\s*"(?:kind|version|files|toolchains)"')
+_IN_NO_NAME = re.compile(r"[\0\ud800-\udc7f\udd00-\udfff]")
 _SAVE_AGAIN = "write it again with `fsserverd warm PATH --save FILE`"
 
 
@@ -23,6 +26,27 @@ class WorkingSet(NamedTuple):
     """Anywhere at all, so each must be checked before it is loaded."""
 
 
+def can_name(path: str, top: str) -> bool:
+    return len(path.removeprefix(paths.join(top, ""))) <= MAX_PATH
+
+
+def refuse_to_replace_another_file(file: str) -> None:
+    """A set may be replaced though it is damaged, as by a merge, but not one that is a later version's."""
+    try:
+        if not os.path.isfile(file) or not (data := _start_of(file)):
+            return
+    except OSError as error:
+        raise UsageError(f"cannot read {file}: {error.strerror}", "name another file") from None
+    text = data.decode(encoding_of(data), "replace")
+    if not (_BEGINNING.match(text) and re.search(rf'"kind"\s*:\s*"{KIND}"', text)):
+        raise UsageError(
+            f"{file} is not a saved working set, so --save will not replace it",
+            "name another file, or delete it",
+        )
+    if (found := re.search(r'"version"\s*:\s*(\d{1,9})', text)) and int(found[1]) > VERSION:
+        raise _too_new(file, int(found[1]))
+
+
 def dumps(members: WorkingSet, top: str, home: str) -> str:
     """One member a line, in order of name, so that a commit shows what changed.
 
@@ -30,7 +54,7 @@ def dumps(members: WorkingSet, top: str, home: str) -> str:
     """
 
     def lines(rows: Iterable[list[Any]]) -> str:
-        return "[\n" + ",\n".join(json.dumps(row) for row in sorted(rows) if len(row[0]) <= MAX_PATH) + "\n]"
+        return "[\n" + ",\n".join(json.dumps(row) for row in sorted(rows)) + "\n]"
 
     start = len(paths.join(top, ""))
     fields = f'"files": {lines(_row(each.path[start:] or "./", each) for each in members.files)}'
@@ -56,9 +80,7 @@ def _row(name: str, member: Member) -> list[Any]:
 def read(file: str, top: str, home: str) -> WorkingSet:
     match _document(file):
         case {"kind": kind, "version": int(version)} if kind == KIND and version > VERSION:
-            raise UsageError(
-                f"{file} has format {version}, and this fsserverd reads up to {VERSION}", "upgrade it"
-            )
+            raise _too_new(file, version)
         case {"kind": kind, "version": 1, "files": list(rows)} if kind == KIND:
             elsewhere: list[object] = []
         case {"kind": kind, "version": 2, "files": list(rows), "toolchains": list(elsewhere)} if kind == KIND:
@@ -72,6 +94,15 @@ def read(file: str, top: str, home: str) -> WorkingSet:
         _members(f"{file}: entry", rows, lambda row: _member(row, top)),
         _members(f"{file}: toolchain entry", elsewhere, lambda row: _toolchain_member(row, home)),
     )
+
+
+def _too_new(file: str, version: int) -> UsageError:
+    return UsageError(f"{file} has format {version}, and this fsserverd reads up to {VERSION}", "upgrade it")
+
+
+def _start_of(file: str) -> bytes:
+    with open(file, "rb") as stream:
+        return stream.read(MAX_BYTES + 1)
 
 
 def _members(what: str, rows: list[object], read_one: Callable[[object], Member]) -> list[Member]:
@@ -94,15 +125,15 @@ def _toolchain_member(row: object, home: str) -> Member:
 
 def _document(file: str) -> object:
     try:
-        with open(file, "rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
-        if len(data) > MAX_BYTES:
+        if len(data := _start_of(file)) > MAX_BYTES:
             raise UsageError(f"{file} is over the limit of 16 MiB", f"{_SAVE_AGAIN}")
         return json.loads(data.decode(encoding_of(data)), object_pairs_hook=_without_repeats)
     except OSError as error:
         raise UsageError(f"cannot read {file}: {error.strerror}", "check the path") from None
     except (ValueError, RecursionError) as error:
-        raise UsageError(f"{file} is not a saved working set: {error}", f"{_SAVE_AGAIN}") from None
+        raise UsageError(
+            f"{file} is not a saved working set: {why_unparsed(error)}", f"{_SAVE_AGAIN}"
+        ) from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -124,6 +155,8 @@ def _member(row: object, top: str) -> Member:
 
 def _inside(name: str, top: str) -> str:
     """No link is ever followed either, so this keeps every open under `top`."""
-    if len(name) > MAX_PATH or b"\0" in os.fsencode(name) or {"", ".", ".."} & set(name.split("/")):
+    if len(name) > MAX_PATH:
+        raise ValueError(f"is over the limit of {MAX_PATH:,} characters")
+    if _IN_NO_NAME.search(name) or {"", ".", ".."} & set(name.split("/")):
         raise ValueError("is not a plain relative path")
     return paths.join(top, name)

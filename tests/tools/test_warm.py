@@ -1,7 +1,9 @@
+import compileall
 import json
 import os
 import re
 import shutil
+import sys
 import time
 from pathlib import Path
 
@@ -21,8 +23,10 @@ from tests.harness import (
     make_files,
     perform,
     refusal,
+    remember,
     run,
     until,
+    write_a_set,
 )
 
 
@@ -49,12 +53,6 @@ def taught(box):
 
 def history(box, *words):
     return cli_json("history", *words, "--state-dir", box.state)["runs"]
-
-
-def a_set(box, *rows):
-    file = box.path / "set.json"
-    file.write_text(json.dumps({"kind": "fsserverd working set", "version": 1, "files": rows}))
-    return file
 
 
 def test_history_and_warm_with_a_daemon_and_then_with_none(box, taught):
@@ -127,10 +125,12 @@ def test_a_set_from_anyone_opens_nothing_outside_its_directory(box):
     rows = [["link", 16 * KIB], ["door/f000.txt", 16 * KIB], ["door/"], ["pipe", 0], ["vast", 1 << 59]]
     with Listener([secret.parent]) as listener:
         warmed = cli_json(
-            "warm", box.root, "--from", a_set(box, *rows, [inside.name, 16 * KIB, [[1, 1 << 50]]])
+            "warm", box.root, "--from", write_a_set(box, *rows, [inside.name, 16 * KIB, [[1, 1 << 50]]])
         )
         for name in ("../outside/f000.txt", str(secret), "a/../../outside/f000.txt", "", "a\0b"):
-            assert "not a plain relative path" in refusal("warm", box.root, "--from", a_set(box, [name, 1]))
+            assert "not a plain relative path" in refusal(
+                "warm", box.root, "--from", write_a_set(box, [name, 1])
+            )
         assert listener.heard() == []
     assert [warmed[key] for key in ("files", "bytes", "missing", "no_room")] == [1, 16 * KIB, 3, 1]
 
@@ -197,3 +197,65 @@ def test_with_nothing_learnt_it_says_so_and_keeps_an_earlier_set(tmp_path):
     )
     assert "name it" in refusal("warm", "--from", file)
     assert "not a directory" in refusal("warm", file)
+
+
+@pytest.mark.parametrize(
+    ("text", "refused"),
+    [
+        ("print('precious')\n", "will not replace"),
+        ('KIND = \'{"kind": "fsserverd working set"}\'\n', "will not replace"),
+        ('{"version": "1.0.0", "files": ["dist"]}', "will not replace"),
+        ('{"kind": "fsserverd working set", "version": 9}', "upgrade it"),
+        ('{"kind": "fsserverd working set", "version": 1, "files": [\n<<<<<<< HEAD\n', None),
+        ('{\n  "files": [],\n  "kind": "fsserverd working set",\n  "version": 1\n}', None),
+        ("", None),
+    ],
+)
+def test_saving_replaces_only_a_saved_set(box, text, refused):
+    files, target = make_files(box.root, 2), box.path / "main.py"
+    remember(box, files)
+    target.write_text(text)
+    words = ("warm", box.root, "--save", target, "--state-dir", box.state)
+    if refused:
+        assert refused in refusal(*words)
+        assert target.read_text() == text
+    else:
+        cli(*words)
+        assert len(json.loads(target.read_text())["files"]) == 2
+
+
+def test_saving_says_what_is_too_long_for_a_set(box):
+    (short,), way = make_files(box.root), ["d" * 250] * 17
+    assert (
+        run(
+            ["bash", "-ec", "for each; do mkdir $each; cd $each; done; echo >f", "-", *way], cwd=box.root
+        ).returncode
+        == 0
+    )
+    remember(box, [short, box.root.joinpath(*way, "f")])
+    done = cli("warm", box.root, "--save", box.path / "set", "--json", "--state-dir", box.state)
+    assert ("left out 1 path" in done.stderr, json.loads(done.stdout)["files"]) == (True, 1)
+
+
+def test_a_set_of_pyc_files_loads_in_a_checkout_at_another_path(box):
+    def compiled(project):
+        for source in make_files(project, 12, 0, ".py"):
+            source.write_text(f"x = '{'a' * 4000}'")
+        compileall.compile_dir(project, quiet=1)
+        return sorted(project.glob("__pycache__/*"))
+
+    here, there = compiled(box.root), compiled(box.path / "the/checkout/of/another/person")
+    assert here[0].stat().st_size != there[0].stat().st_size
+    pages, rows = box.evicted(there), [[f"__pycache__/{file.name}", file.stat().st_size] for file in here]
+    warmed = cli_json("warm", there[0].parent.parent, "--from", write_a_set(box, *rows))
+    assert (warmed["files"], warmed["changed"], pages.loaded()) == (12, 0, set(there))
+
+
+def test_with_no_free_memory_nothing_is_loaded(box):
+    (file,) = make_files(box.root)
+    none = (
+        "from fsserverd.linux import memory; memory.free = lambda: 0; from fsserverd.cli import main; main()"
+    )
+    saved = write_a_set(box, [file.name, 16 * KIB])
+    warmed = json.loads(run([sys.executable, "-c", none, "warm", box.root, "--from", saved, "--json"]).stdout)
+    assert (warmed["files"], warmed["no_room"]) == (0, 1)
