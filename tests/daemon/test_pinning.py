@@ -1,3 +1,5 @@
+import json
+import os
 import resource
 import time
 from pathlib import Path
@@ -5,11 +7,15 @@ from pathlib import Path
 import pytest
 
 from tests.harness import (
+    COMMAND,
     KIB,
     REST,
+    as_root,
     make_files,
+    needs_root,
     perform,
     read,
+    run,
     skip_unless_ordinary,
     until,
 )
@@ -68,3 +74,26 @@ def test_past_a_limit_it_pins_what_fits_prefetches_the_rest_and_names_the_cure(b
         f"{limit} limit reached"
     )
     assert (locked_bytes(daemon), pages.loaded()) == (64 * KIB, set(files))
+
+
+@needs_root
+def test_a_sparse_file_on_tmpfs_is_not_filled_in(box):
+    box.mount(box.root, "-t", "tmpfs", "-o", "mode=777", "none")
+    with (sparse := box.root / "sparse").open("wb") as file:
+        file.truncate(500 * KIB)
+        os.pwrite(file.fileno(), b"data", 101 * KIB)
+    before, daemon = sparse.stat().st_blocks, box.start("--mode", "pin")
+    sparse.open().close()
+    until(lambda: locked_bytes(daemon))
+    assert (sparse.stat().st_blocks, locked_bytes(daemon)) == (before, 512 * before)
+
+
+@needs_root
+@pytest.mark.parametrize(
+    "confined", [["setpriv", "--bounding-set=-ipc_lock"], ["unshare", "--map-root-user"]], ids=" ".join
+)
+def test_root_that_may_not_lock_memory_is_told_what_it_lacks(box, confined):
+    with as_root():
+        done = run(["prlimit", "--memlock=65536", *confined, COMMAND, "doctor", "--mode", "pin", "--json"])
+    (found,) = [each for each in json.loads(done.stdout)["checks"] if each["check"] == "memlock"]
+    assert (found["level"], "CAP_IPC_LOCK" in (found["cure"] or "")) == ("problem", True)

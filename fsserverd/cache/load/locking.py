@@ -8,9 +8,9 @@ from collections.abc import Collection, Iterable
 
 from fsserverd.base.ranges import Ranges
 from fsserverd.base.text import format_size
-from fsserverd.cache.jobs import Fetched, Pin, Pinned
+from fsserverd.cache.jobs import Fetched, Pin, Pinned, Want
 from fsserverd.cache.load.loader import Loader, OpenFile, fetch
-from fsserverd.linux import hangs, pagecache, sysctl
+from fsserverd.linux import confinement, hangs, pagecache, sysctl
 from fsserverd.records.problems import Problem
 
 MAPPINGS_KEPT_FREE = 8192
@@ -18,14 +18,17 @@ MAPPINGS_KEPT_FREE = 8192
 
 
 def memlock_cure(budget: int) -> str:
+    """A command, and a remark on it. Root is held to the limit only where it has been confined."""
+    if os.geteuid() == 0:
+        return f"docker run --ulimit memlock={budget}  # or give the container or the unit CAP_IPC_LOCK"
     line = f"$USER - memlock {-(-budget // 1024)}"
-    return f'echo "{line}" | sudo tee /etc/security/limits.d/fsserverd.conf'
+    return f'echo "{line}" | sudo tee /etc/security/limits.d/fsserverd.conf  # then log in again'
 
 
 def memlock_limit() -> int | None:
     """The bytes that this process may lock. None if there is no limit."""
     limit = resource.getrlimit(resource.RLIMIT_MEMLOCK)[1]
-    return None if limit == resource.RLIM_INFINITY or os.geteuid() == 0 else limit
+    return None if limit == resource.RLIM_INFINITY or confinement.may_lock_any_amount() else limit
 
 
 def _mapping_limit() -> int:
@@ -66,14 +69,17 @@ class Pins:
                     opened.append((fetch(want, file, timed=not opened), file))
             for fetched, file in opened:  # only now, so that the reads of all the files overlap
                 try:
-                    mappings[fetched.want.path] = self._lock(file, fetched.want.ranges)
+                    mappings[fetched.want.path] = self._lock(file, fetched.want)
                 except _RefusedError as refusal:
                     refusals[fetched.want.path] = str(refusal)
                 except OSError:
                     continue
         return Pinned(job, [fetched for fetched, _ in opened], mappings, refusals)
 
-    def _lock(self, file: OpenFile, wanted: Ranges) -> Ranges:
+    def _lock(self, file: OpenFile, want: Want) -> Ranges:
+        if hangs.may_hang(want.path):
+            raise _RefusedError("server")
+        wanted = pagecache.without_holes(file.fd, file.status, want.ranges)
         if len(wanted) > self._mappings_left:
             raise _RefusedError("mappings")
         if not file.may_read:
@@ -104,13 +110,17 @@ class Pins:
             "memlock": Problem(
                 "memlock limit reached",
                 f"only {limit} can be pinned, and the rest is prefetched",
-                f"to raise `ulimit -l`, run `{memlock_cure(self._budget)}` and log in again, "
-                "or set LimitMEMLOCK in the unit",
+                f"to raise `ulimit -l`, set LimitMEMLOCK in the unit, or run: {memlock_cure(self._budget)}",
             ),
             "mappings": Problem(
                 "mapping limit reached",
                 "some files are prefetched instead of pinned",
                 f"run `sudo sysctl vm.max_map_count={2 * _mapping_limit()}` and restart",
+            ),
+            "server": Problem(
+                "cannot pin on a network file system",
+                "a file that is held there, or on FUSE, cannot be deleted, so those are prefetched",
+                "use mode prefetch, or keep the project on a local disk",
             ),
             "owner": Problem(
                 "cannot pin another user's files",
