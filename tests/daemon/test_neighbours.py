@@ -1,5 +1,6 @@
 """Other programs can see the daemon's opens: watchers, holders of leases, and other daemons."""
 
+import json
 import os
 import random
 import shutil
@@ -10,7 +11,21 @@ import time
 
 import pytest
 
-from tests.harness import KIB, REST, Listener, make_files, perform, read, spawn, until
+from tests.harness import (
+    COMMAND,
+    KIB,
+    REST,
+    Listener,
+    as_root,
+    cli,
+    make_files,
+    needs_root,
+    perform,
+    read,
+    run,
+    spawn,
+    until,
+)
 
 LEASE_HOLDER = """
 import fcntl, os, sys
@@ -101,3 +116,21 @@ def test_secrets_are_left_alone_unless_they_are_named_as_a_root(box, home):
     assert daemon.settled()["requests"] == 1
     daemon.stop()
     box.start(roots=[box.root, box.root / home]).sees(keys[0])
+
+
+def test_measure_spares_the_holder_of_a_lease(box):
+    (leased,) = make_files(box.root)
+    holder = box.reap(
+        spawn([sys.executable, "-c", LEASE_HOLDER, leased], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    )
+    holder.stdout.readline()
+    cli("measure", box.root, "--runs", "1", "--", "true")
+    assert holder.poll() is None
+
+
+@needs_root
+def test_doctor_says_that_leases_are_hidden_in_a_pid_namespace(box):
+    with as_root():
+        done = run(["unshare", "--pid", "--fork", "--mount-proc", COMMAND, "doctor", box.root, "--json"])
+    (found,) = [each for each in json.loads(done.stdout)["checks"] if each["check"] == "leases"]
+    assert (found["level"], "PID namespace" in found["detail"]) == ("note", True)

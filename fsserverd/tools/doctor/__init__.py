@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from fsserverd.config import settings
 from fsserverd.config.locations import default_state_dir, find_state_dir
 from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError
+from fsserverd.linux import confinement
 from fsserverd.records.problems import Problem
 from fsserverd.records.status import Status
 from fsserverd.tools.doctor import tree
@@ -39,9 +41,9 @@ def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
     except FsserverdError as error:
         yield of_error("settings", error)
     else:
-        ours = memlock_limit()
-        yield from _machine(loaded.settings, status.get("memlock_limit", ours) if status else ours)
+        yield from _machine(replace(loaded.settings, state_dir=state_dir), status)
         yield from _toolchains(loaded.settings, status)
+        yield from _leases()
     yield from findings
 
 
@@ -68,18 +70,18 @@ def _daemon(state_dir: Path) -> tuple[Status | None, list[Finding]]:
     ]
 
 
-def _machine(chosen: settings.Settings, may_lock: int | None) -> Iterator[Finding]:
+def _machine(chosen: settings.Settings, status: Status | None) -> Iterator[Finding]:
     if chosen.lca == "quantum" and not find_spec("qiskit_aer"):
         yield Finding(
             "settings", "problem", "lca is quantum, and the extra is missing", "pip install qiskit qiskit-aer"
         )
     else:
         yield Finding("settings", "ok", "valid")
-    yield _memlock(chosen, may_lock)
+    yield _memlock(chosen, status.get("memlock_limit", memlock_limit()) if status else memlock_limit())
     if not chosen.roots:
         yield Finding("roots", "note", "none are set, so no tree was checked", "fsserverd doctor ROOT")
         return
-    yield from tree.examine(chosen)
+    yield from tree.examine(chosen, status)
 
 
 def _toolchains(chosen: settings.Settings, status: Status | None) -> Iterator[Finding]:
@@ -108,10 +110,19 @@ def _toolchains(chosen: settings.Settings, status: Status | None) -> Iterator[Fi
             yield Finding("toolchain", "problem", f"{path} cannot be read", "correct the setting toolchains")
 
 
+def _leases() -> Iterator[Finding]:
+    if confinement.is_in_a_namespace("pid"):
+        unseen = (
+            "in this PID namespace, outsiders' write leases cannot be seen, and loading a file breaks one"
+        )
+        cure = "exclude what a file server outside leases, or share the machine's PID namespace"
+        yield Finding("leases", "note", unseen, cure)
+
+
 def _memlock(chosen: settings.Settings, limit: int | None) -> Finding:
     if limit is None or limit >= chosen.budget:
         return Finding("memlock", "ok", "the whole budget can be pinned")
     detail = f"{format_size(limit)} of the {format_size(chosen.budget)} budget can be pinned"
     if chosen.mode != "pin":
         return Finding("memlock", "ok", f"{detail}, which matters only in pin mode")
-    return Finding("memlock", "problem", detail, f"{memlock_cure(chosen.budget)}  # then log in again")
+    return Finding("memlock", "problem", detail, memlock_cure(chosen.budget))

@@ -11,6 +11,8 @@ from fsserverd.config.scope import Scope
 from fsserverd.config.toolchains import Toolchains, target_of
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files, hangs, mounts, sysctl
+from fsserverd.records.status import Status
+from fsserverd.tools import looking
 from fsserverd.tools.doctor.finding import Finding, of_problem
 from fsserverd.watch.choice import REFUSALS, open_source
 from fsserverd.watch.fanotify import Fanotify
@@ -22,13 +24,16 @@ from fsserverd.watch.source import Source
 LINKS_NAMED = 10
 
 
-def examine(chosen: settings.Settings) -> Iterator[Finding]:
+def examine(chosen: settings.Settings, daemon: Status | None) -> Iterator[Finding]:
+    """A daemon that is running must hear no open of ours."""
     scope = Scope(chosen.roots, chosen.exclude, chosen.state_dir)
     yield from (_file_system(point, mount.kind, scope) for point, mount in scope.mounted.items())
     watched = [point for point in scope.mounted if scope.allows(point, is_directory=True)]
-    yield (fanotify := _fanotify(watched, chosen.source))
+    yield (fanotify := _fanotify(watched, chosen.source, daemon))
     limited_by = Fanotify if fanotify.level == "ok" and chosen.source != "inotify" else Inotify
-    yield from _watches(scope, limited_by.limit_sysctl, chosen)
+    yield from _watches(
+        scope, limited_by.limit_sysctl, chosen, looking.lister(chosen.state_dir if daemon else None)
+    )
     yield from (of_problem("file system", hung(point)) for point in hangs.hung())
 
 
@@ -42,11 +47,17 @@ def _file_system(point: str, kind: str, scope: Scope) -> Finding:
     return Finding("file system", "ok", f"{point} is {kind}")
 
 
-def _fanotify(points: list[str], wanted: str) -> Finding:
+def _fanotify(points: list[str], wanted: str, daemon: Status | None) -> Finding:
+    """A full trial opens the directory. Where a daemon is watching, it has made one already."""
+    roots = daemon["roots"] if daemon else []
+    watched = {point for point in points for root in roots if paths.within(point, root)}
+    if daemon and watched and (reason := daemon["source_reason"]):
+        return Finding("fanotify", "note", reason)
     try:
-        with contextlib.closing(open_source("fanotify")) as source:
+        with contextlib.closing(open_source("fanotify")) as in_full:
             for point in points:
-                _watch(source, point)
+                with contextlib.closing(Fanotify()) as only_a_mark:
+                    _watch(only_a_mark if point in watched else in_full, point)
     except FsserverdError as error:
         detail = error.cause
     except OSError as error:
@@ -72,12 +83,14 @@ def _watch(source: Source, point: str) -> None:
             raise
 
 
-def _watches(scope: Scope, setting: str, chosen: settings.Settings) -> Iterator[Finding]:
+def _watches(
+    scope: Scope, setting: str, chosen: settings.Settings, lister: files.Lister
+) -> Iterator[Finding]:
     own_limit = chosen.max_watches
     count, unreadable, links = 0, list[str](), list[str]()
     for root in scope.outer_roots:
         for directory, names in files.walk(
-            root, lambda path: scope.excludes(path, is_directory=True), unreadable.append
+            root, lambda path: scope.excludes(path, is_directory=True), unreadable.append, lister
         ):
             count += 1
             links += [paths.join(directory, name) for name in names.links]
