@@ -1,5 +1,10 @@
 import gzip
+import itertools
 import json
+import os
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -83,3 +88,56 @@ def test_everything_can_be_forgotten(box):
     daemon.stop()
     daemon.cli("forget", "/")
     assert (box.path.name.encode() in everything_in(box.state), daemon.audit()["ok"]) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "asked", "while_it_runs"),
+    [
+        ("work/secret", "vault/other", "vault", True),
+        ("work/secret", "excluded/other", "excluded", True),
+        ("work/secret", "work/other", "work/other", False),
+        ("work/secret", "work/secret2", "work/secret", True),
+        ("work/secret.key", "vault/secret.key", "vault", True),
+        ("work/secret.key", "work/plain", "work/plain", True),
+    ],
+)
+def test_what_was_moved_or_renamed_is_forgotten_under_each_name(box, old, new, asked, while_it_runs):
+    kept = [*make_files(box.root / "work/kept", 12), *make_files(box.root / "away", 12, suffix=".c")]
+    (box.root / "vault").mkdir(), (box.root / "excluded").mkdir()
+    if old.endswith(".key"):
+        hidden = [make_files(box.root / "work", size=5)[0].rename(box.root / old)]
+    else:
+        hidden = make_files(box.root / old / "secret-inside", 12, suffix=".secret")
+    daemon = box.start("--exclude", "excluded/")
+    for files in (kept[:12], kept[12:], hidden):
+        perform(daemon, files)
+    if not while_it_runs:
+        daemon.stop()
+    (box.root / "away").rename(box.path / "unplugged")
+    (box.root / old).rename(box.root / new)
+    if while_it_runs:
+        perform(daemon, [])
+    assert str(box.root / (new if asked == old else old)) in daemon.cli("forget", box.root / asked).stderr
+    assert (b"secret" in everything_in(box.state), daemon.audit()["ok"]) == (False, True)
+    assert sum(run["files"] for run in daemon.history()) == len(kept)
+
+
+def test_a_long_forget_keeps_systemds_watchdog_fed(box):
+    slow = """
+import time
+from fsserverd.daemon.state.redaction import Redaction
+def rewrite(*_):
+    until = time.monotonic() + 3
+    while time.monotonic() < until:
+        pass
+Redaction.rewrite = rewrite
+"""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager, ThreadPoolExecutor() as pool:
+        manager.bind(address := str(box.path / "notify"))
+        daemon = box.start(patch=slow, env=os.environ | {"NOTIFY_SOCKET": address, "WATCHDOG_USEC": "800000"})
+        forgetting, heard_at = pool.submit(daemon.ask, "forget", path="/gone"), [time.monotonic()]
+        manager.settimeout(30)
+        while not forgetting.done():
+            manager.recv(256)
+            heard_at.append(time.monotonic())
+    assert max(later - earlier for earlier, later in itertools.pairwise(heard_at)) < 2.5

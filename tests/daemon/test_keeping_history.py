@@ -3,7 +3,6 @@
 import contextlib
 import random
 import re
-import shutil
 import signal
 import time
 
@@ -11,7 +10,7 @@ import pytest
 
 from fsserverd.daemon.state.store import Store
 from tests import troubles
-from tests.harness import cli_json, make_files, needs_root, perform, refusal, until
+from tests.harness import cli_json, make_files, needs_root, needs_strace, perform, refusal, until
 
 SAVE_OFTEN = "from fsserverd.daemon import loop; loop.HOUSEKEEPING = 0.05"
 
@@ -86,7 +85,7 @@ def test_running_once_on_part_of_a_project_keeps_all_of_it_and_excluding_drops_i
         assert sum(run["files"] for run in daemon.history()) == left
 
 
-@pytest.mark.skipif(not shutil.which("strace"), reason="it needs strace")
+@needs_strace
 def test_the_journal_is_deleted_only_once_the_database_is_on_the_disk(box):
     files, calls = make_files(box.root / "app", 12), box.path / "calls"
     tracer = [

@@ -1,4 +1,3 @@
-import os
 from typing import Annotated
 
 import typer
@@ -25,11 +24,12 @@ def command(
     """
     from fsserverd.daemon.control import client
     from fsserverd.daemon.state import forgetting
+    from fsserverd.linux import hangs
     from fsserverd.views.terminal import tell
 
     if not path:
         raise UsageError("PATH is empty", "name a file or a directory")
-    path, directory = os.path.realpath(path), find_state_dir(state_dir, config)
+    path, directory = hangs.real_path(path), find_state_dir(state_dir, config)
     try:
         if not client.can_warm_and_forget(client.status(directory)):
             raise UsageError("the running daemon is too old to forget", "restart it, or stop it first")
@@ -38,5 +38,8 @@ def command(
         done = forgetting.with_no_daemon(directory, path)
     for file in done.unchanged:
         tell(f"warning: {file} is not a file that can be edited, and may still name it; delete that file")
+    if done.also:
+        more = f" and {len(done.also) - 3} more" * (len(done.also) > 3)
+        tell(f"by renames, it or its contents were also known as {', '.join(done.also[:3])}{more}")
     files, lines = counted(done.files, "file"), counted(done.lines, "line")
     print(printable(f"forgot {path}: {files} in history, {lines} of the log"))

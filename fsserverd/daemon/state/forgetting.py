@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,9 +12,10 @@ from fsserverd.base import paths
 from fsserverd.cache.accounts.benefit import Benefit
 from fsserverd.cache.history.known import Memory
 from fsserverd.cache.history.runs import Run, is_listing
+from fsserverd.cache.load.restore import with_sizes
 from fsserverd.config.locations import LOG_NAME
-from fsserverd.daemon.state import statedir
-from fsserverd.daemon.state.redaction import FORGOTTEN, Redaction, mentions, name_without, with_earlier_paths
+from fsserverd.daemon.state import aliases, statedir
+from fsserverd.daemon.state.redaction import FORGOTTEN, Redaction, mentions, name_without
 from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.state.store import FILE_NAME, Store
 from fsserverd.errors import FsserverdError
@@ -28,6 +30,8 @@ class Forgotten(NamedTuple):
     lines: int
     unchanged: list[str]
     """Files that may still have the name: state that was set aside, and logs that someone has packed."""
+    also: Sequence[str] = ()
+    """The other paths that it, or something in it, has had."""
 
 
 def without(saved: Saved, path: str) -> Saved:
@@ -67,15 +71,14 @@ def _benefit_without(benefit: Benefit, path: str) -> Benefit:
 
 def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Saved, Forgotten]:
     """Nothing may be writing to the log."""
-    before = {file for run in saved.memory.runs for file in run.files}
+    before = {file: use.size for run in saved.memory.runs for file, use in with_sizes(run).uses().items()}
     found = sorted([*directory.glob(f"{LOG_NAME}*"), *directory.glob(f"{FILE_NAME}.corrupt-*")], reverse=True)
     logs = [file for file in found if _OUR_LOG.fullmatch(file.name) and not file.is_symlink()]
     try:
-        hidden = with_earlier_paths(path, logs)
+        hidden, in_history = aliases.of(path, logs, before)
         names = {run.name for run in saved.memory.runs}
-        for each in hidden:
-            if each == path or not files.exists(each):  # or something else has that name now
-                saved = without(saved, each)
+        for each in (outermost := _outermost(in_history)):
+            saved = without(saved, each)
         names -= {"", *(run.name for run in saved.memory.runs)}
         if benefit := saved.benefit:
             recent = (
@@ -86,13 +89,19 @@ def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Save
         redaction = Redaction(hidden, names)
         for file in logs:
             redaction.rewrite(file)
+        files.sync_directory(directory)
     except OSError as error:
         raise FsserverdError(
             f"cannot rewrite the log in {directory}: {error.strerror}", "put that right, and try again"
         ) from None
-    known = before - {file for run in saved.memory.runs for file in run.files}
+    known = before.keys() - {file for run in saved.memory.runs for file in run.files}
     unchanged = [str(file) for file in found if file not in logs]
-    return saved, Forgotten(sum(not is_listing(file) for file in known), redaction.changed, unchanged)
+    also = [each for each in outermost if each != path]
+    return saved, Forgotten(sum(not is_listing(file) for file in known), redaction.changed, unchanged, also)
+
+
+def _outermost(found: set[str]) -> list[str]:
+    return sorted(each for each in found if found.intersection(paths.ancestors(each)) == {each})
 
 
 def with_no_daemon(directory: Path, path: str) -> Forgotten:

@@ -7,7 +7,7 @@ always by the same meaningless one. The tree keeps its shape, and so the log its
 import json
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,7 @@ def name_without(name: str, directory: str, path: str) -> str:
 
 
 class Redaction:
-    def __init__(self, hidden: Collection[str], names: Collection[str] = ()) -> None:
+    def __init__(self, hidden: set[str], names: Collection[str] = ()) -> None:
         """`names` are those of commands that history has just forgotten."""
         self._names = names
         self._key, self._paths = os.urandom(16), hidden
@@ -57,21 +57,22 @@ class Redaction:
         plain_request = b'"event": "request"' in line and line.endswith(b"}\n")
         if plain_request and not any(name in line for name in self._last_names):
             yield line
-        elif (event := _event(line)) is None:  # a crash cut it short, perhaps in the middle of a name
+        elif (event := event_in(line)) is None:  # a crash cut it short, perhaps in the middle of a name
             self.changed += 1
         elif (hidden := self._hidden_event(event)) == event:
             yield line
         else:
             self.changed += 1
             yield _line(hidden)
-        if b'"event": "rename"' in line and (event := _event(line)) and self._crosses(event):
+        if b'"event": "rename"' in line and (event := event_in(line)) and self._crosses(event):
             yield _line({"v": LOG_VERSION, "event": "forget", "timestamp": event.get("timestamp")})
 
     def _crosses(self, rename: dict[str, Any]) -> bool:
         """Whether names that are hidden on one side of it may be shown on the other."""
         ends = str(rename.get("from")), str(rename.get("to"))
         inside = [any(paths.within(end, each) for each in self._paths) for end in ends]
-        return inside[0] != inside[1]
+        below = [{each[len(end) :] for each in self._paths if paths.within(each, end)} for end in ends]
+        return not all(inside) and (any(inside) or below[0] != below[1])
 
     def _hidden_event(self, event: dict[str, Any]) -> Any:
         match event:
@@ -91,7 +92,8 @@ class Redaction:
         return self._hidden_path(value) if isinstance(value, str) else value
 
     def _hidden_path(self, path: str) -> str:
-        top = min((each for each in self._paths if paths.within(path, each)), key=len, default=None)
+        above_it = paths.ancestors(path) if path.startswith("/") else ()
+        top = min(self._paths.intersection(above_it), key=len, default=None)
         if top is None or path == "/":
             return path
         above = paths.parent(top)
@@ -105,21 +107,7 @@ class Redaction:
         return f"~{digest.hexdigest()}"
 
 
-def with_earlier_paths(path: str, files: Sequence[Path]) -> set[str]:
-    """It had others if it or a directory above it was renamed. `files` are oldest first."""
-    renames = []
-    for file in files:
-        with file.open("rb") as lines:
-            renames += [_event(line) for line in lines if b'"event": "rename"' in line]
-    found = {path}
-    for rename in reversed(renames):
-        match rename:
-            case {"from": str(old), "to": str(new)}:
-                found |= {paths.renamed(each, new, old) for each in found}
-    return found
-
-
-def _event(line: bytes) -> dict[str, Any] | None:
+def event_in(line: bytes) -> dict[str, Any] | None:
     try:
         value = json.loads(line)
     except (ValueError, RecursionError):
