@@ -1,15 +1,16 @@
-"""The checks of both units. `run` starts this as root at each boot of its guest, whose user is `dev`."""
+"""The checks of both units, for `tests/guest/run python -m tests.guest.units`. The guest's user is `dev`."""
 
 import contextlib
 import json
 import os
 import signal
 import subprocess
+import sys
 import time
 import traceback
 from pathlib import Path
 
-from pages import Pages
+from tests.pages import Pages
 
 PROGRAM = "/opt/check/venv/bin/fsserverd"
 HOME = Path("/home/dev")
@@ -18,6 +19,7 @@ FILES = [ROOT / directory / f"{number}.txt" for directory in "abc" for number in
 PROJECT, CRATES = ROOT / "a", [HOME / f".cargo/registry/{number}/lib.rs" for number in range(12)]
 AS_DEV = ["setpriv", "--reuid=dev", "--regid=dev", "--init-groups", "env", f"HOME={HOME}"]
 AS_DEV += ["XDG_RUNTIME_DIR=/run/user/1000"]
+REBOOT_AND_RUN_AGAIN = 75
 REBOOTED = Path("/opt/check/rebooted")
 HAS_OPENAT2 = (
     "[Service]\nExecStartPre=/opt/check/venv/bin/python -c "
@@ -232,11 +234,10 @@ def check(checks):
 
 
 def main():
-    """Returns what the machine is to do next."""
     if REBOOTED.exists():
         check(AFTER_THE_REBOOT)
         print("all checks passed")
-        return "poweroff"
+        return 0
     for file in [*FILES, *CRATES, OTHER / "file"]:
         write(file, "x" * (256 << 10))
     write(CONFIG, "")
@@ -244,14 +245,11 @@ def main():
     USER.ctl("stop")
     ROOT.rename(HOME / "away")
     REBOOTED.touch()
-    return "reboot"
+    return REBOOT_AND_RUN_AGAIN
 
 
 if __name__ == "__main__":
-    action = "poweroff"
     try:
-        action = main()
+        sys.exit(main())
     except Exception:
-        print(traceback.format_exc(), sh("journalctl", "-b", "-t", "fsserverd", "-n", "30"))
-    finally:
-        sh("systemctl", action)
+        sys.exit(traceback.format_exc() + sh("journalctl", "-b", "-t", "fsserverd", "-n", "30"))
