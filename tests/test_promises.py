@@ -37,6 +37,7 @@ for module in map(importlib.import_module, ["fsserverd", "fsserverd.quantum"]):
         for member in dir(thing) if inspect.isclass(thing) else ():
             if not member.startswith("_") and not hasattr(tuple, member):
                 describe(f"{name}.{member}", getattr(thing, member))
+                found[f"{name}.{member}, on the class"] = "there"
 from fsserverd import KServer
 from fsserverd.quantum import ExactOracle, Found, NoisyOracle, RotationModel
 for each in (KServer(), Found(0, 0), ExactOracle(1, ()), NoisyOracle(1, ()), RotationModel(1, ())):

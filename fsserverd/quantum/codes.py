@@ -18,13 +18,13 @@ Path = Sequence[Hashable]
 class Codes:
     def __init__(self, key: bytes, error: float) -> None:
         """Codes get the fewest digits at which they collide with chance at most `error`."""
-        self._key = key
+        self.key = key
         self.digits = math.ceil(-math.log2(error) / DIGIT_BITS)
         self.collision_chance = 2.0 ** -(self.digits * DIGIT_BITS)
 
     def of(self, names: Sequence[bytes]) -> tuple[int, ...]:
         """The digits of the first name, then of the second, and so on."""
-        hashes = (hashlib.shake_128(self._key + name).digest(self.digits) for name in names)
+        hashes = (hashlib.shake_128(self.key + name).digest(self.digits) for name in names)
         return tuple(byte % (1 << DIGIT_BITS) for byte in b"".join(hashes))
 
 

@@ -30,7 +30,7 @@ def check_depth(components: int) -> None:
 
 
 class QuantumLcp:
-    """QLCP for many pairs in turn, with one key for the codes and one stream of random seeds."""
+    """QLCP for many pairs in turn. Each has a key of its own, so no collision of names lasts."""
 
     def __init__(self, search: Search, error: float, simulator: Simulator) -> None:
         check_error(error)
@@ -44,6 +44,7 @@ class QuantumLcp:
     def oracle(self, a: Path, b: Path) -> MismatchOracle:
         check_depth(shared := min(len(a), len(b)))  # the length oracle is classical
         self._simulator.discard_shots()
+        self._codes.key = self._simulator.random_key()
         first, second = map(self._codes.of, spellings(a[:shared], b[:shared]))
         return MismatchOracle(first, second, self._codes.digits, self._simulator)
 

@@ -26,6 +26,7 @@ VOTES = (5, 7)
 MAX_SIZE = 64
 """Two rounds on 64 items take 21 qubits. A third round would add 10."""
 SHOTS = 2048
+NOISE_LEVELS = 33
 
 
 def queries_in(rounds: int) -> int:
@@ -44,14 +45,19 @@ def success_chance(qubits: int, marked: int, noise: float, rounds: int) -> float
 
 @functools.lru_cache(maxsize=256)
 def _rounds_to_try(qubits: int, noise: float, error: float) -> tuple[int, ...]:
-    """Each depth in turn, since too many rounds overshoot, until every number marked meets the bound."""
+    """Each depth in turn, since too many rounds overshoot, until every number marked meets the bound.
+
+    Less noise overshoots more, so that is checked at levels from none up to `noise`.
+    """
     depths = [rounds for rounds in range(len(VOTES) + 1) if rounds == 0 or 9**rounds <= 3 << qubits]
-    missed, runs = np.ones(1 << qubits), []
+    cases = list(itertools.product(range(1, (1 << qubits) + 1), np.linspace(0, noise, NOISE_LEVELS)))
+    misses = {rounds: [1 - success_chance(qubits, *case, rounds) for case in cases] for rounds in depths}
+    missed, runs = np.ones(len(cases)), []
     for rounds in itertools.cycle(depths):
         if missed.max() <= error:
             break
         runs.append(rounds)
-        missed *= [1 - success_chance(qubits, t + 1, noise, rounds) for t in range(len(missed))]
+        missed *= misses[rounds]
     return tuple(runs)
 
 

@@ -16,6 +16,8 @@ MAX_NOISE = 0.4
 class Oracle(ABC):
     """Items 0 to size - 1. A query is one evaluation of "is it marked?", on a superposition or not."""
 
+    noise = 0.0
+    """The most that the chance of a wrong answer can be. The searches keep their bounds if it is less."""
     marks_falsely = False
     """Whether noise can also make an unmarked item look marked."""
     states_an_item = 1

@@ -7,6 +7,8 @@ import math
 import numpy as np
 
 RAMP = 1.6
+SPANS = 32
+"""With so many for each least angle in a right angle, the longest run turns only a little across one."""
 
 
 def check_error(error: float) -> None:
@@ -47,14 +49,22 @@ def grover_iterations(qubits: int, error: float, noise: float = 0.0) -> tuple[in
     Brassard, Hoyer and Tapp). Then, while some t is short of the bound, the run that helps it most
     for its cost is added. The bound is thus computed, not estimated, and the total is O(sqrt N).
 
-    An oracle that overlooks a marked item with chance `noise` makes that t (1 - noise).
+    An oracle that overlooks a marked item with a chance of up to `noise` makes t anything from 1 - noise
+    to N. The angles are then cut into narrow spans, and each span is judged by its worst point.
     """
     size = 1 << qubits
-    angles = np.arcsin(np.sqrt(np.arange(1, size + 1) * (1 - noise) / size))
+    if noise:
+        least = math.asin(math.sqrt((1 - noise) / size))
+        edges = np.linspace(least, math.pi / 2, math.ceil(SPANS * math.pi / 2 / least))
+        angles = np.array([edges[:-1], edges[1:]])
+    else:
+        angles = np.array([np.arcsin(np.sqrt(np.arange(1, size + 1) / size))] * 2)
     counts = np.arange(int(math.pi / 4 * math.sqrt(size / (1 - noise))) + 2 if qubits else 1)
 
-    def gain(iterations: object, angle: object) -> np.typing.NDArray[np.float64]:
-        missed = np.cos((2 * np.asarray(iterations) + 1) * np.asarray(angle)) ** 2
+    def gain(iterations: object, span: np.typing.NDArray[np.float64]) -> np.typing.NDArray[np.float64]:
+        low, high = ((2 * np.asarray(iterations) + 1) * end for end in span)
+        at_the_ends = np.maximum(np.cos(low) ** 2, np.cos(high) ** 2)
+        missed = np.where(low // math.pi == high // math.pi, at_the_ends, 1)
         return np.asarray(-np.log(np.maximum(missed, 1e-24)), np.float64)
 
     runs = [0]
@@ -62,6 +72,6 @@ def grover_iterations(qubits: int, error: float, noise: float = 0.0) -> tuple[in
         runs.append(following)
     short = -math.log(error) - np.sum([gain(j, angles) for j in runs], axis=0)
     while short[worst := int(np.argmax(short > 0))] > 0:
-        runs.append(int(np.argmax(np.minimum(gain(counts, angles[worst]), short[worst]) / (counts + 1))))
+        runs.append(int(np.argmax(np.minimum(gain(counts, angles[:, worst]), short[worst]) / (counts + 1))))
         short -= gain(runs[-1], angles)
     return tuple(runs)

@@ -3,12 +3,19 @@
 Real circuits beat their bounds by a wide margin, which would hide a missing vote or union bound.
 """
 
+import itertools
+import math
 import random
 
+import numpy as np
 import pytest
 
-from fsserverd.quantum import NoisyOracle, OneSidedOracle, find_first_advanced, qlcp
+from fsserverd import KServer
+from fsserverd.quantum import NoisyOracle, OneSidedOracle, QuantumTree, find_first_advanced, qlcp
+from fsserverd.quantum.lcp import QuantumLcp
+from fsserverd.quantum.noisy import success_chance
 from fsserverd.quantum.oracles import MismatchOracle, Oracle
+from fsserverd.quantum.simulator import Simulator
 from tests.quantum.chance import within_bound
 
 
@@ -59,3 +66,46 @@ def test_a_noisy_attempt_is_charged_for_each_evaluation_in_its_circuit(kind, eff
     oracle.attempt(0, 2, effort)
     # With one index qubit and item 1 marked, an evaluation is the only use of a two-qubit X.
     assert oracle.queries == oracle.circuit(0, 2, effort).count_ops()["cx"]
+
+
+@pytest.mark.parametrize("declared", [0.1, 0.25, 0.4])
+@pytest.mark.parametrize("size", [1, 2, 4, 8, 64, 1000])
+def test_a_one_sided_search_keeps_its_bound_with_less_noise_than_was_declared(size, declared):
+    runs, states = OneSidedOracle(size, (), declared).efforts(size, 1e-6), 1 << (size - 1).bit_length()
+    shares = np.outer(np.arange(1, size + 1) / states, 1 - np.linspace(0, declared, 101))
+    missed = np.prod([np.cos((2 * j + 1) * np.arcsin(np.sqrt(shares))) ** 2 for j in runs], axis=0)
+    assert missed.max() <= 1e-6
+
+
+@pytest.mark.parametrize("qubits", range(7))
+def test_a_two_sided_search_does_too(qubits):
+    runs = NoisyOracle(1 << qubits, (), 0.2).efforts(1 << qubits, 1e-3)
+    for marked, noise in itertools.product(range(1, (1 << qubits) + 1), (0, 0.013, 0.11, 0.2)):
+        chances = {rounds: success_chance(qubits, marked, noise, rounds) for rounds in set(runs)}
+        assert math.prod(1 - chances[rounds] for rounds in runs) <= 1e-3
+
+
+def test_names_that_collide_under_one_key_are_told_apart_under_the_next():
+    lcp, names = QuantumLcp("descent", 0.4, Simulator(1)), [str(number) for number in range(100)]
+    a, b = next(pair for pair in itertools.combinations(names, 2) if lcp(pair[:1], pair[1:]).length)
+    assert sum(lcp([a], [b]).length for _ in range(20)) < 10
+
+
+def test_a_pair_that_collided_for_good_costs_what_it_should():
+    assert KServer(start=["/d379/x"], tree=QuantumTree(seed=1)).request("/d1329/x").cost == 4
+
+
+def test_the_key_comes_from_the_seed():
+    def codes(seed):
+        return QuantumLcp("descent", 1e-6, Simulator(seed)).oracle("ab", "ab")._paths
+
+    assert codes(1) == codes(1) != codes(2)
+
+
+def test_a_tree_works_harder_for_a_tighter_bound():
+    def queries(error):
+        tree = QuantumTree(error=error, seed=1)
+        assert tree.lca_depth(tuple("abcd"), tuple("abcde")) == 4
+        return tree.work()["oracle_queries"]
+
+    assert queries(1e-2) < queries(1e-6) < queries(1e-12)

@@ -40,10 +40,10 @@ def test_a_paths_circuit_is_the_same_whatever_its_partner(search, error, sent):
 
 
 def test_a_paths_circuit_does_not_depend_on_the_paths_before_it():
-    fresh, used = (QuantumLcp("descent", 1e-6, Simulator(1)) for _ in "ab")
-    used("xyz", "zyx")
-    assert gates_of(fresh.oracle("abc", "abc").circuit(0, 3, 1), "path A") == gates_of(
-        used.oracle("abc", "abc").circuit(0, 3, 1), "path A"
+    one, other = (QuantumLcp("descent", 1e-6, Simulator(1)) for _ in "ab")
+    one.oracle("abc", "abd"), other.oracle("xyz", "zyx")
+    assert gates_of(one.oracle("abc", "abc").circuit(0, 3, 1), "path A") == gates_of(
+        other.oracle("abc", "abc").circuit(0, 3, 1), "path A"
     )
 
 
