@@ -52,7 +52,7 @@ class _Listing(enum.Enum):
 
 class Mirror:
     def __init__(self, source: Source, scope: Scope, max_watches: int, own: OwnOpens, work: Work) -> None:
-        self._source, self._work = source, work
+        self._source, self._work, self._home = source, work, scope.home
         self.by_key: dict[Key, Directory] = {}
         self._disk = Disk(source, scope, own, self.by_key, max_watches)
         # Roots are the children of a stand-in, each under its whole path as a name.
@@ -121,7 +121,7 @@ class Mirror:
             self._look(entry, _Listing.BY_THE_SCAN)
             if entry not in self._blind:
                 for blind in self._blind:
-                    self._scan.add([blind], at=blind[0].path)
+                    self._scan.add([blind], blind[0].path, blind[0].project)
                 return
 
     def advance(self, *, may_scan: bool = True) -> list[Change]:
@@ -198,18 +198,22 @@ class Mirror:
 
     def _list(self, directory: Directory, listing: _Listing) -> None:
         if listing is _Listing.LATER:
-            self._scan.add([(directory.parent, directory.name)], at=directory.path)
+            self._scan.add([(directory.parent, directory.name)], directory.path, directory.parent.project)
         elif listing is _Listing.NOW or not directory.listed:
             found = self._disk.listing(directory.path)
-            if not (MARKERS.isdisjoint(found.files) and MARKERS.isdisjoint(found.directories)):
+            is_marked = not (MARKERS.isdisjoint(found.files) and MARKERS.isdisjoint(found.directories))
+            if is_marked:
                 self._marked.append(directory.path)
-            self._links += [paths.join(directory.path, name) for name in found.links]
+            own = directory.path if is_marked and directory.path != self._home else ""
+            directory.project = directory.parent.project or own
+            if directory.path != self._home:  # its links lead to data, and not to what a project depends on
+                self._links += [paths.join(directory.path, name) for name in found.links]
             names = itertools.chain(found.directories, directory.children)
             directory.listed, entries = True, [(directory, name) for name in names]
             if listing is _Listing.NOW:
                 self._waiting.update(dict.fromkeys(entries, listing))
             else:
-                self._scan.add(entries, at=directory.path)
+                self._scan.add(entries, directory.path, directory.project)
 
     def _follow(self, directory: Directory, entry: Entry) -> bool:
         """Record a rename, unless this is a second way to one directory, such as a bind mount."""

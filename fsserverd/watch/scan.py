@@ -1,4 +1,4 @@
-"""The order in which directories are watched: where the work is, and then the rest, nearest first."""
+"""The order in which directories are watched: where the work is, then the projects, and then the rest."""
 
 import itertools
 from collections import OrderedDict
@@ -8,6 +8,8 @@ from typing import Generic, NamedTuple, TypeVar
 from fsserverd.base import paths
 
 T = TypeVar("T")
+
+LOOKING_FOR_PROJECTS = 4
 
 
 class Work(NamedTuple):
@@ -26,36 +28,65 @@ class Work(NamedTuple):
             yield from reversed(new)
 
 
+class _Turns(Generic[T]):
+    """Queues that take turns, so that a small one is not kept waiting by a large one."""
+
+    def __init__(self) -> None:
+        self._queues: OrderedDict[str, OrderedDict[T, None]] = OrderedDict()
+        self.size = 0
+
+    def add(self, name: str, items: dict[T, None]) -> None:
+        queue = self._queues.setdefault(name, OrderedDict())
+        self.size -= len(queue)
+        queue.update(items)
+        self.size += len(queue)
+
+    def pop(self) -> T:
+        name, queue = self._queues.popitem(last=False)
+        item, _ = queue.popitem(last=False)
+        if queue:
+            self._queues[name] = queue
+        self.size -= 1
+        return item
+
+
 class Scan(Generic[T]):
-    """A queue: the deepest LCA with a server first, and otherwise as they came."""
+    """A queue. The deepest LCA with a server comes first. Among equals, the projects take turns.
+
+    So do the branches that are in no project, but they share one turn in `LOOKING_FOR_PROJECTS`.
+    """
 
     def __init__(self) -> None:
         self.looked = 0
         self._above_servers = {"/"}
-        self._queues: dict[int, OrderedDict[T, None]] = {}
-        """By the length of the LCA's path. None is empty."""
+        self._ranks: dict[int, tuple[_Turns[T], _Turns[T]]] = {}
+        """By the length of the LCA's path: what is in projects, and what is not. No pair is empty."""
 
     def __len__(self) -> int:
-        return sum(map(len, self._queues.values()))
+        return sum(turns.size for pair in self._ranks.values() for turns in pair)
 
     def __bool__(self) -> bool:
-        return bool(self._queues)
+        return bool(self._ranks)
 
     def begin(self, servers: Iterable[str]) -> None:
         """What is waiting stays."""
         self._above_servers = {"/", *(above for server in servers for above in paths.ancestors(server))}
-        if not self._queues:
+        if not self._ranks:
             self.looked = 0
 
-    def add(self, items: Iterable[T], at: str) -> None:
+    def add(self, items: Iterable[T], at: str, project: str = "") -> None:
         if waiting := dict.fromkeys(items):
             lca = next(above for above in paths.ancestors(at) if above in self._above_servers)
-            self._queues.setdefault(len(lca), OrderedDict()).update(waiting)
+            if len(lca) not in self._ranks:
+                self._ranks[len(lca)] = _Turns(), _Turns()
+            branch = paths.join(lca, at[len(lca) :].lstrip("/").partition("/")[0])
+            self._ranks[len(lca)][not project].add(project or branch, waiting)
 
     def pop(self) -> T:
-        queue = self._queues[nearest := max(self._queues)]
-        item, _ = queue.popitem(last=False)
-        if not queue:
-            del self._queues[nearest]
+        projects, rest = self._ranks[nearest := max(self._ranks)]
         self.looked += 1
+        is_for_the_rest = not projects.size or (rest.size and self.looked % LOOKING_FOR_PROJECTS == 0)
+        item = (rest if is_for_the_rest else projects).pop()
+        if not (projects.size or rest.size):
+            del self._ranks[nearest]
         return item

@@ -14,6 +14,7 @@ class Projects:
         """`top` is the roots' common ancestor."""
         self._top = top
         self._marked: set[str] = set()
+        self._above_marked: set[str] = set()
         self._answers: dict[str, str] = {}
         self.mark(marked)
 
@@ -21,13 +22,16 @@ class Projects:
         for directory in directories:
             if not self.holding(directory):
                 self._marked.add(directory)
+                self._above_marked.update(paths.ancestors(directory))
                 self._answers.clear()
 
     def unmark(self, directories: Iterable[str]) -> None:
         """They have gone, with all that was in them."""
         inside = tuple(paths.join(directory, "") for directory in directories)
-        self._marked = {each for each in self._marked if not f"{each}/".startswith(inside)}
-        self._answers.clear()
+        if gone := {each for each in self._marked if f"{each}/".startswith(inside)}:
+            self._marked -= gone
+            self._above_marked = {above for each in self._marked for above in paths.ancestors(each)}
+            self._answers.clear()
 
     def holding(self, directory: str) -> str:
         """Empty if no marker is at or above it."""
@@ -39,8 +43,10 @@ class Projects:
         return found
 
     def around(self, directory: str) -> str:
-        """Its project. With none, its whole branch of the tree, since nothing says where work ends."""
+        """Its project. With none, the widest branch around it that holds no project either."""
         if project := self.holding(directory):
             return project
-        below = directory[len(self._top) :].lstrip("/")
-        return paths.join(self._top, below.partition("/")[0]) if below else self._top
+        below_the_top = (each for each in paths.ancestors(directory) if len(each) > len(self._top))
+        return min(
+            (each for each in below_the_top if each not in self._above_marked), key=len, default=directory
+        )
