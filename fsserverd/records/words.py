@@ -1,6 +1,7 @@
 """What the terminal and the web page both say, in a person's words."""
 
 import time
+from collections.abc import Iterable
 
 from fsserverd.base.text import counted, format_date, format_seconds, format_size
 from fsserverd.records.benefit import BenefitFields, CommandFields
@@ -15,6 +16,11 @@ _SPELT = {
     "lcp": "paths compared by prefix",
     "inode": "a tree of inodes",
     "quantum": "paths compared by simulated quantum search",
+}
+_GAINS = {
+    "was warm": "its files were in memory already, so there was no time to save",
+    "nothing": "it waited for the disk, and nothing had been fetched ahead of it",
+    "unknown": "files were fetched ahead of it, but the time that this saved cannot be told",
 }
 
 
@@ -44,6 +50,12 @@ def gain(command: CommandFields) -> str:
     if command["seconds"]:
         return format_seconds(command["seconds"])
     return "unknown" if command["files"] else "nothing" if command["cold"] else "was warm"
+
+
+def legend(commands: Iterable[CommandFields]) -> list[str]:
+    """What each word in their `saved` column means."""
+    used = set(map(gain, commands))
+    return [f"{word}: {meaning}" for word, meaning in _GAINS.items() if word in used]
 
 
 def command_name(command: CommandFields) -> str:

@@ -11,4 +11,5 @@ def render(benefit: BenefitFields) -> list[RenderableType]:
     rows = list(map(words.command_row, reversed(benefit["commands"])))
     commands = table(("when", "command", "fetched ahead", "saved"), rows, left=(0, 1))
     sentence = plain(words.benefit(benefit), "bold")
-    return [sentence, "", commands, ""] if rows else [sentence, ""]
+    legend = (plain(line, "dim") for line in words.legend(benefit["commands"]))
+    return [sentence, "", commands, *legend, ""] if rows else [sentence, ""]

@@ -52,6 +52,7 @@ def _benefit(benefit: BenefitFields) -> ForTheScript:
     return {
         "sentence": words.benefit(benefit),
         "commands": list(map(words.command_row, benefit["commands"][::-1])),
+        "legend": words.legend(benefit["commands"]),
     }
 
 

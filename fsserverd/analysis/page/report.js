@@ -79,6 +79,7 @@ function showBenefit({ since, until, timeline, seconds }) {
   if (data.benefit.commands.length) {
     const lines = data.benefit.commands.map(([when, name, ...gains]) => [name, when, ...gains]);
     byId("benefit").append(table(["recent commands", "when", "fetched ahead", "saved"], lines));
+    for (const line of data.benefit.legend) byId("benefit").append(make("p", {}, line));
   }
 }
 

@@ -60,6 +60,7 @@ class Trace(contextlib.ExitStack):
 
     def __init__(self, names: Sequence[str], format: str | None, root: str | None, by_file: bool) -> None:
         super().__init__()
+        format = format and format.lower()
         if format not in (None, "auto", *formats.PARSERS):
             raise UsageError(
                 f"--format {format!r} is not known", f"choose auto, {', '.join(formats.PARSERS)}"
