@@ -39,7 +39,7 @@ def run(flags: dict[str, Any]) -> None:
         with contextlib.suppress(OSError):
             os.chdir(home)
         try:
-            loaded = settings.load(**flags)
+            loaded = settings.with_roots(settings.load(**flags))
         finally:
             os.chdir("/")
         # A service manager starts us at boot, maybe before a disk, and nobody is there to read an error.

@@ -8,7 +8,7 @@ from fsserverd.base import paths, ranges
 from fsserverd.base.text import counted, format_size, printable
 from fsserverd.cache.load.warming import Member
 from fsserverd.cli import places, print_json
-from fsserverd.config import projects
+from fsserverd.config import home
 from fsserverd.errors import UsageError
 from fsserverd.records.problems import Problem
 from fsserverd.tools import setfile, warm
@@ -72,7 +72,7 @@ def _learnt(rules: Rules, state: Path) -> _Found:
 
 
 def _from(file: str, rules: Rules) -> _Found:
-    own, elsewhere = setfile.read(file, rules.top, projects.home())
+    own, elsewhere = setfile.read(file, rules.top, home.directory())
     here = [member for member in elsewhere if rules.toolchains.allows(member.path)]
     allowed = [member for member in own if rules.allows(member.path)]
     return _Found(own + here, allowed + here, warm.count_files(elsewhere) - warm.count_files(here))
@@ -95,7 +95,7 @@ def _save(file: str, rules: Rules, state: Path, as_json: bool) -> None:
         raise nothing_known(top)
     setfile.refuse_to_replace_another_file(file)
     with replacing("--save", file, ()) as output:
-        output.write(setfile.dumps(chosen, top, projects.home()))
+        output.write(setfile.dumps(chosen, top, home.directory()))
     files = warm.count_files(members)
     size = sum(ranges.total(member.ranges) for member in members)
     if too_long:

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable, Iterator
 
 from fsserverd.base import paths
+from fsserverd.config import locations
 from fsserverd.config.gitignore import literally
 from fsserverd.linux import files, hangs
 
-_HOME = re.compile(r"(?:~|\$HOME|\$\{HOME\})(?=/)")
 _PLAIN_NAME = re.compile(r"/[^/*?]+(?![^/])")
 
 
@@ -21,8 +21,8 @@ def spelt_out(lines: Iterable[str], base: str) -> Iterator[str]:
     for line in lines:
         sign, text, end = _parts(line)
         absolute = f"{sign}{os.path.normpath(os.path.join(base, text))}{end}"
-        if home := _HOME.match(text):
-            yield f"{sign}{os.path.normpath(os.path.expanduser('~') + text[home.end() :])}{end}"
+        if text.startswith(("~/", "$HOME/", "${HOME}/")):
+            yield f"{sign}{locations.absolute(text)}{end}"
         elif text.startswith("./"):
             yield from (f"{sign}{text[1:]}{end}", absolute)
         elif text.startswith("../"):

@@ -6,6 +6,7 @@ reason, its libraries are imported only when a flag has not already given the an
 
 import codecs
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ LOG_NAME = "events.jsonl"
 SOCKET_NAME = "control.sock"
 SYSTEM_STATE = Path("/var/lib/fsserverd")
 MAX_CONFIG_BYTES = 1 << 20
+_HOME = re.compile(r"^\$(?:HOME|\{HOME\})(?![^/])")
 
 
 def default_config_file() -> Path:
@@ -48,8 +50,8 @@ def _with_a_daemon(default: Path) -> Path:
 
 
 def absolute(path: str | Path, base: Path | None = None) -> Path:
-    """Expand `~`, and resolve a relative path against `base` or the working directory."""
-    return Path(os.path.abspath(os.path.join(base or "", os.path.expanduser(path))))
+    """Expand `~` and `$HOME`, and resolve a relative path against `base` or the working directory."""
+    return Path(os.path.abspath(os.path.join(base or "", os.path.expanduser(_HOME.sub("~", str(path))))))
 
 
 def chosen_config_file(flag: str | None) -> Path | None:

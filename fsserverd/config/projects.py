@@ -4,6 +4,7 @@ import contextlib
 import os
 
 from fsserverd.base import paths
+from fsserverd.config import home
 from fsserverd.linux import files, hangs
 
 MARKERS = frozenset({
@@ -14,10 +15,6 @@ MARKERS = frozenset({
     *("Project.toml", "MODULE.bazel", "flake.nix"),
 })  # fmt: skip
 """Not a Makefile or CMakeLists.txt, which a project may have in every directory."""
-
-
-def home() -> str:
-    return os.path.realpath(os.path.expanduser("~"))
 
 
 def is_marked(directory: str) -> bool:
@@ -37,5 +34,6 @@ def project_of(directory: str, root: str) -> str:
 
     The home directory does not count: a repository of dotfiles does not make everything one project.
     """
-    above = (each for each in paths.ancestors(directory) if paths.within(each, root) and each != home())
+    own = home.directory()
+    above = (each for each in paths.ancestors(directory) if paths.within(each, root) and each != own)
     return next(filter(is_marked, above), directory)

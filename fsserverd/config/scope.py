@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from fsserverd.base import paths
-from fsserverd.config import excludes
+from fsserverd.config import excludes, home
 from fsserverd.config.gitignore import Patterns
 from fsserverd.linux import hangs, mounts
 
@@ -38,6 +38,9 @@ class Scope:
         self._has_patterns = bool(exclude)
         self._patterns = Patterns(excludes.as_patterns(exclude))
         self._state_dir = os.path.realpath(state_dir)
+        self.home = home.directory()
+        self._holds_the_home = any(paths.within(self.home, root) for root in self.roots)
+        self._not_for_projects = home.not_for_projects(self.home)
         self._remote: list[str] = []
         self.outer_roots: list[str] = []
         """The roots that watching another root does not already cover, shortest first."""
@@ -56,12 +59,16 @@ class Scope:
         self.mounted = {
             point: mount
             for point, mount in table.items()
-            if point in self.outer_roots
-            or (
-                self.allows(paths.parent(point), is_directory=True)
-                and not self._matches(point, self.root_of(point) or "", True)
-            )
+            if point in self.outer_roots or self._is_reached(point)
         }
+
+    def _is_reached(self, point: str) -> bool:
+        root = self.root_of(point)
+        return bool(
+            root
+            and self.allows(paths.parent(point), is_directory=True)
+            and not self._matches(point, root, True)
+        )
 
     def has_moved(self) -> bool:
         """Whether a root that is a symlink leads elsewhere now."""
@@ -72,12 +79,14 @@ class Scope:
         if path == self._state_dir:
             return True
         if (root := self.root_of(path)) is None or root == path:
-            return False
+            return root is None
         return _has_a_secret(path, root) or self.is_far(path) or self._matches(path, root, is_directory)
 
     def files_among(self, found: list[tuple[str, str]]) -> list[tuple[str, str]]:
         """Those that are not excluded, of names in directories that are in scope. An empty name passes."""
         if not self._has_patterns:
+            if self._holds_the_home:
+                found = [each for each in found if each[0] != self.home or not each[1].startswith(".")]
             return [each for each in found if each[1] not in SECRETS]
         return [
             each for each in found if not (each[1] and self.excludes(paths.join(*each), is_directory=False))
@@ -87,6 +96,10 @@ class Scope:
         """Whether a path is under a root, with nothing on the way to it excluded."""
         root = self.root_of(path)
         return root is not None and self.allows_below(root, path, is_directory=is_directory)
+
+    def is_a_place_of_work(self, directory: str) -> bool:
+        """Every program of a desktop starts in the home directory, so being there says nothing."""
+        return directory != self.home and self.allows(directory, is_directory=True)
 
     def allows_below(self, top: str, path: str, *, is_directory: bool) -> bool:
         """Whether nothing is left alone on the way to a path from `top`, which is a root or a toolchain."""
@@ -129,4 +142,13 @@ class Scope:
         )
 
     def root_of(self, path: str) -> str | None:
-        return next((root for root in reversed(self.outer_roots) if paths.within(path, root)), None)
+        """A root that holds the home directory leaves out the parts of it that are not for projects."""
+        root = next((root for root in reversed(self.outer_roots) if paths.within(path, root)), None)
+        if (
+            self._holds_the_home
+            and root
+            and len(root) <= len(self.home)
+            and self._not_for_projects.match(path)
+        ):
+            return None
+        return root

@@ -4,13 +4,13 @@ import json
 import os
 import stat
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
 from fsserverd.base import paths
 from fsserverd.base.text import format_size
-from fsserverd.config import excludes, locations, values
+from fsserverd.config import excludes, home, last_roots, locations, values
 from fsserverd.config.locations import ENV_PREFIX
 from fsserverd.config.toolchains import AUTOMATIC, NONE
 from fsserverd.errors import BadValueError, UsageError
@@ -19,6 +19,7 @@ from fsserverd.linux import files, hangs, memory
 from fsserverd.records.status import SettingValue
 
 MAX_K = 4096
+LAST_RUN = "the last run"
 
 Mode = Literal["prefetch", "pin", "observe"]
 Granularity = Literal["directory", "file"]
@@ -35,7 +36,7 @@ def default_budget() -> int:
 
 
 def _toolchain(value: object) -> str:
-    return str(value if value in (AUTOMATIC, NONE) else values.path(value))
+    return word if (word := str(value).lower()) in (AUTOMATIC, NONE) else str(values.path(value))
 
 
 @dataclass(frozen=True)
@@ -118,11 +119,20 @@ def load(config: str | None, **flags: Any) -> LoadedSettings:
     return loaded
 
 
+def with_roots(loaded: LoadedSettings) -> LoadedSettings:
+    """Where none are given: those of the last run, or else the home directory."""
+    if loaded.settings.roots:
+        return loaded
+    last = last_roots.read(loaded.settings.state_dir)
+    settings = replace(loaded.settings, roots=tuple(map(Path, last or [home.directory()])))
+    return LoadedSettings(settings, loaded.origins | ({"roots": LAST_RUN} if last else {}))
+
+
 def require_roots(loaded: LoadedSettings, *, may_be_missing: bool = False) -> None:
     """What `run` needs beyond valid values: roots that exist, outside the state directory."""
     settings = loaded.settings
-    if not settings.roots:
-        raise UsageError("setting roots is empty", "name a directory, as in `fsserverd run ~/src`")
+    if loaded.origins.get("roots") == LAST_RUN:  # any that has gone is then a warning
+        may_be_missing |= any(files.exists(hangs.real_path(str(root))) for root in settings.roots)
     for root in settings.roots:
         found = files.status(real := hangs.real_path(str(root)))
         may_come = may_be_missing or any(paths.within(real, point) for point in hangs.hung())
@@ -144,7 +154,7 @@ def _beside(file: Path, name: str, value: Any) -> Any:
     if name == "roots" and isinstance(value, list):
         return [place(item) for item in value]
     if name == "toolchains" and isinstance(value, list):
-        return [item if item in (AUTOMATIC, NONE) else place(item) for item in value]
+        return [item if str(item).lower() in (AUTOMATIC, NONE) else place(item) for item in value]
     return place(value) if name == "state_dir" else value
 
 

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterable, Sequence
 
 from fsserverd.base import paths
-from fsserverd.config import projects
+from fsserverd.config import home, projects
 from fsserverd.config.scope import Scope
 from fsserverd.linux import files, hangs
 
@@ -31,7 +31,7 @@ _SHARED_IN_THE_HOME = ("", "/.cache", "/.local", "/.local/share", "/.local/state
 _NEVER = ("/proc", "/sys", "/dev", "/run", "/etc/ssh", "/etc/ssl/private")
 _PRIVATE = (
     *(".config", ".mozilla", ".thunderbird", ".cache/mozilla", ".cache/google-chrome", ".cache/chromium"),
-    *("Documents", "Downloads", "Desktop", "Pictures", "Music", "Videos", "Mail", "Maildir"),
+    *("Documents", "Desktop"),
 )
 MAX_FOUND = 256
 
@@ -41,7 +41,7 @@ class Toolchains:
 
     def __init__(self, scope: Scope, setting: Sequence[str], found: Iterable[str] = ()) -> None:
         """`found` are those that commands have been seen to use. Only `look_around` reads the disk."""
-        self._scope, self._home, self._lock = scope, projects.home(), threading.Lock()
+        self._scope, self._home, self._lock = scope, scope.home, threading.Lock()
         self.is_automatic = bool(setting) and NONE not in setting
         self.named = tuple(hangs.real_path(each) for each in setting if each not in (AUTOMATIC, NONE))
         self.found = tuple(found) if self.is_automatic else ()
@@ -49,6 +49,7 @@ class Toolchains:
         self._usual = usual if self.is_automatic else ()
         self._shared = {*_SHARED, *(self._home + name for name in _SHARED_IN_THE_HOME)}
         self._private = tuple(paths.join(self._home, f"{name}/") for name in _PRIVATE)
+        self._personal = home.personal(self._home)
         self._publish()
 
     def look_around(self) -> None:
@@ -98,7 +99,8 @@ class Toolchains:
         prefix = self._prefix_of(entry) if self.is_automatic else ""
         if top := self.holding(entry):
             return (prefix if len(prefix) > len(top) else paths.parent(entry)) if self.allows(entry) else ""
-        if not prefix or entry.startswith(self._private) or any(paths.within(entry, each) for each in _NEVER):
+        is_private = entry.startswith(self._private) or self._personal.match(entry)
+        if not prefix or is_private or any(paths.within(entry, each) for each in _NEVER):
             return ""
         if not self._scope.allows_below(prefix, entry.removesuffix("/"), is_directory=entry[-1] == "/"):
             return ""

@@ -77,9 +77,9 @@ def switch(value: object) -> bool:
 
 def one_of(choices: Sequence[str]) -> Callable[[object], object]:
     def read(value: object) -> object:
-        if value not in choices:
+        if (word := str(value).lower()) not in choices:
             raise BadValueError(f"should be {', '.join(map(repr, choices[:-1]))} or {choices[-1]!r}")
-        return value
+        return word
 
     return read
 

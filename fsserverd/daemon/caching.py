@@ -14,7 +14,6 @@ from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.policy import POLICY
 from fsserverd.cache.worker import CacheWorker, Update
-from fsserverd.config import projects
 from fsserverd.config.toolchains import Toolchains
 from fsserverd.daemon.setup import Setup
 from fsserverd.daemon.state.rows import Saved
@@ -61,7 +60,7 @@ class Caching:
         )
         self._observer = Observer(
             Census(Describer(scope, toolchains, self._read_manifest)),
-            allowed=lambda directory: scope.allows(directory, is_directory=True),
+            allowed=scope.is_a_place_of_work,
             adopt=self._adopt,
             dismissed=lambda: worker.view.dismissed,
             deliver=self._seen,
@@ -102,7 +101,7 @@ class Caching:
         """False if its opens were shed."""
         if batch.opens or batch.listed:
             self._observer.poke()
-        home = projects.home() if batch.marked else ""
+        home = self._setup.scope.home
         return self.worker.update(
             Update(
                 batch.at,

@@ -12,6 +12,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from fsserverd.base.promises import promise
+from fsserverd.config import last_roots
 from fsserverd.config.settings import Settings
 from fsserverd.daemon import problems
 from fsserverd.daemon.control import inquiries, status
@@ -202,6 +203,7 @@ class Daemon:
 
     def _begin_session(self, reason: str) -> None:
         assert isinstance(self._current, Opening)
+        last_roots.write(self._current.setup.settings.state_dir, self._current.setup.settings.roots)
         tick = min(TICK, self._notifier.interval or TICK)
         self._current = self._session = Session(self._current, reason, self._reporter, self._inbox, tick)
 

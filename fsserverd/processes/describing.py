@@ -33,7 +33,7 @@ class Describer:
     def locate(self, pid: int) -> Description | None:
         """None unless it is under a root, or is a shell and so may come there."""
         directory, project = proc.directory_of(pid), ""
-        if self._scope.allows(directory, is_directory=True) and self.is_here(pid, directory):
+        if self._scope.is_a_place_of_work(directory) and self.is_here(pid, directory):
             project = projects.project_of(directory, self._scope.root_of(directory) or directory)
         elif program_name(proc.program_of(pid)) not in SHELLS:
             return None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fsserverd.base import paths
 from fsserverd.cache.history.runs import is_listing
-from fsserverd.config import settings
+from fsserverd.config import last_roots, settings
 from fsserverd.config.scope import Scope
 from fsserverd.config.toolchains import Toolchains
 from fsserverd.daemon.control import client
@@ -23,6 +23,8 @@ class Rules:
         """`top` is the path that the person named."""
         self.top, self._state_dir, self._chosen = top, state_dir, settings.load(config).settings
         roots, self.exclude = [*map(str, self._chosen.roots)], self._chosen.exclude
+        with contextlib.suppress(FsserverdError):
+            roots += last_roots.read(state_dir)
         with contextlib.suppress(FsserverdError):
             status = client.status(state_dir)
             roots += status["roots"]

@@ -39,7 +39,7 @@ def _connected(state_dir: Path, timeout: float) -> Iterator[socket.socket]:
             yield connection
     except (FileNotFoundError, NotADirectoryError, ConnectionError):
         raise NoDaemonError(
-            f"no daemon is running on {state_dir}", "start one with `fsserverd run ROOT`"
+            f"no daemon is running on {state_dir}", "start one with `fsserverd run --detach`"
         ) from None
     except PermissionError:
         raise FsserverdError(

@@ -13,6 +13,7 @@ from fsserverd.cache.accounts.benefit import Benefit
 from fsserverd.cache.history.known import Memory
 from fsserverd.cache.history.runs import Run, is_listing
 from fsserverd.cache.load.restore import with_sizes
+from fsserverd.config import last_roots
 from fsserverd.config.locations import LOG_NAME
 from fsserverd.daemon.state import aliases, statedir
 from fsserverd.daemon.state.redaction import FORGOTTEN, Redaction, mentions, name_without
@@ -20,7 +21,7 @@ from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.state.store import FILE_NAME, Store
 from fsserverd.errors import FsserverdError
 from fsserverd.kserver.engine import restore, snapshot
-from fsserverd.linux import files
+from fsserverd.linux import files, hangs
 
 _OUR_LOG = re.compile(rf"{re.escape(LOG_NAME)}(\.\d+)?")
 
@@ -71,7 +72,8 @@ def _benefit_without(benefit: Benefit, path: str) -> Benefit:
 
 def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Saved, Forgotten]:
     """Nothing may be writing to the log."""
-    before = {file: use.size for run in saved.memory.runs for file, use in with_sizes(run).uses().items()}
+    saved = saved._replace(memory=saved.memory._replace(runs=tuple(map(with_sizes, saved.memory.runs))))
+    before = {file: use.size for run in saved.memory.runs for file, use in run.uses().items()}
     found = sorted([*directory.glob(f"{LOG_NAME}*"), *directory.glob(f"{FILE_NAME}.corrupt-*")], reverse=True)
     logs = [file for file in found if _OUR_LOG.fullmatch(file.name) and not file.is_symlink()]
     try:
@@ -86,6 +88,7 @@ def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Save
             )
             saved = saved._replace(benefit=benefit._replace(recent=tuple(recent)))
         store.overwrite(saved)
+        _forget_roots(directory, hidden)
         redaction = Redaction(hidden, names)
         for file in logs:
             redaction.rewrite(file)
@@ -98,6 +101,14 @@ def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Save
     unchanged = [str(file) for file in found if file not in logs]
     also = [each for each in outermost if each != path]
     return saved, Forgotten(sum(not is_listing(file) for file in known), redaction.changed, unchanged, also)
+
+
+def _forget_roots(directory: Path, hidden: set[str]) -> None:
+    with contextlib.suppress(FsserverdError):
+        roots = last_roots.read(directory)
+        kept = [root for root in roots if hidden.isdisjoint(paths.ancestors(hangs.real_path(root)))]
+        if kept != roots:
+            last_roots.write(directory, kept)
 
 
 def _outermost(found: set[str]) -> list[str]:

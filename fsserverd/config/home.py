@@ -1,0 +1,30 @@
+"""The home directory, and the parts of it that are no place for projects."""
+
+import os
+import re
+
+PERSONAL = (
+    *("Mail", "Maildir", "mail", "snap", "Downloads", "Pictures", "Music", "Videos"),
+    *("Dropbox", "OneDrive", "Nextcloud", "ownCloud", "Seafile", "Insync", "MEGA", "Sync", "pCloudDrive"),
+    *("Google Drive", "GoogleDrive", "gdrive", "iCloudDrive"),
+)
+"""`docs/settings.md` lists them. A name counts with an account after it too, as in `Dropbox (Work)`."""
+_PERSONAL = rf"(?:{'|'.join(map(re.escape, PERSONAL))})(?: [^/]*)?"
+
+
+def directory() -> str:
+    return os.path.realpath(os.path.expanduser("~"))
+
+
+def personal(home: str) -> re.Pattern[str]:
+    """Matches a path in a folder of mail, media or cloud files."""
+    return _within(home, _PERSONAL)
+
+
+def not_for_projects(home: str) -> re.Pattern[str]:
+    """Also matches what is hidden, and Go's store. Programs keep their profiles and caches there."""
+    return _within(home, rf"\.[^/]*|go/pkg|go/bin|{_PERSONAL}")
+
+
+def _within(home: str, names: str) -> re.Pattern[str]:
+    return re.compile(rf"{re.escape(home.rstrip('/'))}/(?:{names})(?![^/])")
