@@ -1,22 +1,26 @@
 """Does the daemon help this command on this machine? Time it cold, with a daemon, and warm."""
 
 import contextlib
+import itertools
 import os
 import resource
 import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal, TypedDict
 
+from fsserverd.base import paths
+from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.policy import POLICY
 from fsserverd.daemon.control import client
 from fsserverd.daemon.control.child import ChildDaemon
 from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
 from fsserverd.linux import pagecache
+from fsserverd.tools.history import SavedHistory
 from fsserverd.tools.rules import Rules
 
 TRAINING_RUNS = 2
@@ -55,20 +59,28 @@ class Judgement(_Arms):
 class Measurement(Judgement):
     root: str
     command: list[str]
+    directory: str
+    toolchain_files: int
 
 
-def opened(rules: Rules) -> Iterator[int]:
-    """Each file that the daemon would open too: none that is private, or that another program leases."""
+def opened(found: Iterable[str]) -> Iterator[int]:
+    """Each that the daemon would open too, so none that another program leases."""
     loader = Loader(None)
-    for path in rules.files():
+    for path in found:
         with contextlib.suppress(OSError), loader.open(path) as file:
             yield file.fd
 
 
-def evict_tree(rules: Rules) -> None:
+def evict(rules: Rules, toolchain: Iterable[str]) -> None:
+    """Leave to read a file is enough. Pages that a running program has mapped stay."""
     pagecache.write_back(rules.top)
-    for fd in opened(rules):
+    for fd in opened(itertools.chain(rules.files(), toolchain)):
         pagecache.evict(fd)
+
+
+def toolchain_in(state_dir: Path, root: str) -> list[str]:
+    learnt = (member.path for member in SavedHistory(state_dir, root).working_set())
+    return [path for path in learnt if not (paths.within(path, root) or is_listing(path))]
 
 
 def time_command(command: Sequence[str]) -> float:
@@ -119,7 +131,7 @@ def bystander_paused(state_dir: Path, tell: Callable[[str], None]) -> Iterator[N
 def come_back(rules: Rules, daemon: ChildDaemon) -> None:
     """Read one file near the top, as an editor or a prompt would, and take a moment to type."""
     with contextlib.suppress(OSError):
-        any(os.pread(fd, 1, 0) for fd in opened(rules))
+        any(os.pread(fd, 1, 0) for fd in opened(rules.files()))
     deadline, loaded = time.monotonic() + TIME_TO_TYPE, list[int | None]()
     while time.monotonic() < deadline and not (len(loaded) > 1 and loaded[-1] == loaded[-2]):
         time.sleep(STILL)
@@ -135,15 +147,17 @@ def measure(
 ) -> Measurement:
     """The private daemon runs only for its own arms, so it cannot slow the other two."""
     times: dict[str, list[float]] = {arm: [] for arm in ARMS}
-    root, cold_reads = rules.top, []
+    root, cold_reads, toolchain = rules.top, [], list[str]()
     time_command(command)
     with tempfile.TemporaryDirectory(prefix="fsserverd-measure-") as scratch:
 
         def with_daemon(*, returning: bool = False) -> tuple[float, int]:
             with ChildDaemon(Path(scratch, "state"), [*daemon_options, "--", root]) as daemon:
+                while daemon.status()["toolchains_scanning"]:
+                    time.sleep(0.05)
                 before = daemon.status()["requests"]
                 daemon.ask("pause")
-                evict_tree(rules)
+                evict(rules, toolchain)
                 daemon.ask("resume")
                 if returning:
                     come_back(rules, daemon)
@@ -154,8 +168,9 @@ def measure(
         for number in range(1, TRAINING_RUNS + 1):
             tell(f"showing the command to a private daemon, {number} of {TRAINING_RUNS}")
             _, opens = with_daemon()
+            toolchain = toolchain_in(Path(scratch, "state"), root)
         for number in range(1, rounds + 1):
-            evict_tree(rules)
+            evict(rules, toolchain)
             blocks = resource.getrusage(resource.RUSAGE_CHILDREN).ru_inblock
             times["cold"].append(time_command(command))
             cold_reads.append(512 * (resource.getrusage(resource.RUSAGE_CHILDREN).ru_inblock - blocks))
@@ -163,7 +178,15 @@ def measure(
             times["return"].append(with_daemon(returning=True)[0])
             times["warm"].append(time_command(command))
             tell(f"round {number} of {rounds}: " + ", ".join(f"{arm} {times[arm][-1]:.3f} s" for arm in ARMS))
-    return {"root": root, "command": list(command), **judge(times, opens, statistics.median_low(cold_reads))}
+    judgement = judge(times, opens + len(toolchain), statistics.median_low(cold_reads))
+    judgement["opens"] = opens
+    return {
+        "root": root,
+        "command": list(command),
+        "directory": os.getcwd(),
+        "toolchain_files": len(toolchain),
+        **judgement,
+    }
 
 
 def judge(times: dict[str, list[float]], opens: int, cold_bytes: int) -> Judgement:

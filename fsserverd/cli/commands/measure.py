@@ -1,11 +1,12 @@
 import os
-import shlex
+import shutil
 import signal
 import sys
 from typing import Annotated
 
 import typer
 
+from fsserverd.base import paths
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.config.locations import find_state_dir
@@ -19,8 +20,27 @@ def _stop(number: int, frame: object) -> None:
     sys.exit(128 + number)
 
 
+def _root_and_command(first: str | None, rest: list[str]) -> tuple[str, list[str]]:
+    """The parser drops the `--`, so the first word may be either."""
+    from fsserverd.config import home, projects
+
+    follows_the_dashes = first is not None and sys.argv[-2 - len(rest)] == "--"
+    if first and follows_the_dashes and (shutil.which(first) or not os.path.isdir(first)):
+        if (project := projects.project_of(os.getcwd(), "/")) in ("/", home.directory()):
+            raise UsageError(f"{project} is not a project", "cd into the one in which you run the command")
+        return project, [first, *rest]
+    if first is None or not rest:
+        raise UsageError("COMMAND is missing", "give it after --, as in `fsserverd measure -- make`")
+    return first, rest
+
+
 def command(
-    root: Annotated[str, typer.Argument(metavar="ROOT", help="The directory whose files the command reads.")],
+    root: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[ROOT]", help="The project. Default: the one that you are in.", show_default=False
+        ),
+    ] = None,
     words: Annotated[
         list[str] | None, typer.Argument(metavar="-- COMMAND...", help="It is run many times over.")
     ] = None,
@@ -35,12 +55,13 @@ def command(
 
     The command is timed cold, with a daemon and no notice, after a return to the project, and warm.
 
-    It evicts ROOT's files from the page cache, and changes none of them. It uses a private daemon;
-    one that is already running is paused meanwhile.
+    It runs in the working directory. The project's files, and those that it reads in toolchains, are evicted
+    from the page cache, and none is changed. It uses a private daemon; one that is already running is paused
+    meanwhile.
 
     \b
     Example:
-      fsserverd measure ~/src/app -- python -c 'import app'
+      fsserverd measure -- npm test
     """
     from fsserverd.cli import places
     from fsserverd.config import settings
@@ -48,11 +69,7 @@ def command(
     from fsserverd.tools.rules import Rules
     from fsserverd.views import terminal
 
-    if sys.argv[-2 - len(words or ())] == "--" and not os.path.isdir(root):
-        example = shlex.join(["fsserverd", "measure", ".", "--", root, *(words or ())])
-        raise UsageError("ROOT is missing", f"name the directory that the command reads, as in `{example}`")
-    if not words:
-        raise UsageError("COMMAND is missing", "give it after --, as in `fsserverd measure . -- make`")
+    root, words = _root_and_command(root, words or [])
     loaded = settings.load(config, roots=[root], k=k, budget=budget, state_dir=state_dir)
     settings.require_roots(loaded)
     chosen = loaded.settings
@@ -63,7 +80,6 @@ def command(
     if rules.is_private(f"{root}/"):
         raise UsageError(f"{root} is excluded or may hold secrets", "measure a directory that is not")
     options = ["--mode", "prefetch", "-k", str(chosen.k), "--budget", str(chosen.budget)]
-    options += ["--toolchain", "none"]  # only the root is evicted, so their scan would be mere noise
     options += [f"--exclude={pattern}" for pattern in rules.exclude]
     options += ["--config", config] if config else []
     for number in (signal.SIGTERM, signal.SIGHUP):  # so that the running daemon is resumed
@@ -76,8 +92,11 @@ def command(
 
     total = 1 + measure.TRAINING_RUNS + len(measure.ARMS) * runs
     terminal.tell(
-        f"this will evict the files under {root} from the page cache, and run the command {total} times"
+        f"this will evict the files under {root}, and the command's toolchain, from the page cache, "
+        f"and run the command {total} times in {os.getcwd()}"
     )
+    if not paths.within(os.getcwd(), root):
+        terminal.tell(f"a command that is started outside {root} has no toolchain learnt, so cd there first")
     with measure.bystander_paused(state, terminal.tell):
         result = measure.measure(rules, words, runs, options, tell)
     if as_json:
