@@ -214,6 +214,7 @@ class Listener(contextlib.AbstractContextManager):
 class Daemon:
     def __init__(self, state, arguments, launcher, **options):
         self.state = state
+        state.parent.mkdir(parents=True, exist_ok=True)
         self._stderr = state.parent / f"stderr-{time.monotonic_ns()}"
         with self._stderr.open("wb") as errors:
             self.process = spawn(

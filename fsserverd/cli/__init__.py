@@ -52,7 +52,7 @@ def _dispatch(arguments: list[str]) -> None:
     if arguments[:1] == ["start"]:
         raise UsageError(
             "there is no command `start`",
-            "use `fsserverd run ROOT`, or `fsserverd service install ROOT` to keep it running",
+            "use `fsserverd run --detach`, or `fsserverd service install` to keep it running",
         )
     from fsserverd.cli.app import build
 

@@ -5,20 +5,20 @@ from typing import Annotated
 
 import typer
 
-from fsserverd import __version__
 from fsserverd.cli import help
+from fsserverd.cli.commands import version
 
 COMMANDS = (
     *("run", "status", "top", "explain", "pause", "resume", "stop"),
     *("warm", "history", "forget"),
     *("measure", "analyze", "replay", "lcp"),
-    *("doctor", "config", "service"),
+    *("doctor", "config", "service", "help", "version"),
 )
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"fsserverd {__version__}")
+        version.command()
         raise typer.Exit
 
 
@@ -31,9 +31,9 @@ def _root(
 
     \b
     Examples:
-      fsserverd run ~/src
+      fsserverd run --detach
       fsserverd status
-      fsserverd measure ~/src/app -- npm test
+      fsserverd measure -- npm test
       fsserverd analyze --html report.html
     """
 

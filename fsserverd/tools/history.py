@@ -47,6 +47,11 @@ class SavedHistory:
             for run, inside in self._runs
         ]
 
+    def search(self, word: str) -> list[RunFields]:
+        """Those whose name or project holds the word, in any case."""
+        texts = ((run, f"{run['name']}\0{run['directory']}".casefold()) for run in self.listed())
+        return [run for run, text in texts if word.casefold() in text]
+
     def working_set(self) -> list[Member]:
         """The most used first. One `find` or backup is no part of it."""
         members: dict[str, Member] = {}

@@ -121,6 +121,23 @@ def test_install_enables_the_unit_and_keeps_one_that_the_user_wrote(box, systemc
     assert [file.read_text() for file in units.iterdir()] == ["mine"]
 
 
+def test_install_with_no_root_takes_the_last_roots_or_else_the_home(box, systemctl):
+    assert f"to watch {box.path}\n" in cli("service", "install").stderr
+    box.start(state=box.path / ".local/state/fsserverd").stop()
+    assert f"to watch {box.root}\n" in cli("service", "install").stderr
+
+
+def test_service_status_says_how_far_it_has_got(box, systemctl):
+    assert "not installed" in cli("service", "status", code=3).stderr
+    cli("service", "install", box.root)
+    assert "no systemd user manager" in cli("service", "status", code=3).stderr
+    systemctl.write_text("#!/bin/sh\necho ActiveState=failed\n")
+    assert "the service is failed" in cli("service", "status", code=3).stderr
+    systemctl.write_text("#!/bin/sh\necho ActiveState=active; echo MainPID=7; echo UnitFileState=enabled\n")
+    said = cli("service", "status").stdout
+    assert all(words in said for words in (str(box.root), "starts at login", "active, as pid 7"))
+
+
 def test_a_second_install_names_the_roots_that_it_drops(box, systemctl):
     (odd := box.path / 'my "100%%" $$x\\x41\n\udcff').mkdir()
     assert unit.arguments_in(unit.render(["fsserverd", "run", str(odd), "/b"])) == [str(odd), "/b"]

@@ -38,7 +38,9 @@ def command(
         done = forgetting.with_no_daemon(directory, path)
     for file in done.unchanged:
         tell(f"warning: {file} is not a file that can be edited, and may still name it; delete that file")
-    if done.also:
+    if not (done.files or done.lines):
+        tell(f"nothing matched {path}; `fsserverd history` lists what is known")
+    elif done.also:
         more = f" and {len(done.also) - 3} more" * (len(done.also) > 3)
         tell(f"by renames, it or its contents were also known as {', '.join(done.also[:3])}{more}")
     files, lines = counted(done.files, "file"), counted(done.lines, "line")

@@ -12,7 +12,9 @@ def command(
     path: Annotated[
         str | None,
         typer.Argument(
-            metavar="[PATH]", help="Only the commands run there, or reading there.", show_default=False
+            metavar="[PATH|WORD]",
+            help="Only the commands run or reading there, or those with the word in their name or project.",
+            show_default=False,
         ),
     ] = None,
     as_json: o.Json = False,
@@ -24,20 +26,24 @@ def command(
     The most used come first. It needs no daemon.
 
     \b
-    Example:
+    Examples:
       fsserverd history ~/src/app
+      fsserverd history cargo
     """
     from fsserverd.cli.warming import nothing_known
-    from fsserverd.linux import hangs
+    from fsserverd.linux import files, hangs
     from fsserverd.tools.history import SavedHistory
     from fsserverd.views import terminal
 
     top = hangs.real_path("/" if path is None else path)
-    runs = SavedHistory(find_state_dir(state_dir, config), top).listed()
+    runs = SavedHistory(state := find_state_dir(state_dir, config), top).listed()
+    if is_a_word := not (runs or files.exists(top)):
+        runs = SavedHistory(state, "/").search(path or "")
     if as_json:
         print_json({"runs": runs})
     elif not runs:
-        terminal.tell(str(nothing_known(top)))
+        no_match = f", and no command or project has {path} in its name" * is_a_word
+        terminal.tell(str(nothing_known(top + no_match)))
     else:
         rows = [
             (

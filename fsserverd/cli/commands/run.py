@@ -1,10 +1,13 @@
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from fsserverd.cli import options as o
 
 
 def command(
     roots: o.Roots = None,
+    detach: Annotated[bool, typer.Option("--detach", "-d", help="Go on in the background.")] = False,
     k: o.K = None,
     budget: o.Budget = None,
     mode: o.Mode = None,
@@ -24,16 +27,22 @@ def command(
     state_dir: o.StateDir = None,
     config: o.Config = None,
 ) -> None:
-    """Run the daemon in the foreground.
+    """Run the daemon.
 
+    With no ROOT given or configured, it watches the roots of its last run, or else your home directory.
     SIGTERM and Ctrl-C stop it. SIGHUP reloads its settings.
 
     \b
     Examples:
-      fsserverd run ~/src
+      fsserverd run --detach
       fsserverd run ~/src --mode pin --budget 1GiB --exclude '*.log'
     """
     flags: dict[str, Any] = dict(locals())
     from fsserverd.cli import running
 
+    if flags.pop("detach"):
+        from fsserverd.cli import detaching
+
+        detaching.detach(flags)
+        flags["console"] = "quiet"
     running.run(flags)

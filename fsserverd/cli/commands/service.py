@@ -26,7 +26,8 @@ command = typer.Typer(
 def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Config = None) -> None:
     """Write the user unit, enable it and start it.
 
-    With no ROOT, the roots come from the config file, as all other settings do.
+    With no ROOT, it watches the roots in the config file, or those of the last run, or else your home
+    directory. All other settings come from the config file.
 
     \b
     Example:
@@ -34,14 +35,14 @@ def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Confi
     """
     from fsserverd.config import settings
 
-    loaded = settings.load(config, roots=roots, state_dir=state_dir)
+    loaded = settings.with_roots(settings.load(config, roots=roots, state_dir=state_dir))
     settings.require_roots(loaded)
     file = locations.chosen_config_file(config) or locations.default_config_file()
     # The service manager has its own environment, so whatever this shell's decided is spelt out.
     words = [*_this_program(), "run", *(["--config", str(file)] if file.exists() else [])]
     if loaded.origins.get("state_dir") != str(file):
         words += ["--state-dir", str(loaded.settings.state_dir)]
-    if loaded.origins["roots"] != str(file):
+    if loaded.origins.get("roots") != str(file):
         words += map(str, loaded.settings.roots)
     for name, origin in loaded.origins.items():
         if origin.startswith("$") and name not in ("roots", "state_dir"):
@@ -54,7 +55,7 @@ def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Confi
     _set_aside_if_not_ours(target)
     dropped = [root for root in _roots_in(target) if Path(root) not in loaded.settings.roots]
     target.write_text(unit.render(words), "utf-8")
-    _say(f"wrote {target}")
+    _say(f"wrote {target}, to watch {', '.join(map(str, loaded.settings.roots))}")
     if dropped:
         every = shlex.join([*dropped, *map(str, loaded.settings.roots)])
         _say(f"no longer a root: {', '.join(dropped)}; to keep all, run: fsserverd service install {every}")
@@ -66,6 +67,26 @@ def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Confi
         _say("no systemd user manager is running, so the service is not enabled or started")
         _say(f"once there is one, run: systemctl --user enable --now {unit.NAME}")
         _say(f"or start the daemon from your login script: nohup {shlex.join(words)} >/dev/null 2>&1 &")
+
+
+@command.command(cls=PlainHelp)
+def status() -> None:
+    """Say whether the service is installed and running. Exits with 3 if it is not."""
+    target = _unit_file()
+    if not target.exists():
+        raise NoDaemonError("the service is not installed", "run `fsserverd service install`")
+    print(printable(f"installed as {target}, to watch {', '.join(_roots_in(target)) or 'the last roots'}"))
+    if not _has_manager():
+        raise NoDaemonError("no systemd user manager is running", "use `fsserverd run --detach`")
+    lines = _systemctl("show", "--property=ActiveState,UnitFileState,MainPID", unit.NAME).split()
+    found = dict(line.partition("=")[::2] for line in lines)
+    print("it starts at login" if found.get("UnitFileState") == "enabled" else "it does not start at login")
+    if (state := found.get("ActiveState", "unknown")) not in ("active", "activating", "reloading"):
+        raise NoDaemonError(
+            f"the service is {state}",
+            f"see `journalctl --user -u {unit.NAME}`, and run `systemctl --user start {unit.NAME}`",
+        )
+    print(f"it is {state}, as pid {found.get('MainPID')}; `fsserverd status` says what it has done")
 
 
 @command.command(cls=PlainHelp)
