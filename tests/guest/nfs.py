@@ -14,8 +14,7 @@ def mounted(export, point, version, round_trip_ms):
     assert Path("/opt/check/job").exists(), "this changes the machine's network; use tests/guest/run"
     with contextlib.ExitStack() as undo:
         for do, reverse in (
-            ("systemctl start nfs-server", None),
-            ("echo Y >/proc/fs/nfsd/v4_end_grace", None),
+            ("nfsconf --set nfsd grace-time 10 && systemctl start nfs-server", None),
             (f"exportfs -o rw,async,no_root_squash,fsid=7 127.0.0.1:{export}", "exportfs -ua"),
             (f"mount -t nfs -o vers={version} 127.0.0.1:{export} {point}", f"umount --lazy {point}"),
             (f"tc qdisc add dev lo root netem delay {round_trip_ms / 2}ms", "tc qdisc del dev lo root"),

@@ -62,8 +62,17 @@ def is_learnt_and_loaded_on_a_return(box, readme, files):
     until(lambda: sum(each["files"] for each in daemon.history()) >= len(files) or time.sleep(2), PATIENCE)
     time.sleep(5)
     pages.evict()
+    before = daemon.settled()["cache"]["loaded_bytes"]
     read(readme)
-    until(lambda: pages.loaded() >= set(files) or time.sleep(1), PATIENCE)
+    with contextlib.suppress(AssertionError):  # looking at the pages themselves is slow, so it is done once
+        until(
+            lambda: (
+                time.sleep(2)
+                or daemon.ask("status")["cache"]["loaded_bytes"] >= before + 4 * KIB * len(files)
+            ),
+            60,
+        )
+    assert len(pages.loaded() - {readme}) == len(files), (daemon.history(), daemon.ask("status"))
     assert {event["kind"] for event in daemon.events("warning")} <= {"network file system"}
 
 
