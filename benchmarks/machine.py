@@ -14,6 +14,7 @@ Naming arms, or --alone, prints the figures without saving them.
   busy       as return, with a history of its own, while a server in another project logs twice a second
   boot       each command starts together with the daemon, which is cold too
   morning    the daemon starts cold, and 20 s later the commands follow one another with no notice
+  home       first, reclaimed and return again, with no root named. The release cannot do that
 """
 
 import contextlib
@@ -28,7 +29,7 @@ from benchmarks.common import memory_mb, publish
 from benchmarks.projects import BETWEEN_COMMANDS, TIME_TO_TYPE, drop_caches
 from benchmarks.system import COMMANDS, System, parser
 
-ARMS = ("first", "reclaimed", "return", "cd", "busy", "boot", "morning")
+ARMS = ("first", "reclaimed", "return", "cd", "busy", "boot", "morning", "home")
 SERVER = "mkdir -p ~/src/server; while echo >>~/src/server/dev.log; do sleep 0.5; done"
 UNTIL_MORNING, AFTER_CD = 20, 2
 
@@ -42,6 +43,7 @@ class Machine:
     def __init__(self, system):
         self.system, self.version = system, "product"
         self.timings = defaultdict(lambda: defaultdict(list))
+        self.estimates = defaultdict(lambda: defaultdict(list))
         self.peak_mb, self.history = defaultdict(float), []
 
     def run(self, name, arm=None):
@@ -59,8 +61,8 @@ class Machine:
             self.run(name, warm)
 
     @contextlib.contextmanager
-    def taught_daemon(self, arm=None):
-        with self.system.new_daemon(self.version) as daemon:
+    def taught_daemon(self, arm=None, root="~/src"):
+        with self.system.new_daemon(self.version, root) as daemon:
             self.cold_then_warm(arm)
             yield
             self.peak_mb[self.version] = max(self.peak_mb[self.version], memory_mb(daemon.pid, "VmHWM"))
@@ -71,6 +73,22 @@ class Machine:
             (self.system.top / "home/dev/src" / COMMANDS[name][0] / "README.md").read_bytes()
             time.sleep(TIME_TO_TYPE)
             self.run(name, arm)
+
+    def with_no_notice(self, arm):
+        for name in COMMANDS:
+            drop_caches()
+            self.run(name, arm)
+
+    def note_the_estimates(self, arm):
+        """What the daemon says that it saved each command, of those that have just run."""
+        if self.version == "product":
+            time.sleep(TIME_TO_TYPE / 2)
+            rows = self.system.ask(self.version, "status")["benefit"]["commands"]
+            latest = {
+                row["directory"].rpartition("/")[2]: row["seconds"] for row in rows if ": " not in row["name"]
+            }
+            for name, (project, _) in COMMANDS.items():
+                self.estimates[arm][name].append(latest.get(project, 0))
 
     def enter(self):
         with self.system.running("exec bash", stdin=subprocess.PIPE, bufsize=0) as shell:
@@ -88,13 +106,14 @@ class Machine:
                 self.run(name, arm)
 
     def play(self, arms):
-        if set(arms) - {"busy"}:
+        if set(arms) - {"busy", "home"}:
             with self.taught_daemon("first"):
-                for name in COMMANDS if "reclaimed" in arms else ():
-                    drop_caches()
-                    self.run(name, "reclaimed")
+                if "reclaimed" in arms:
+                    self.with_no_notice("reclaimed")
+                    self.note_the_estimates("reclaimed")
                 if "return" in arms:
                     self.come_back("return")
+                    self.note_the_estimates("return")
                 if "cd" in arms:
                     self.enter()
                 if self.version == "product":
@@ -106,6 +125,10 @@ class Machine:
         if "busy" in arms:
             with self.system.running(SERVER), self.taught_daemon():
                 self.come_back("busy")
+        if "home" in arms and self.version == "product":
+            with self.taught_daemon("home: first", root=""):
+                self.with_no_notice("home: reclaimed")
+                self.come_back("home: return")
 
     def _total(self, arm, names, field="seconds"):
         return sum(median(getattr(each, field) for each in self.timings[arm][name]) for name in names)
@@ -117,6 +140,14 @@ class Machine:
             "penalty": seconds - warm,
             "removed": (cold - seconds) / (cold - warm),
             "reads": self._total(arm, names, "reads") / self._total("cold", names, "reads"),
+        } | self._estimate(arm, names, cold - seconds)
+
+    def _estimate(self, arm, names, saved):
+        if arm not in self.estimates:
+            return {}
+        return {
+            "saved": saved,
+            "estimated": sum(median(self.estimates[arm][name]) for name in names),
         }
 
     def scores(self):
@@ -150,6 +181,7 @@ def main():
         figures = {"rounds": given.rounds, "readahead_kib": system.readahead_kib(), "history": history}
         publish("machine", figures | {"peak_mb": machine.peak_mb, "arms": machine.scores()})
     print(pages.arms_table(machine.scores()), pages.history_table(history), dict(machine.peak_mb), sep="\n")
+    print(pages.estimates_table(machine.scores()))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ python -m benchmarks.pages
 import json
 import re
 from collections import defaultdict
-from statistics import median
 
 from benchmarks.common import HERE, RESULTS
 
@@ -101,17 +100,21 @@ def tax():
     ).format_map(figures)
 
 
+def estimates_table(arms):
+    rows = [
+        [
+            arm,
+            *("{estimated:.1f}, {saved:.1f}".format_map(each) for each in scores.values()),
+            f"{total['estimated'] / total['saved']:.2f}",
+        ]
+        for arm, scores in arms.items()
+        if "estimated" in (total := scores["all"])
+    ]
+    return table(["Seconds: estimated, measured", *arms["cold"], "Ratio"], rows)
+
+
 def estimate():
-    figures = result("day")
-    cold, rows = figures["arms"]["cold"]["all"]["penalty"], []
-    for arm in ("reclaimed", "return"):
-        said, saved = median(figures["estimates"][arm]), cold - figures["arms"][arm]["all"]["penalty"]
-        rows.append([arm, f"{said:.1f}", f"{saved:.1f}", f"{said / saved:.2f}"])
-    on_a_warm_tree = ", ".join(f"{seconds:.2f}" for seconds in figures["estimates"]["warm"])
-    return (
-        table(["Seconds saved", "Estimated", "Measured", "Ratio"], rows)
-        + f"\n\nFor the six commands on a warm tree, each round's estimate was {on_a_warm_tree} s."
-    )
+    return estimates_table(result("machine")["arms"])
 
 
 def advice():

@@ -96,13 +96,13 @@ class System:
             finally:
                 process.terminate()
 
-    def daemon(self, version, before=":"):
-        return self.running(f"{before}; exec {program(version)} run ~/src")
+    def daemon(self, version, before=":", root="~/src"):
+        return self.running(f"{before}; exec {program(version)} run {root}")
 
     @contextlib.contextmanager
-    def new_daemon(self, version):
+    def new_daemon(self, version, root="~/src"):
         """One with no history, once it says that it is running."""
-        with self.daemon(version, "rm -rf .local/state/fsserverd") as process:
+        with self.daemon(version, "rm -rf .local/state/fsserverd", root) as process:
             while process.poll() is None and (self.ask(version, "status") or {}).get("state") != "running":
                 time.sleep(2)
             yield process

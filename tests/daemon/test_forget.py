@@ -117,20 +117,20 @@ def test_what_was_moved_or_renamed_is_forgotten_under_each_name(box, old, new, a
     (box.root / old).rename(box.root / new)
     if while_it_runs:
         perform(daemon, [])
-    assert str(box.root / (new if asked == old else old)) in daemon.cli("forget", box.root / asked).stderr
+    said = daemon.cli("forget", box.root / asked).stderr
     assert (b"secret" in everything_in(box.state), daemon.audit()["ok"]) == (False, True)
     assert sum(run["files"] for run in daemon.history()) == len(kept)
+    assert str(box.root / (new if asked == old else old)) in said
 
 
 def test_a_long_forget_keeps_systemds_watchdog_fed(box):
     slow = """
-import time
-from fsserverd.daemon.state.redaction import Redaction
-def rewrite(*_):
-    until = time.monotonic() + 3
+import os, time
+def slow_sync(fd):
+    until = time.monotonic() + 3 * ("events" in os.readlink(f"/proc/self/fd/{fd}"))
     while time.monotonic() < until:
         pass
-Redaction.rewrite = rewrite
+os.fsync = slow_sync
 """
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager, ThreadPoolExecutor() as pool:
         manager.bind(address := str(box.path / "notify"))

@@ -3,7 +3,6 @@ import json
 import os
 import re
 import shutil
-import sys
 import time
 from pathlib import Path
 
@@ -18,9 +17,11 @@ from tests.harness import (
     KIB,
     REST,
     Listener,
+    as_root,
     cli,
     cli_json,
     make_files,
+    needs_root,
     perform,
     refusal,
     remember,
@@ -251,11 +252,19 @@ def test_a_set_of_pyc_files_loads_in_a_checkout_at_another_path(box):
     assert (warmed["files"], warmed["changed"], pages.loaded()) == (12, 0, set(there))
 
 
+@needs_root
 def test_with_no_free_memory_nothing_is_loaded(box):
     (file,) = make_files(box.root)
-    none = (
-        "from fsserverd.linux import memory; memory.free = lambda: 0; from fsserverd.cli import main; main()"
-    )
+    (box.path / "meminfo").write_text("MemTotal: 8000000 kB\nMemAvailable: 0 kB\n")
+    short = [
+        "unshare",
+        "--mount",
+        "sh",
+        "-c",
+        'mount --bind "$0" /proc/meminfo && exec "$@"',
+        box.path / "meminfo",
+    ]
     saved = write_a_set(box, [file.name, 16 * KIB])
-    warmed = json.loads(run([sys.executable, "-c", none, "warm", box.root, "--from", saved, "--json"]).stdout)
+    with as_root():
+        warmed = json.loads(run([*short, COMMAND, "warm", box.root, "--from", saved, "--json"]).stdout)
     assert (warmed["files"], warmed["no_room"]) == (0, 1)
