@@ -11,7 +11,7 @@ from tests.guest import nfs
 from tests.guest.nfs import sh
 from tests.harness import KIB, as_root, make_files, perform, read, run, until
 
-SPARE, PATIENCE = "/dev/vdc", 180
+SPARE = "/dev/vdc"
 ON_TOP = {
     "xfs": (f"mkfs.xfs -qf {SPARE}", SPARE, ":"),
     "btrfs": (f"mkfs.btrfs -qf {SPARE}", SPARE, ":"),
@@ -55,12 +55,20 @@ def on_nfs(request, box):
         leaving.close()
 
 
+def files_learnt(daemon, times):
+    return sum(
+        each["files"] for each in daemon.history() if (each["name"], each["times"]) == ("cksum", times)
+    )
+
+
 def is_learnt_and_loaded_on_a_return(box, readme, files):
     pages = box.evicted([readme, *files])
     daemon = box.start()
-    assert run(["cksum", *files]).returncode == 0
-    until(lambda: sum(each["files"] for each in daemon.history()) >= len(files) or time.sleep(2), PATIENCE)
-    time.sleep(5)
+    for times in (1, 2):
+        assert run(["cksum", *files], cwd=readme.parent).returncode == 0
+        learnt = until(lambda times=times: time.sleep(3) or files_learnt(daemon, times), 90)
+        # inotify merges a few of a cold command's opens with the daemon's own guesses.
+        assert learnt >= (0.97 if times == 1 else 1) * len(files)
     pages.evict()
     before = daemon.settled()["cache"]["loaded_bytes"]
     read(readme)
