@@ -2,7 +2,8 @@
 
 The seconds saved are an estimate: the reads that a program would have waited for, one after another,
 times how long the disk takes over one. A file is a read for each readahead window, and one more if
-its inode or its directory had to be read too.
+its inode or its directory had to be read too. Real programs overlap some of those waits, with one another
+or with their own work, so only a share of the sum is claimed.
 """
 
 from collections import OrderedDict, deque
@@ -16,6 +17,8 @@ from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Fetched
 from fsserverd.records.status import LoadFigures
 
+WAITED = 0.72
+"""That share. The `machine` benchmark chose it, so that the estimate errs a little low in total."""
 MAX_UNUSED = 32_768
 """Safety cap on memory. A file that is opened after so many later loads no longer counts as used."""
 MAX_TIMINGS, MAX_UNLOGGED = 16, 256
@@ -62,7 +65,7 @@ class Accounts:
         found = [unused for identity in identities if (unused := self._unused.pop(identity, None))]
         size = sum(each.bytes for each in found)
         self.used += size
-        seconds = self._seconds_for_a_read() * sum(each.reads for each in found)
+        seconds = WAITED * self._seconds_for_a_read() * sum(each.reads for each in found)
         return Gain(sum(each.is_file for each in found), size, round(seconds, 4))
 
     def credit(self, command: Command) -> None:
