@@ -124,6 +124,10 @@ def with_roots(loaded: LoadedSettings) -> LoadedSettings:
     if loaded.settings.roots:
         return loaded
     last = last_roots.read(loaded.settings.state_dir)
+    if not last and home.directory() == "/":
+        raise UsageError(
+            "setting roots is empty, and you have no home", "name one, as in `fsserverd run /src`"
+        )
     settings = replace(loaded.settings, roots=tuple(map(Path, last or [home.directory()])))
     return LoadedSettings(settings, loaded.origins | ({"roots": LAST_RUN} if last else {}))
 

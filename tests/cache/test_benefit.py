@@ -3,7 +3,7 @@ import pytest
 from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache.accounts.benefit import Gain
-from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.accounts.tally import WAITED, Accounts
 from fsserverd.cache.history.names import name_of
 from fsserverd.cache.history.runs import Run
 from fsserverd.cache.jobs import Fetched, Want
@@ -19,7 +19,9 @@ def test_the_seconds_are_the_reads_spared_times_a_quick_read():
     for inode, took in enumerate([0.05, 0.002, 0.002, 0.03]):
         accounts.load(fetched(inode, read_took=took))
     accounts.load(fetched(7, 3 * ranges.READAHEAD, lookups=1))
-    assert accounts.use([(1, 0), (1, 7), (1, 99)]) == Gain(2, PAGE + 3 * ranges.READAHEAD, 5 * 0.002)
+    assert accounts.use([(1, 0), (1, 7), (1, 99)]) == Gain(
+        2, PAGE + 3 * ranges.READAHEAD, round(WAITED * 5 * 0.002, 4)
+    )
 
 
 def test_what_was_evicted_before_its_use_saved_nothing():
@@ -37,7 +39,7 @@ def test_guesses_made_while_a_new_command_runs_count_as_used_but_claim_no_time()
     machine.evict()
     machine.run(files)
     new, known = (command.gain for command in machine.planner.accounts.benefit.recent)
-    assert (new.files, new.seconds, known.files, known.seconds) == (39, 0, 39, 0.039)
+    assert (new.files, new.seconds, known.files, known.seconds) == (39, 0, 39, round(WAITED * 0.039, 4))
 
 
 def test_a_command_that_pauses_is_listed_once_with_all_that_it_gained():

@@ -142,7 +142,7 @@ def test_explain_says_why_and_disturbs_nothing(either):
     assert "excluded" in explain(log)["reason"]
     assert "outside the roots" in explain(outside)["reason"]
     assert ("100%  16 KiB  a/f000.txt" in whole, " 0%  16 KiB  x/y/z/w/f000.txt" in whole) == (True, True)
-    assert "64 KiB of 96 KiB in the page cache (67%), in 6 files" in whole
+    assert "64 KiB of 80 KiB in the page cache (80%), in 5 files" in whole
     assert (daemon.settled()["requests"], pages.loaded()) == (1, set(near))
     daemon.stop()
     with pages.locked(near):
@@ -270,7 +270,7 @@ def test_help_shows_no_python_and_cuts_nothing_off():
     for words, usage in [
         (["run"], "[ROOT]..."),
         (["service", "install"], "[ROOT]..."),
-        (["measure"], "ROOT -- COMMAND..."),
+        (["measure"], "[ROOT] -- COMMAND..."),
     ]:
         text = cli(*words, "--help").stdout
         assert (
@@ -283,9 +283,9 @@ def test_help_shows_no_python_and_cuts_nothing_off():
 @pytest.mark.parametrize(
     ("words", "cure"),
     [
-        (["start"], "`fsserverd run ROOT`"),
-        (["measure", "--", "cat", "x"], "`fsserverd measure . -- cat x`"),
-        (["measure", "--", "make"], "`fsserverd measure . -- make`"),
+        (["start"], "`fsserverd run --detach`"),
+        (["measure", "--", "cat", "x"], "cd into"),
+        (["measure", "."], "`fsserverd measure -- make`"),
         (["measure", "."], "COMMAND is missing"),
     ],
 )

@@ -1,3 +1,4 @@
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -74,7 +75,7 @@ def test_a_bad_file_gets_one_line_that_names_it(config, text, words):
 
 def test_a_bad_flag_or_variable_is_named_too(tmp_path, monkeypatch):
     assert "k = '0' (from the command line)" in refusal("run", tmp_path, "-k", "0")
-    assert "fsserverd run ~/src" in refusal("run")
+    assert "you have no home" in refusal("run", env=os.environ | {"HOME": "/"})
     assert "cannot read config file" in refusal("run", "--config", tmp_path / "missing.toml")
     monkeypatch.setenv("FSSERVERD_LCA", "magic")
     assert "(from $FSSERVERD_LCA)" in refusal("run", tmp_path)

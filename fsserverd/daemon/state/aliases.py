@@ -67,7 +67,7 @@ def _later(found: set[str], renames: _Renames) -> set[str]:
 def _earlier(found: set[str], renames: _Renames) -> set[str]:
     """Also whatever was moved into one of them."""
     for old, new in reversed(renames):
-        if not found.isdisjoint(paths.ancestors(new)):
+        if found.isdisjoint(paths.ancestors(old)) and not found.isdisjoint(paths.ancestors(new)):
             found.add(old)
         found |= {paths.renamed(each, new, old) for each in found}
     return found
@@ -79,21 +79,32 @@ def _moved_unseen(path: str, remembered: Collection[str], sizes: Mapping[str, in
         return each != "/" and (is_gone(paths.parent(each)) or not files.exists(each))
 
     gone = [each for each in remembered if not paths.within(each, path) and is_gone(each)]
-    if not gone or not (status := files.status(path)):
+    if not gone or not files.exists(path):
         return set()
-    here = _by_name(path)
+    here, holding = _by_name(path), set(map(paths.parent, gone))
+    # Something that went by itself was moved if it has a namesake here, or is the path, and has its size.
+    found = {
+        each
+        for each in gone
+        if each not in holding and not is_gone(paths.parent(each))
+        for other in here.get(paths.split(each)[1], [])[:COMMON] or [path] * (each in sizes)
+        if each not in sizes or _has_size(other, sizes[each])
+    }
     # A directory was moved if most of what is remembered of it now lies under one directory here.
-    found, known, matches = set(), Counter[str](), Counter[tuple[str, str]]()
+    known, matches = Counter[str](), Counter[tuple[str, str]]()
     for each in gone:
-        if len(namesakes := here.get(paths.split(each)[1], [])) > COMMON:
-            continue
-        known.update(itertools.takewhile(is_gone, paths.ancestors(paths.parent(each))))
-        for namesake in namesakes:
-            matches.update(pair for pair in _holders(each, namesake, path) if is_gone(pair[0]))
-        is_the_file = stat.S_ISREG(status.st_mode) and 0 < status.st_size == sizes.get(each)
-        if (namesakes or is_the_file) and not is_gone(paths.parent(each)):
-            found.add(each)
+        if len(namesakes := here.get(paths.split(each)[1], [])) <= COMMON:
+            known.update(itertools.takewhile(is_gone, paths.ancestors(paths.parent(each))))
+            matches.update(
+                pair for other in namesakes for pair in _holders(each, other, path) if is_gone(pair[0])
+            )
     return found | {old for (old, _), count in matches.items() if 2 * count > known[old]}
+
+
+def _has_size(file: str, size: int) -> bool:
+    return (
+        (status := files.status(file)) is not None and stat.S_ISREG(status.st_mode) and status.st_size == size
+    )
 
 
 def _by_name(top: str) -> dict[str, list[str]]:

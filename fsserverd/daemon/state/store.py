@@ -54,9 +54,11 @@ class Store:
 
     def load_at_last(self) -> Saved | None:
         """What was unread until now, if anything. The next save must include it."""
-        with contextlib.suppress(FsserverdError):  # it turns out to be a newer version's, and stays unread
+        try:
             if self.is_unread and (found := self.load()) != Saved() and not self.is_unread:
                 return found
+        except FsserverdError as error:  # it turns out to be a newer version's, and stays unread
+            self.problems["save"] = Problem("cannot read state", error.cause, error.cure)
         return None
 
     def save(self, state: Saved) -> None:
