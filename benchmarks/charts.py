@@ -30,17 +30,18 @@ def queries(curves):
     figure = Figure((10, 4.2), layout="constrained")
     by_size, by_place = figure.subplots(1, 2, sharey=True)
     for number, (name, curve) in enumerate(curves.items()):
-        axes, colour = by_place if name.startswith("FindFirstAdvanced") else by_size, f"C{number}"
+        axes, colour = by_place if name.startswith("FindFirst") else by_size, f"C{number}"
         model, aer = ([[*map(int, curve[kind])], [*curve[kind].values()]] for kind in ("model", "aer"))
         axes.loglog(*model, color=colour, label=f"{name}: exponent {curve['exponent']:.2f}")
         axes.loglog(*aer, "o", color=colour, markersize=4)
-    for axes, label in (
-        (by_size, "m, the number of items"),
-        (by_place, "x, the place of the first marked item"),
+    for axes, label, unit in (
+        (by_size, "m, the names in each path", "names read"),
+        (by_place, "m, the number of items, or x, the place of the first mark", "queries"),
     ):
-        axes.loglog(model[0], model[0], "k--", label="classical scan")
-        axes.set_xlabel(label)
+        axes.loglog(
+            model[0], model[0], "k--", label="a scan of m names" if axes is by_size else "a scan of x items"
+        )
+        axes.set(xlabel=label, ylabel=unit)
         axes.legend(frameon=False)
-    by_size.set_ylabel("oracle queries")
     figure.suptitle("Lines: the exact rotation model. Dots: circuits run on Aer.")
     figure.savefig(IMAGES / "queries.png", dpi=100)

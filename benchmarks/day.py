@@ -37,16 +37,13 @@ def with_vmtouch(projects):
 
 def under_a_running_daemon(projects, state, arms):
     if "reclaimed" in arms:
-        with projects.estimating(state, arms["reclaimed"]):
-            drop_caches()
-            projects.run_all(arms["reclaimed"])
+        drop_caches()
+        projects.run_all(arms["reclaimed"])
         projects.pair_with_warm_runs(state)
-    if "return" in arms:
-        with projects.estimating(state, arms["return"]):
-            for name in COMMANDS:
-                drop_caches()
-                projects.come_back(name, arms["return"])
-                projects.pair_with_warm_runs(state)
+    for name in COMMANDS if "return" in arms else ():
+        drop_caches()
+        projects.come_back(name, arms["return"])
+        projects.pair_with_warm_runs(state)
     for name, (project, _) in COMMANDS.items() if "copy" in arms else ():
         if (projects.box / f"{project}-copy").exists():
             drop_caches()
@@ -93,9 +90,8 @@ def main():
                 )
     if not (given.arms or given.alone):
         figures = {"rounds": given.rounds, "readahead_kib": projects.readahead_kib(), **peaks}
-        publish("day", figures | {"arms": projects.scores(), "estimates": projects.estimates})
-    print(pages.arms_table(projects.scores()))
-    print("seconds saved, by its own estimate:", dict(projects.estimates))
+        publish("day", figures | {"arms": projects.scores()})
+    print(pages.arms_table(projects.scores(), with_the_release=True))
 
 
 if __name__ == "__main__":

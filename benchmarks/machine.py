@@ -5,7 +5,7 @@
 Needs root. The commands and the daemon run inside SYSTEM, as an ordinary user, with `run ~/src` and no other
 setting. The cache is dropped before every command. History is one cold run and one warm run of each. Each
 round runs every arm with this checkout and with the last release, which take turns at going first.
-Naming arms, or --alone, prints the figures without saving them.
+Naming arms prints the figures without saving them.
 
   first      no history
   reclaimed  no notice
@@ -177,10 +177,15 @@ def main():
             for machine.version in versions[:: -1 if number % 2 else 1]:
                 machine.play(arms)
     history = [{key: run[key] for key in ("name", "directory", "files", "bytes")} for run in machine.history]
-    if not (given.arms or given.alone):
+    if not given.arms:
         figures = {"rounds": given.rounds, "readahead_kib": system.readahead_kib(), "history": history}
         publish("machine", figures | {"peak_mb": machine.peak_mb, "arms": machine.scores()})
-    print(pages.arms_table(machine.scores()), pages.history_table(history), dict(machine.peak_mb), sep="\n")
+    print(
+        pages.arms_table(machine.scores(), with_the_release=True),
+        pages.history_table(history),
+        dict(machine.peak_mb),
+        sep="\n",
+    )
     print(pages.estimates_table(machine.scores()))
 
 

@@ -30,19 +30,17 @@ def hardware():
     return table(["Figures of", "Version", "Measured on"], rows)
 
 
-def arms_table(arms):
+def arms_table(arms, *, with_the_release=False):
     columns = list(arms["cold"])
     rows = [
-        [label, *(f"{each[figure]:.2f}" for each in arms["cold"].values()), ""]
+        [label, *(f"{each[figure]:.2f}" for each in arms["cold"].values())]
         for label, figure in (("warm, seconds", "warm"), ("cold penalty, seconds", "penalty"))
     ]
     for arm, scores in arms.items():
-        if arm != "cold" and not arm.endswith(", release"):
+        if arm != "cold" and (with_the_release or not arm.endswith(", release")):
             cells = [removed(scores[name]) if name in scores else "" for name in columns]
-            released = arms.get(f"{arm}, release")
-            rows.append([arm, *cells, removed(released["all"]) if released else ""])
-    headings = ["Removed (reads)", *columns] + ["all, version 0.2"] * any(row[-1] for row in rows)
-    return table(headings, [row[: len(headings)] for row in rows])
+            rows.append([arm, *cells])
+    return table(["Removed (reads)", *columns], rows)
 
 
 def history_table(runs):
@@ -60,17 +58,16 @@ def removed(score):
 
 def day():
     figures = result("day")
-    peaks = [max(figures[key]) for key in ("peak_mb", "peak_mb, release")]
     return arms_table(figures["arms"]) + (
         f"\n\nThere were {figures['rounds']} rounds."
-        + " The daemon's memory peaked at {:.0f} MB, and that of version 0.2 at {:.0f} MB.".format(*peaks)
+        + f" The daemon's memory peaked at {max(figures['peak_mb']):.0f} MB."
         + f" The disk's readahead was {figures['readahead_kib']} KiB."
     )
 
 
 def machine():
     figures = result("machine")
-    peaks = "The daemon's memory peaked at {product:.0f} MB, and that of version 0.2 at {release:.0f} MB."
+    peaks = "The daemon's memory peaked at {product:.0f} MB."
     return arms_table(figures["arms"]) + (
         f"\n\nThere were {figures['rounds']} rounds. {peaks.format_map(figures['peak_mb'])}"
         f" The disk's readahead was {figures['readahead_kib']} KiB."
@@ -98,6 +95,48 @@ def tax():
         "\n\nThere were {rounds} rounds. Idle, with {directories:,} directories of toolchains watched,"
         " the daemon used {idle_share_of_a_core:.2%} of a core. Its memory peaked at {peak_mb:.0f} MB."
     ).format_map(figures)
+
+
+def network():
+    figures = result("network")
+    labels = {
+        arm: f"a return, with {seconds} s of notice" for arm, seconds in figures["notice"].items() if seconds
+    }
+    rows = [
+        [
+            labels.get(arm, arm),
+            f"{each['seconds']:.1f}",
+            f"{each['calls']:,.0f}",
+            f"{each['removed']:.0%}" * (arm not in ("cold", "warm")),
+        ]
+        for arm, each in figures["arms"].items()
+    ]
+    return table(
+        ["NFS {nfs}, {round_trip_ms} ms".format_map(figures), "Seconds", "Calls to the server", "Removed"],
+        rows,
+    )
+
+
+def home():
+    rows = [
+        [
+            f"`--source {source}`",
+            "{served_seconds:.1f}".format_map(each),
+            "{scanned_seconds:.0f}".format_map(each),
+            "{directories:,}".format_map(each),
+            "{peak_mb:.0f}".format_map(each),
+            "{inotify_watches_left:.0%}".format_map(each),
+        ]
+        for source, each in result("home")["sources"].items()
+    ]
+    headings = [
+        "Seconds until it is served",
+        "Until all is scanned",
+        "Directories watched",
+        "Peak MB",
+        "inotify watches left",
+    ]
+    return table(["The project", *headings], rows)
 
 
 def estimates_table(arms):
@@ -177,6 +216,7 @@ def placement():
 def costs():
     events, soak = result("events"), result("soak")
     grep, start = events["sweep"]["fanotify daemon"], events["start"]["default"]
+    desks = result("unattended")["sources"].values()
     large = events.get("start_at_ten_times", {}).get("default")
     ten_times = "; for ten times as many, {ready_seconds:.0f} s and {mb:.0f} MB"
     writes = [mb["this"] for mb in result("writes")["mb_in_an_hour"].values()]
@@ -192,7 +232,8 @@ def costs():
             "An open",
             f"{grep['cpu_us_per_open']:.0f} µs of CPU, {grep['cpu_against_stock']:.2f} of what watchdog's "
             f"stock observer takes just to count it. grep takes {grep['grep_slowdown']:.2f} times as long, "
-            f"and every open was seen in {grep['runs_seen_whole']} runs of {events['rounds']}",
+            f"and every open was seen in {grep['runs_seen_whole']} runs of {events['rounds']}; "
+            f"with inotify, in {events['sweep']['inotify daemon']['runs_seen_whole']}",
             "events",
         ],
         [
@@ -213,6 +254,12 @@ def costs():
             "engine",
         ],
         ["Writes, at one open a second", f"{min(writes):.1f} to {max(writes):.1f} MB an hour", "writes"],
+        [
+            "An hour of logs and pollers, with nobody at the desk and everything evicted each minute",
+            f"It loads at most {max(each['budgets_loaded'] for each in desks):.2f} budgets. "
+            f"Afterwards, returns load {min(each['returns_after'] for each in desks):.0%} of their files",
+            "unattended",
+        ],
         [
             "An indexer laps twenty projects, which need four budgets",
             "It loads at most {:.2f} budgets in the first lap, and {:.2f} in the second. ".format(*laps)
@@ -271,19 +318,14 @@ def quantum_queries():
         ]
         for name, curve in curves.items()
     ]
-    worst = max(
-        count / int(size) ** 0.5 for size, count in curves["descent"]["model"].items() if int(size) >= 256
-    )
     headings = [
-        "Queries, by the model",
+        "Reads or queries, by the model",
         *(f"{int(size):,}" for size in sizes),
         "Exponent",
         "Beats the scan from",
         "Aer differs by at most",
     ]
-    return (
-        table(headings, rows) + f"\n\nFrom m = 256, descent takes at most {worst:.1f} √m queries on average."
-    )
+    return table(headings, rows)
 
 
 def headline():
@@ -311,6 +353,8 @@ SECTIONS = (
     machine,
     learnt,
     tax,
+    network,
+    home,
     day,
     estimate,
     advice,

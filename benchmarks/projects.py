@@ -63,8 +63,6 @@ class Projects:
         device = self.box.stat().st_dev
         self._counters = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat")
         self.timings = defaultdict(lambda: defaultdict(list))
-        self.estimates = defaultdict(list)
-        """For each arm, the seconds that the daemon said it had saved, round by round."""
         self.opened = {}
         """The files that each command opens, in order. `outside_locked` finds them."""
 
@@ -126,18 +124,7 @@ class Projects:
         drop_caches()
         self.run_all(arm)
         self.pair_with_warm_runs(state)
-        with self.estimating(state, "warm"):
-            self.run_all()
-
-    @contextlib.contextmanager
-    def estimating(self, state, arm):
-        def so_far():
-            with paused(state):  # so that the last command has been credited
-                return client.ask(state, "status")["benefit"]["seconds"]
-
-        before = so_far()
-        yield
-        self.estimates[arm].append(so_far() - before)
+        self.run_all()
 
     @contextlib.contextmanager
     def outside_locked(self):
