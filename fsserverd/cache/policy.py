@@ -22,6 +22,8 @@ class CachePolicy:
     lately: float = 300.0
     """What has happened counts half as much after this long. A process that has opened nothing new for this
     long is no longer a command. It outlasts most steps of a build."""
+    sitting: float = 3600.0
+    """What comes again after this long comes on another occasion. By reason."""
     routine: int = 12
     """What has happened so many times lately is no news. What recurs every half minute gets there."""
     silence: float = 1.0

@@ -8,7 +8,7 @@ import pytest
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache.plan.visits import TRANSITIONS, Happening, State
 from fsserverd.cache.policy import POLICY
-from tests.cache.machine import MIB, TOP, Machine
+from tests.cache.machine import LOOK, MIB, TOP, Machine
 
 DAY = 86400
 named_or_not = pytest.mark.parametrize("name", ["make", ""], ids=["named", "nameless"])
@@ -249,6 +249,28 @@ def test_an_hour_with_nobody_at_the_desk_loads_at_most_one_budget_and_leaves_his
     for name, (readme, files) in projects.items():
         come_back(machine, readme, 4)
         assert machine.run(files, "make", name) == 0
+
+
+@pytest.mark.parametrize("one_in", [50, -50], ids=["seldom seen", "seldom unseen"])
+def test_a_poller_that_proc_shows_only_sometimes_does_not_keep_its_project_loading(one_in):
+    machine, readme, files = taught()
+    polled, turns = machine.make("app/.git", 4), itertools.count()
+
+    def poll():
+        is_seen = (next(turns) % abs(one_in) == 0) == (one_in > 0)
+        number = is_seen and machine.begin("git status", "app")
+        for path in polled:
+            machine.open(path)
+        if is_seen:
+            machine.after(LOOK, lambda: machine.exit(number))
+
+    machine.every(2, poll)
+    machine.wait(300)
+    machine.loaded = 0
+    machine.every(60, machine.drop_caches)
+    machine.wait(1800)
+    assert machine.loaded <= 3 * PAGE * len(files)
+    assert set(files) <= come_back(machine, readme, 4)
 
 
 def test_what_recurs_is_no_arrival_until_it_has_stayed_away():

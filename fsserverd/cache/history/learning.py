@@ -19,8 +19,6 @@ from fsserverd.cache.history.known import History
 from fsserverd.cache.history.runs import CERTAIN, Run, Use, is_listing
 from fsserverd.cache.policy import POLICY
 
-HOUR = 3600
-
 
 class Lesson(NamedTuple):
     """What one command did."""
@@ -142,7 +140,9 @@ def _repeat(run: Run, lesson: Lesson, files: Collection[str]) -> Run:
     uses = (read | uses if whole else uses) | read
     kept = dict(list(uses.items())[: POLICY.run_files]) if len(uses) > POLICY.run_files else uses
     # Nothing tells a nameless linter from a few searches in a row, except that it comes again another time.
-    one_sitting = not run.name and run.is_one_sweep and lesson.date < run.seen + HOUR if run.files else False
+    one_sitting = (
+        not run.name and run.is_one_sweep and lesson.date < run.seen + POLICY.sitting if run.files else False
+    )
     weight = 1 if one_sitting else 1 + run.weight_at(lesson.date)
     again = replace(run, weight=weight, seen=lesson.date, times=run.times + lesson.times, in_vain=0)
     return again.with_uses(kept)

@@ -6,6 +6,8 @@
    at work for a while, and each of their runs only once for each time that it is used.
 3. Every fill stands still while a command is waiting on the disk, and while one is at work that began in
    another project after the arrival: the person has moved on. Opens as such hold nothing up.
+4. A command alone is weak evidence of a person: a poller is so quick that it is seen only now and then, and
+   then looks like news. So it does not have a run loaded again that was loaded for nothing a while ago.
 """
 
 import math
@@ -34,14 +36,14 @@ class Filling:
         """Those that are not quiet, the last to arrive last."""
         self._command, self._worked_at = (ELSEWHERE, Trail("", "", -math.inf)), -math.inf
         """The person's latest command with its project, and when any of theirs was last at work."""
-        self._unused: set[int] = set()
-        """Runs that have been loaded, and not run since."""
+        self._unused: dict[int, float] = {}
+        """Runs that have been loaded and not run since, with when."""
 
     @property
     def is_active(self) -> bool:
         return bool(self._active)
 
-    def heard(self, now: float, project: str, novelty: Novelty) -> bool:
+    def heard(self, now: float, project: str, novelty: Novelty, *, is_a_command: bool = False) -> bool:
         """Something happened there. True if it is news from a project that had been silent."""
         visit = self._visit(project)
         moved, visit.heard_at = novelty > Novelty.ROUTINE and now > visit.heard_at + POLICY.silence, now
@@ -49,6 +51,7 @@ class Filling:
             self._context.probing.forgive(project)
         if novelty > Novelty.ROUTINE:
             self._arrive(visit, now)
+            visit.person_at = visit.person_at if is_a_command else now
         if moved:
             self.restraint.moved_at = now
         return moved
@@ -56,7 +59,7 @@ class Filling:
     def owe(self, now: float, project: str) -> None:
         """Probe it, whatever the disk has or has not done."""
         self._context.probing.forgive(project)
-        self._visit(project).looked = None
+        self._visit(project).looked, self._visit(project).person_at = None, now
         self._arrive(self._visit(project), now)
 
     def found_cold(self, now: float) -> None:
@@ -64,7 +67,7 @@ class Filling:
 
     def ran(self, run: int, share_of_budget: float) -> None:
         """A command has used so much of what was loaded."""
-        self._unused.discard(run)
+        self._unused.pop(run, None)
         self.restraint.used(share_of_budget)
 
     def call_off(self) -> None:
@@ -156,6 +159,9 @@ class Filling:
             own = self._visits.get(self._project_of(run.home))
             just_filled = own and own.looked == self._context.probing.latest and own.last_news > -math.inf
             return not (just_filled or run.id in self._unused or run.is_one_walk)
+        loaded_at = self._unused.get(run.id, -math.inf)
+        if visit.person_at < visit.first_news and visit.last_news < loaded_at + POLICY.sitting:
+            return False
         return paths.within(run.home, visit.project) or paths.within(visit.project, run.project or "\0")
 
     def _placed(self, share: Share, wants: Iterator[Want]) -> Iterator[tuple[str, Want]]:
@@ -168,7 +174,7 @@ class Filling:
         context = self._context
         if fill.probed:
             context.probing.found(visit.project, None, now, cold=bool(fill.cold))
-        self._unused |= fill.loaded
+        self._unused |= dict.fromkeys(fill.loaded, now)
         visit.take(Happening.FILLED)
         if visit.state is State.QUIET and visit.looked:  # our own reads are no reason to look again
             visit.looked = visit.looked._replace(disk_read=context.probing.latest.disk_read)

@@ -96,9 +96,8 @@ class Planner:
             if is_listing(path):
                 continue
             self._count_access(path, self.races[trail], count)
-            # A command's own files are no news. Its start was.
-            if not (trail.name and paths.within(directory, trail.project)):
-                project, novelty = self.projects.around(directory), self.news.happened(now, path)
+            if (novelty := self._novelty_of(now, path, self.races[trail])) is not None:
+                project = self.projects.around(directory)
                 if project not in latest or novelty >= latest[project][0]:
                     latest[project] = novelty, path
         for project, (novelty, path) in latest.items():
@@ -113,7 +112,7 @@ class Planner:
             race = self.races.get(trail) or self._race(trail, trail.project)
             novelty = self.news.happened(look.at, f"{trail.project}\0{trail.name}")
             race.is_routine = novelty is Novelty.ROUTINE
-            self._hear(look.at, race.project, novelty, paths.join(trail.project, ""))
+            self._hear(look.at, race.project, novelty, paths.join(trail.project, ""), is_a_command=True)
         for trail, race in self.races.items():
             if trail.cold and trail not in was_cold:
                 self.context.probing.forgive(race.project)
@@ -253,8 +252,23 @@ class Planner:
         self.context.warmed.began(trail)
         return race
 
-    def _hear(self, now: float, project: str, novelty: Novelty, path: str) -> None:
-        if self._filling.heard(now, project, novelty):
+    def _novelty_of(self, now: float, path: str, race: Race) -> Novelty | None:
+        """A command's own files are no news. Its start was.
+
+        A small command's files are counted all the same, since it may go unseen next time. And if it is a
+        poller, any file that it does not always open was opened by somebody else.
+        """
+        trail = race.trail
+        is_own = bool(trail.name) and paths.within(path, trail.project)
+        if is_own and len(trail.files) >= POLICY.sweep_files:
+            return None
+        novelty = self.news.happened(now, path)
+        return None if is_own and not race.is_routine else novelty
+
+    def _hear(
+        self, now: float, project: str, novelty: Novelty, path: str, *, is_a_command: bool = False
+    ) -> None:
+        if self._filling.heard(now, project, novelty, is_a_command=is_a_command):
             self.holding.arrived(project, path)
 
     def _end(self, race: Race) -> None:
@@ -264,7 +278,7 @@ class Planner:
         self.context.warmed.ended(trail)
         self.review.add(trail, race.disk_read)
         if trail.cold:
-            self._filling.heard(self._now, race.project, Novelty.FAMILIAR)
+            self._filling.heard(self._now, race.project, Novelty.FAMILIAR, is_a_command=True)
             self._filling.found_cold(max(trail.last_new, trail.waited_at))
         if len(trail.files) <= POLICY.few_files and self._may_guess:  # there is time to guess in full
             self.holding.hold_guesses(race.guesses)

@@ -52,6 +52,8 @@ class Visit:
     """The last open there, news or not."""
     first_news: float = -math.inf
     last_news: float = -math.inf
+    person_at: float = -math.inf
+    """The last news that was more than a command: a file that was opened or saved, or a shell."""
     looked: Reading | None = field(default_factory=Reading)
     """The machine as it was at the last fill. None if the project is to be probed whatever it has done."""
     fill: Fill | None = None
