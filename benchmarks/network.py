@@ -3,11 +3,12 @@
     tests/guest/run python -m benchmarks.network
 
 The server and the client share an emulated guest, and netem delays every packet between them. The command is
-Python importing 1,000 small modules of the project, as an ordinary user. Cold means that the mount's pages,
+Python importing 500 small modules of the project, as an ordinary user. Cold means that the mount's pages,
 inodes and directory entries are dropped. The server keeps its files in memory, and Python is read back.
 
 Emulation makes the CPU many times slower, the daemon's too. So besides the usual 4 s, a return is timed with
-longer notice, and the calls that cross the network while the command runs are counted.
+longer notice, and the calls that cross the network while the command runs are counted. Every cold
+run and every return is followed by a warm run, with the daemon paused.
 """
 
 import compileall
@@ -21,13 +22,13 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.common import publish, scratch
-from benchmarks.projects import TIME_TO_TYPE
+from benchmarks.projects import TIME_TO_TYPE, paused
 from fsserverd.daemon.control.child import ChildDaemon
 from tests.guest import nfs
 
-MODULES, ROUND_TRIP_MS, VERSION, ROUNDS, USER = 1000, 4, "4.2", 3, 1000
-BETWEEN_COMMANDS = 6
-NOTICE = {"reclaimed": None, "return": TIME_TO_TYPE, "return, with longer notice": 3 * TIME_TO_TYPE}
+MODULES, ROUND_TRIP_MS, VERSION, ROUNDS, USER = 500, 4, "4.2", 3, 1000
+BETWEEN_COMMANDS = 2
+NOTICE = {"return": TIME_TO_TYPE, "return, with longer notice": 3 * TIME_TO_TYPE}
 
 
 AS_USER = ("setpriv", f"--reuid={USER}", f"--regid={USER}", "--clear-groups")
@@ -94,9 +95,10 @@ def one_round(project, state, root):
         for arm, notice in NOTICE.items():
             time.sleep(BETWEEN_COMMANDS)
             project.make_cold()
-            if notice:
-                project.come_back(notice)
+            project.come_back(notice)
             project.run(arm)
+            with paused(state):
+                project.run("warm")
 
 
 def main():

@@ -216,7 +216,7 @@ def placement():
 def costs():
     events, soak = result("events"), result("soak")
     grep, start = events["sweep"]["fanotify daemon"], events["start"]["default"]
-    desks = result("unattended")["sources"].values()
+    hour = result("unattended")
     large = events.get("start_at_ten_times", {}).get("default")
     ten_times = "; for ten times as many, {ready_seconds:.0f} s and {mb:.0f} MB"
     writes = [mb["this"] for mb in result("writes")["mb_in_an_hour"].values()]
@@ -256,8 +256,8 @@ def costs():
         ["Writes, at one open a second", f"{min(writes):.1f} to {max(writes):.1f} MB an hour", "writes"],
         [
             "An hour of logs and pollers, with nobody at the desk and everything evicted each minute",
-            f"It loads at most {max(each['budgets_loaded'] for each in desks):.2f} budgets. "
-            f"Afterwards, returns load {min(each['returns_after'] for each in desks):.0%} of their files",
+            f"It loads {hour['budgets_loaded']:.2f} budgets. "
+            f"Afterwards, returns load {hour['returns_after']:.0%} of their files",
             "unattended",
         ],
         [

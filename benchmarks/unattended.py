@@ -1,8 +1,8 @@
-"""An hour of background activity with nobody at the desk, under a daemon with each source of events.
+"""An hour of background activity with nobody at the desk.
 
     python -m benchmarks.unattended [MINUTES]
 
-Each daemon is taught four projects, which together need most of its budget. Then a log grows in a fifth
+The daemon is taught four projects, which together need most of its budget. Then a log grows in a fifth
 project and in one of the four, new files come and go, and git is polled in two repositories. Memory is taken
 to be tight, so all of the four projects' files are evicted every minute. At the end, the person comes back to
 each project in turn. It counts bytes and files, so other work on the machine does no harm.
@@ -18,7 +18,6 @@ from benchmarks.common import daemon, publish, scratch
 from benchmarks.projects import TIME_TO_TYPE
 from tests.pages import Pages
 
-SOURCES = ("fanotify", "inotify")
 PROJECTS, FILES, SIZE, BUDGET = ("app", "b", "c", "d"), 100, 64 << 10, 32 << 20
 NOISES = (
     ("server", "while echo >>dev.log; do sleep 0.2; done"),
@@ -30,14 +29,13 @@ NOISES = (
 
 
 class Desk:
-    def __init__(self, place, source, closing):
-        self._root, self._closing = place / source, closing
+    def __init__(self, place, closing):
+        self._root, self._closing = place / "root", closing
         self.files = {name: self._make(self._root / name) for name in (*PROJECTS, "server")}
         readmes = [self._root / name / "README.md" for name in PROJECTS]
         self.pages = Pages([*readmes, *(file for name in PROJECTS for file in self.files[name])])
         closing.callback(self.pages.close)
-        options = "--source", source, "--budget", str(BUDGET)
-        self._daemon = closing.enter_context(daemon(place / f"{source}-state", self._root, *options))
+        self._daemon = closing.enter_context(daemon(place / "state", self._root, "--budget", str(BUDGET)))
 
     def _make(self, project):
         files = [project / f"lib/{number // 10}/{number}.txt" for number in range(FILES)]
@@ -78,25 +76,19 @@ class Desk:
 def main():
     minutes = int(sys.argv[1]) if sys.argv[1:] else 60
     with scratch() as place, contextlib.ExitStack() as closing:
-        desks, figures = {source: Desk(place, source, closing) for source in SOURCES}, {}
-        for source, desk in desks.items():
-            for name in PROJECTS * 2:
-                desk.check(name)
-            figures[source] = {"returns_before": desk.share_loaded_on_returns()}
+        desk = Desk(place, closing)
+        for name in PROJECTS * 2:
+            desk.check(name)
+        figures = {"minutes": minutes, "returns_before": desk.share_loaded_on_returns()}
         time.sleep(10)
-        before = {source: desk.figure("loaded_bytes") for source, desk in desks.items()}
-        for desk in desks.values():
-            desk.make_noise()
+        before = desk.figure("loaded_bytes")
+        desk.make_noise()
         for _ in range(minutes):
             time.sleep(60)
-            for desk in desks.values():
-                desk.pages.evict()
-        for source, desk in desks.items():
-            figures[source]["budgets_loaded"] = (desk.figure("loaded_bytes") - before[source]) / BUDGET
-            figures[source]["requests"] = desk.figure("requests")
-        for source, desk in desks.items():
-            figures[source]["returns_after"] = desk.share_loaded_on_returns()
-    publish("unattended", {"minutes": minutes, "sources": figures})
+            desk.pages.evict()
+        figures["budgets_loaded"] = (desk.figure("loaded_bytes") - before) / BUDGET
+        figures |= {"requests": desk.figure("requests"), "returns_after": desk.share_loaded_on_returns()}
+    publish("unattended", figures)
 
 
 if __name__ == "__main__":
