@@ -27,7 +27,7 @@ class CachePolicy:
     routine: int = 12
     """What has happened so many times lately is no news. What recurs every half minute gets there."""
     silence: float = 1.0
-    """Work has moved to a project if nothing had been opened there for this long. By reason."""
+    """Work has moved to a project if there had been no news there for this long. By reason."""
     few_files: int = 8
     """Up to so many files are a person at work, not a program. By reason."""
     most: float = 0.7

@@ -14,7 +14,7 @@ from pathlib import Path
 TOP = Path(__file__).parents[2]
 # fmt: off
 RULES = {
-    "news is an arrival": ("plan/filling.py", "        if novelty > Novelty.ROUTINE:", "        if False:"),
+    "news is an arrival": ("plan/filling.py", "if novelty is Novelty.ROUTINE:", "if True:"),
     "what recurs is no news": ("plan/news.py", "count > POLICY.routine", "False"),
     "what has stayed away is news again": ("plan/news.py", "0.5 ** ((now - at) / POLICY.lately)", "1"),
     "a file just made is no news": ("plan/planner.py", "self.news.is_just_made(now, path)", "False"),

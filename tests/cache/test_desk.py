@@ -273,6 +273,19 @@ def test_a_poller_that_proc_shows_only_sometimes_does_not_keep_its_project_loadi
     assert set(files) <= come_back(machine, readme, 4)
 
 
+def test_a_return_goes_first_in_a_project_whose_own_log_never_stops():
+    machine = Machine(budget=100 * PAGE, k=1)
+    projects = {name: machine.project(name, directories=5) for name in ("app", "b")}
+    for name, (_, files) in [*projects.items()] * 2:
+        machine.run(files, "make", name)
+    make_noise(machine, "a log in the same project")
+    make_noise(machine, "a log", period=0.01)
+    for name in ("b", "app"):
+        readme, files = projects[name]
+        assert set(files[:50]) <= come_back(machine, readme)
+        machine.run(files, "make", name)
+
+
 def test_what_recurs_is_no_arrival_until_it_has_stayed_away():
     machine, readme, files = taught()
     for _ in range(2 * POLICY.routine):

@@ -44,14 +44,16 @@ class Filling:
         return bool(self._active)
 
     def heard(self, now: float, project: str, novelty: Novelty, *, is_a_command: bool = False) -> bool:
-        """Something happened there. True if it is news from a project that had been silent."""
+        """Something happened there. True if it is news from a project that had had none for a while."""
+        if novelty is Novelty.ROUTINE:
+            return False
         visit = self._visit(project)
-        moved, visit.heard_at = novelty > Novelty.ROUTINE and now > visit.heard_at + POLICY.silence, now
+        moved, visit.heard_at = now > visit.heard_at + POLICY.silence, now
         if novelty is Novelty.NEW:
             self._context.probing.forgive(project)
-        if novelty > Novelty.ROUTINE:
-            self._arrive(visit, now)
-            visit.person_at = visit.person_at if is_a_command else now
+        self._arrive(visit, now)
+        if not is_a_command:
+            visit.person_at = now
         if moved:
             self.restraint.moved_at = now
         return moved

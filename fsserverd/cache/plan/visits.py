@@ -49,7 +49,7 @@ class Visit:
     project: str
     state: State = State.QUIET
     heard_at: float = -math.inf
-    """The last open there, news or not."""
+    """The last news that was heard there, and not merely owed."""
     first_news: float = -math.inf
     last_news: float = -math.inf
     person_at: float = -math.inf
