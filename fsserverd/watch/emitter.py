@@ -29,8 +29,9 @@ MAX_QUEUED = 16
 
 OPENS_IN_A_PAUSE = 2048
 """Safety cap, at the rate of the last read. The kernel usually queues 16,384 events, two to an open."""
-UNATTENDED = 0.025
-"""The most seconds for which a pause leaves that queue alone. A flood can begin at any moment."""
+UNATTENDED = 0.05
+"""The most seconds for which a pause leaves that queue alone, since a flood can begin at any moment. inotify
+has two events for an open, and so half the time."""
 
 
 class BatchEvent(FileSystemEvent):
@@ -119,8 +120,9 @@ class BatchEmitter(EventEmitter):
         """Events have been gathering since the read began."""
         each = (batch.at - self._read_at) / (1 + len(batch.opens) + len(batch.listed))
         seconds = min(PAUSES[Urgency.HIGH if batch.barriers else self._urgency()], OPENS_IN_A_PAUSE * each)
-        while (left := batch.at + seconds - time.monotonic()) > UNATTENDED:
-            time.sleep(UNATTENDED)
+        step = UNATTENDED / 2 if self._source.reports_own_opens else UNATTENDED
+        while (left := batch.at + seconds - time.monotonic()) > step:
+            time.sleep(step)
             self._source.gather()
         time.sleep(max(0.0, left))
 
