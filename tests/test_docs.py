@@ -11,6 +11,7 @@ import pytest
 
 from benchmarks import pages
 from fsserverd.cli.app import COMMANDS
+from fsserverd.config.home import PERSONAL
 from fsserverd.config.scope import SECRETS
 from fsserverd.records.problems import Kind
 from tests.harness import COMMAND, read, run, spawn, until
@@ -52,15 +53,17 @@ def test_the_figures_are_those_that_the_benchmarks_saved(page):
 
 def test_every_link_leads_somewhere():
     links = [
-        page.parent / target for page in DOCS for target in re.findall(r"\]\(([^)#]+)", page.read_text())
+        page.parent / target
+        for page in DOCS
+        for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
     ]
     assert [link for link in links if not link.exists()] == []
     assert set(DOCS[1:]) <= set(links)
 
 
-def test_every_home_of_secrets_is_in_the_manual():
+def test_every_place_that_is_left_alone_is_in_the_manual():
     text = (TOP / "docs/settings.md").read_text()
-    assert [name for name in SECRETS if f"`{name}`" not in text] == []
+    assert [name for name in (*SECRETS, *PERSONAL) if f"`{name}`" not in text] == []
 
 
 def test_every_command_is_in_the_manual():
