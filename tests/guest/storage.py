@@ -3,13 +3,14 @@
 import contextlib
 import os
 import signal
+import subprocess
 import time
 
 import pytest
 
 from tests.guest import nfs
 from tests.guest.nfs import sh
-from tests.harness import KIB, as_root, make_files, perform, read, run, until
+from tests.harness import KIB, as_root, make_files, perform, read, run, spawn, until
 
 SPARE = "/dev/vdc"
 ON_TOP = {
@@ -61,11 +62,20 @@ def files_learnt(daemon, times):
     )
 
 
+def run_cksum(project, files):
+    """It waits for its input first. A command that is over before the daemon has looked gets no name."""
+    with spawn(
+        ["cksum", "-", *files], cwd=project, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
+    ) as cksum:
+        time.sleep(1.5)
+    assert cksum.returncode == 0
+
+
 def is_learnt_and_loaded_on_a_return(box, readme, files):
     pages = box.evicted([readme, *files])
     daemon = box.start()
     for times in (1, 2):
-        assert run(["cksum", *files], cwd=readme.parent).returncode == 0
+        run_cksum(readme.parent, files)
         learnt = until(lambda times=times: time.sleep(3) or files_learnt(daemon, times), 90)
         # inotify merges a few of a cold command's opens with the daemon's own guesses.
         assert learnt >= (0.97 if times == 1 else 1) * len(files)
