@@ -24,8 +24,7 @@ def test_the_readmes_commands_work(box):
     """`.ci/run` runs the one that installs and tests. Here the installation is the one under test."""
     set_up_and_run, _, using = re.findall(r"(?s)```sh\n(.*?)```", (TOP / "README.md").read_text())
     shutil.copy(TOP / "README.md", box.root)
-    (box.root / ".venv").mkdir()
-    (box.root / ".venv/bin").symlink_to(Path(COMMAND).parent)
+    (box.root / ".venv").symlink_to(Path(COMMAND).parent.parent)
     (box.path / "systemctl").symlink_to(shutil.which("false"))  # never the real service manager
     options = {
         "cwd": box.root,
