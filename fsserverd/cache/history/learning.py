@@ -7,6 +7,9 @@
    directories, or it is new.
 3. In a run that is repeated, each file's chance moves half-way to what happened. But a command that only
    read less than before, such as a build with nothing to do, says little about the rest.
+4. Toolchains are opened by every program on the machine, and a poller is always there to be taken for the
+   reader. So if a command was only glimpsed, or is a known one that has come again within minutes, what is
+   new to it outside its project must be read twice to be believed.
 """
 
 from collections import Counter
@@ -32,6 +35,10 @@ class Lesson(NamedTuple):
     gone: Collection[str] = ()
     """Files that it used to read, and that no longer exist."""
     times: int = 1
+    glimpsed: bool = False
+    """Whether it was gone by the second look at `/proc`."""
+    mapped: Collection[str] = ()
+    """Files that `/proc` showed it to be using."""
 
 
 def learn(history: History, lesson: Lesson) -> Run:
@@ -120,14 +127,22 @@ def _is_alike(run: Run, entries: Collection[str]) -> bool:
     return sum(paths.parent(path) in directories for path in files) >= (1 - POLICY.most) * len(files)
 
 
+def _doubted(run: Run, lesson: Lesson) -> set[str]:
+    is_soon_again = run.times > 1 and lesson.date < run.seen + POLICY.lately
+    if not (lesson.name and (lesson.glimpsed or is_soon_again)):
+        return set(lesson.doubted)
+    new = set(lesson.files).difference(run.files, lesson.mapped)
+    return {*lesson.doubted, *(path for path in new if not paths.within(path, lesson.project))}
+
+
 def _repeat(run: Run, lesson: Lesson, files: Collection[str]) -> Run:
-    before = run.uses()
+    before, doubted = run.uses(), _doubted(run, lesson)
     read = {}
     for path, size in lesson.files.items():
         if path in files:
             chance = -(-(before.get(path, Use(0, 0)).chance + CERTAIN) // 2)
-            read[path] = Use(size, chance // 2 if path in lesson.doubted else chance)
-    news = len(read.keys() - before.keys() - set(lesson.doubted))
+            read[path] = Use(size, chance // 2 if path in doubted else chance)
+    news = len(read.keys() - before.keys() - doubted)
     fading = 0.5 if news > (1 - POLICY.most) ** 2 * len(read) else 0.95
     uses = {}
     for path, use in before.items():

@@ -47,6 +47,7 @@ class Trail:
     exited: float | None = None
     times: int = 1
     """A command that is started again at once, as by a loop, keeps its trail."""
+    seen_twice: bool = False
 
     @property
     def cold(self) -> bool:
@@ -114,6 +115,8 @@ class Trails:
             if sighting.id not in self.dismissed:
                 if sighting.id not in self._named:
                     begun.append(self._begin(sighting, look.at))
+                elif look.at > self._looked_at:
+                    self._named[sighting.id].seen_twice = True
                 _follow(self._named[sighting.id], sighting, look.at)
         self._looked_at = look.at
         return begun

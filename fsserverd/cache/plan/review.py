@@ -97,7 +97,7 @@ class Review:
             gone = set(result.job.files).difference(result.found)
             gone |= self._history.absent_from(before) if before else set()
             lesson = Lesson(trail.name, trail.project, self.date, sizes, trail.doubted, gone, trail.times)
-            run = learn(self._history, lesson)
+            run = learn(self._history, lesson._replace(glimpsed=not trail.seen_twice, mapped=trail.mapped))
             for path, used in trail.mapped.items():
                 if (size := sizes.get(path, 0)) > POLICY.large:
                     self._history.learn_extent(path, Extent((size, 0), ranges.below(used, size), 0))
