@@ -97,6 +97,7 @@ class Planner:
                 continue
             self._count_access(path, self.races[trail], count)
             if (novelty := self._novelty_of(now, path, self.races[trail])) is not None:
+                self.races[trail].has_news |= novelty > Novelty.ROUTINE
                 project = self.projects.around(directory)
                 if project not in latest or novelty >= latest[project][0]:
                     latest[project] = novelty, path

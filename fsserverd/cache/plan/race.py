@@ -27,6 +27,8 @@ class Race:
         self.trail, self.project, self._context = trail, project, context
         self.guesses = Guesses(context.trust, context.allowed)
         self.is_routine = False
+        self.has_news = False
+        """Whether it has opened a file that is not being opened all the time, as a log is."""
         self.asked: set[str] = set()
         self._ahead: dict[str, int] = {}
         """Asked for, and not yet opened."""
@@ -51,6 +53,8 @@ class Race:
         if not (self.trail.cold or self.disk_read) or not budget:
             return None
         if not (self.trail.files or self.trail.name):  # a command has taken its opens over
+            return None
+        if not (self.has_news or self.trail.name or len(self.trail.files) > POLICY.few_files):
             return None
         expected = self._catch_up()
         for track in expected.tracks() + self._forecast.best_matches():
