@@ -4,7 +4,7 @@ Each place is probed first: each run's home, and each toolchain. Then the runs a
 far as they lie in places that are cold.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -24,7 +24,9 @@ class Order(NamedTuple):
 
 
 class Fill:
-    def __init__(self, orders: Sequence[Order]) -> None:
+    def __init__(self, orders: Sequence[Order], *, is_restrained: bool) -> None:
+        """`is_restrained` is whether what it loads counts towards the wait before later fills."""
+        self.is_restrained = is_restrained
         places: dict[str, list[Want]] = defaultdict(list)
         for order in orders:
             for place, want in order.wants:
@@ -35,8 +37,8 @@ class Fill:
         self.probed = bool(places)
         self.cold: set[str] = set()
         """Places."""
-        self.loaded: set[int] = set()
-        """The runs of which something had to be read."""
+        self.loaded: Counter[int] = Counter()
+        """The runs of which something had to be read, with the bytes."""
 
     @property
     def is_finished(self) -> bool:
@@ -58,13 +60,20 @@ class Fill:
         if result.cold and result.job.probe:
             self.cold.add(result.job.place)
         elif result.cold:
-            self.loaded.add(result.job.run)
+            self.loaded[result.job.run] += bytes_read(result)
 
     def _in_order(self, orders: Sequence[Order]) -> Iterator[Load]:
         for run, wants in orders:
             pieces = (piece for place, want in wants if place in self.cold for piece in jobs.in_pieces(*want))
             while taken := jobs.one_job(pieces):
                 yield Load(taken, guessed=not run, run=run)
+
+
+def bytes_read(result: Loaded) -> int:
+    """Where the kernel will not say what was missing, all of it is taken to have been."""
+    return sum(
+        ranges.total(each.want.ranges) if each.missing is None else each.missing for each in result.files
+    )
 
 
 def _sample(wants: list[Want]) -> list[Want]:

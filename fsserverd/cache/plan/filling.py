@@ -12,12 +12,13 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-from fsserverd.base import paths, ranges
+from fsserverd.base import paths
 from fsserverd.cache.history.trails import Trail
 from fsserverd.cache.jobs import Load, Loaded, Want
 from fsserverd.cache.plan.context import Context
-from fsserverd.cache.plan.fill import Fill, Order
+from fsserverd.cache.plan.fill import Fill, Order, bytes_read
 from fsserverd.cache.plan.news import Novelty
 from fsserverd.cache.plan.slots import Share, Slots
 from fsserverd.cache.plan.visits import Happening, Restraint, State, Visit
@@ -25,6 +26,13 @@ from fsserverd.cache.policy import POLICY
 
 ELSEWHERE = ""
 """Stands for all the projects that nobody has come to."""
+
+
+class _Unused(NamedTuple):
+    """A load that no command has made use of."""
+
+    at: float = -math.inf
+    bytes: int = 0
 
 
 class Filling:
@@ -36,8 +44,8 @@ class Filling:
         """Those that are not quiet, the last to arrive last."""
         self._command, self._worked_at = (ELSEWHERE, Trail("", "", -math.inf)), -math.inf
         """The person's latest command with its project, and when any of theirs was last at work."""
-        self._unused: dict[int, float] = {}
-        """Runs that have been loaded and not run since, with when."""
+        self._unused: dict[int, _Unused] = {}
+        """By run."""
 
     @property
     def is_active(self) -> bool:
@@ -67,10 +75,11 @@ class Filling:
     def found_cold(self, now: float) -> None:
         self.owe(now, ELSEWHERE)
 
-    def ran(self, run: int, share_of_budget: float) -> None:
-        """A command has used so much of what was loaded."""
-        self._unused.pop(run, None)
-        self.restraint.used(share_of_budget)
+    def ran(self, run: int, used: int, budget: int) -> None:
+        """A command has used so many bytes of what was loaded. Merely running is no use: a poller does."""
+        if used >= POLICY.worth * self._unused.get(run, _Unused()).bytes:
+            self._unused.pop(run, None)
+        self.restraint.used(used / max(1, budget))
 
     def call_off(self) -> None:
         for visit in self._active:
@@ -104,9 +113,8 @@ class Filling:
 
     def done(self, fill: Fill, result: Loaded, budget: int) -> None:
         fill.done(result)
-        if self._visit(ELSEWHERE).fill is not fill:
-            size = sum(ranges.total(f.want.ranges) if f.missing is None else f.missing for f in result.files)
-            self.restraint.loaded(size / max(1, budget))
+        if fill.is_restrained:
+            self.restraint.loaded(bytes_read(result) / max(1, budget))
 
     def wake_at(self, now: float) -> float | None:
         """A visit that is due, and waits for a reason, is looked at with each reading of the disk."""
@@ -152,7 +160,9 @@ class Filling:
             if share.bytes and self._belongs(share, visit)
         ]
         visit.take(Happening.DUE)
-        visit.fill, visit.looked = Fill(orders), self._context.probing.latest
+        # The other fills have bounds of their own, and must not make a person's return wait.
+        is_restrained = visit.project != ELSEWHERE and visit.is_a_persons
+        visit.fill, visit.looked = Fill(orders, is_restrained=is_restrained), self._context.probing.latest
         self.restraint.new_fill()
 
     def _belongs(self, share: Share, visit: Visit) -> bool:
@@ -161,8 +171,8 @@ class Filling:
             own = self._visits.get(self._project_of(run.home))
             just_filled = own and own.looked == self._context.probing.latest and own.last_news > -math.inf
             return not (just_filled or run.id in self._unused or run.is_one_walk)
-        loaded_at = self._unused.get(run.id, -math.inf)
-        if visit.person_at < visit.first_news and visit.last_news < loaded_at + POLICY.sitting:
+        loaded_at = self._unused.get(run.id, _Unused()).at
+        if not visit.is_a_persons and visit.last_news < loaded_at + POLICY.sitting:
             return False
         return paths.within(run.home, visit.project) or paths.within(visit.project, run.project or "\0")
 
@@ -176,7 +186,7 @@ class Filling:
         context = self._context
         if fill.probed:
             context.probing.found(visit.project, None, now, cold=bool(fill.cold))
-        self._unused |= dict.fromkeys(fill.loaded, now)
+        self._unused |= {run: _Unused(now, size) for run, size in fill.loaded.items()}
         visit.take(Happening.FILLED)
         if visit.state is State.QUIET and visit.looked:  # our own reads are no reason to look again
             visit.looked = visit.looked._replace(disk_read=context.probing.latest.disk_read)

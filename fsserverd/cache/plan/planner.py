@@ -285,7 +285,7 @@ class Planner:
             self.holding.hold_guesses(race.guesses)
 
     def _learnt(self, run: int, gain: Gain) -> None:
-        self._filling.ran(run, gain.bytes / max(1, self.holding.budget))
+        self._filling.ran(run, gain.bytes, self.holding.budget)
         self.holding.is_stale = True
 
     def _traced(self, now: float, result: Retraced) -> None:

@@ -58,6 +58,10 @@ class Visit:
     """The machine as it was at the last fill. None if the project is to be probed whatever it has done."""
     fill: Fill | None = None
 
+    @property
+    def is_a_persons(self) -> bool:
+        return self.person_at >= self.first_news
+
     def take(self, happening: Happening) -> None:
         self.state = TRANSITIONS[self.state, happening]
         if self.state in (State.QUIET, State.ARRIVED):
