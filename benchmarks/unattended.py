@@ -5,7 +5,8 @@
 The daemon is taught four projects, which together need most of its budget. Then a log grows in a fifth
 project and in one of the four, new files come and go, and git is polled in two repositories. Memory is taken
 to be tight, so all of the four projects' files are evicted every minute. At the end, the person comes back to
-each project in turn. It counts bytes and files, so other work on the machine does no harm.
+each project in turn. It counts bytes and files, so other work on the machine may go on: that makes it harder,
+since what other programs open in toolchains can be taken for a poller's doing.
 """
 
 import contextlib

@@ -273,6 +273,74 @@ def test_a_poller_that_proc_shows_only_sometimes_does_not_keep_its_project_loadi
     assert set(files) <= come_back(machine, readme, 4)
 
 
+def test_a_command_that_is_only_glimpsed_must_read_a_toolchain_twice():
+    machine = Machine()
+    polled, others = machine.make("server/.git", 4), machine.make("/usr/browser", 50)
+    for expected in (polled, polled + others):
+        number = machine.begin("git status", "server")
+        for path in polled + others:
+            machine.open(path)
+        machine.wait(LOOK)
+        machine.exit(number)
+        machine.wait(5)
+        assert list(needs_of(machine, "git status", "server")) == expected
+
+
+def test_what_a_poller_seems_to_read_in_toolchains_is_not_believed():
+    machine = Machine()
+    polled = machine.make("server/.git", 4)
+    for turn in range(6):
+        others = machine.make(f"/usr/{turn}", 50) if turn > 1 else []
+        machine.run(polled + others, "git status", "server", rest=60)
+    assert list(needs_of(machine, "git status", "server")) == polled
+    machine.wait(POLICY.lately)
+    machine.run(polled + (upgraded := machine.make("/usr/git2", 5)), "git status", "server")
+    assert set(upgraded) <= set(needs_of(machine, "git status", "server"))
+
+
+def needs_of(machine, name, project):
+    return machine.history.needs(machine.history.named(name, f"{TOP}/{project}")).files
+
+
+def test_what_is_loaded_for_a_command_alone_does_not_make_a_return_wait():
+    machine, readme, files = taught(budget=MIB)
+    for number in range(8):
+        machine.run(machine.make(f"server{number}", 200), "make", f"server{number}")
+    for number in range(8):
+        machine.drop_caches()
+        machine.run(machine.make(f"server{number}/.git", 1), "git status", f"server{number}", rest=20)
+    assert set(files) <= come_back(machine, readme, 1)
+
+
+def test_a_run_that_uses_little_of_what_was_loaded_for_it_is_not_filled_again():
+    machine = Machine()
+    browser, polled = machine.make("/usr/browser", 200), machine.make("server/.git", 4)
+    for _ in range(2):
+        machine.run(polled + browser, "git status", "server")
+    _, files = machine.project("app")
+    loaded = []
+    for _ in range(4):
+        machine.drop_caches()
+        machine.run(files, "make", "app", rest=60)
+        loaded.append(browser[0] in machine.resident())
+        machine.run(polled, "git status", "server")
+    assert loaded == [True, False, False, False]
+
+
+def test_a_log_that_was_learnt_with_a_command_does_not_keep_loading_that_command():
+    machine = Machine()
+    make_noise(machine, "a log in the same project", period=0.5)
+    _, files = machine.project("app", directories=10)
+    for _ in range(2):
+        machine.run(files, "make", "app", pace=0.01)
+    assert "make" in [run.name for run in machine.history.runs_with(f"{TOP}/app/logs/f0.log")]
+    machine.wait(60)
+    machine.loaded = 0
+    machine.every(60, machine.drop_caches)
+    machine.wait(1800)
+    assert machine.loaded <= PAGE * len(files)
+
+
 def test_a_return_goes_first_in_a_project_whose_own_log_never_stops():
     machine = Machine(budget=100 * PAGE, k=1)
     projects = {name: machine.project(name, directories=5) for name in ("app", "b")}
