@@ -1,11 +1,12 @@
-"""Ten minutes of random churn and `kill -9`, on both sources at once.
+"""Twenty minutes of random churn and `kill -9`, on both sources at once.
 
     python -m benchmarks.soak [MINUTES]
 
 Kills come in the first third only, so that a leak has the rest of the time to show. It exits with
 a failure if memory or descriptors grow, if the watched tree is not the disk's, or if state is bad.
 Memory is the median, and descriptors the lower quartile, over the second and the last quarter of the
-time after the kills. Memory may grow by 3%, and pinned pages are not counted.
+time after the kills. Memory may grow by 3%, and pinned pages are not counted. History takes about
+ten minutes to reach its cap, so a much shorter run fails for that alone.
 """
 
 import contextlib
@@ -79,7 +80,7 @@ def at_rest(descriptors):
 
 
 def main():
-    seconds, rng = 60 * float(sys.argv[1] if sys.argv[1:] else 10), random.Random(1)
+    seconds, rng = 60 * float(sys.argv[1] if sys.argv[1:] else 20), random.Random(1)
     with scratch() as place, contextlib.ExitStack() as closing:
         os.mkdir(root := f"{place}/root")
         running = {arm: closing.enter_context(daemon(place / arm, root, *ARMS[arm])) for arm in ARMS}
