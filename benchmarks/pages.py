@@ -74,6 +74,20 @@ def machine():
     )
 
 
+def long_readahead():
+    figures = result("long_readahead")
+    totals = {arm: scores["all"] for arm, scores in figures["arms"].items()}
+    arms = [arm for arm in totals if arm != "cold" and not arm.startswith("home")]
+    ratios = (totals[arm]["estimated"] / totals[arm]["saved"] for arm in ("reclaimed", "return"))
+    return table(
+        ["Readahead of {readahead_kib} KiB".format_map(figures), *arms],
+        [["Removed (reads)", *(removed(totals[arm]) for arm in arms)]],
+    ) + (
+        "\n\nThe cold penalty was {:.1f} s. The daemon's estimate was {:.2f} times the time saved in"
+        ' "reclaimed", and {:.2f} times in "return".'
+    ).format(totals["cold"]["penalty"], *ratios)
+
+
 def learnt():
     return history_table(result("machine")["history"])
 
@@ -225,6 +239,7 @@ def costs():
     during, after = (min(each[when] for each in crowd) for when in ("during", "after"))
     sound = all(arm["matches_the_disk"] and arm["state_opens"] for arm in soak["arms"].values())
     growth = max(arm["mb"][1] / arm["mb"][0] - 1 for arm in soak["arms"].values())
+    peak = max(max(arm["mb_by_minute"]) for arm in soak["arms"].values())
     slowest = min(rate["lcp"]["auto"] for rate in result("engine")["accesses_a_second"].values())
     rows = [
         ["Idle", f"{events['idle_percent_of_a_core']:.2f}% of a core", "events"],
@@ -269,7 +284,7 @@ def costs():
         [
             "{minutes:.0f} minutes of churn: {operations:,} operations and {kills} kills".format_map(soak),
             f"The watched tree and the state {'stayed' if sound else 'did NOT stay'} right. "
-            f"Once history had grown, memory rose by {growth:.1%}",
+            f"Memory peaked at {peak:.0f} MB, and rose by {growth:.0%} in the second half",
             "soak",
         ],
     ]
@@ -351,6 +366,7 @@ SECTIONS = (
     hardware,
     headline,
     machine,
+    long_readahead,
     learnt,
     tax,
     network,
