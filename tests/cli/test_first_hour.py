@@ -112,11 +112,16 @@ def test_history_searches_for_a_word_that_is_no_path(box):
     daemon = box.start()
     teach(daemon, app, make_files(app / "lib", 12))
     daemon.stop()
-    for word in ("check", "shop"):
-        assert "sh check.sh" in {run["name"] for run in daemon.history(word)}
-    assert "no command or project has cargo" in daemon.cli("history", "cargo").stderr
+
+    def found_by(word):
+        """From a directory of our own: in any other, the word might be a path."""
+        listed = cli_json("history", word, "--state-dir", box.state, cwd=box.path)["runs"]
+        return {run["name"] for run in listed}
+
+    assert "sh check.sh" in found_by("check") & found_by("shop"), daemon.history()
+    assert "no command or project has cargo" in daemon.cli("history", "cargo", cwd=box.path).stderr
     (box.path / "check").mkdir()
-    assert cli_json("history", "check", "--state-dir", box.state, cwd=box.path)["runs"] == []
+    assert found_by("check") == set()
 
 
 def test_forget_says_when_nothing_matched(box):
