@@ -96,8 +96,7 @@ class Review:
             self._to_measure = self._measure(ended, sizes, before)
             gone = set(result.job.files).difference(result.found)
             gone |= self._history.absent_from(before) if before else set()
-            lesson = Lesson(trail.name, trail.project, self.date, sizes, trail.doubted, gone, trail.times)
-            run = learn(self._history, lesson._replace(glimpsed=not trail.seen_twice, mapped=trail.mapped))
+            run = learn(self._history, _lesson(trail, self.date, sizes, gone))
             for path, used in trail.mapped.items():
                 if (size := sizes.get(path, 0)) > POLICY.large:
                     self._history.learn_extent(path, Extent((size, 0), ranges.below(used, size), 0))
@@ -147,6 +146,20 @@ class Review:
             home = trail.project or home_of(trail.files)
             command = Command(trail.name or f"{label(home)}: a search or a copy", home, *period, cold, gain)
         self._accounts.credit(command)
+
+
+def _lesson(trail: Trail, date: float, sizes: dict[str, int], gone: set[str]) -> Lesson:
+    return Lesson(
+        trail.name,
+        trail.project,
+        date,
+        sizes,
+        doubted=trail.doubted,
+        gone=gone,
+        times=trail.times,
+        glimpsed=not trail.seen_twice,
+        mapped=trail.mapped,
+    )
 
 
 def _sizes(found: dict[str, tuple[Identity, int]]) -> dict[str, int]:
