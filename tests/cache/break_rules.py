@@ -53,6 +53,7 @@ RULES = {
     "files are enough to load": ("plan/race.py", " + self._forecast.best_matches()", ""),
     "a toolchain is borrowed": ("plan/expect.py", "own or _closest(history.present(), trail.name)", "own"),
     "an environment is not borrowed": ("plan/expect.py", " if all_of_them or track.place in self._shown", ""),
+    "guesses must come true": ("plan/guess.py", "1 + 2 * group.come_true, ", ""),
     "a clone is recognised": ("plan/forecast.py", "dict.fromkeys(relocations)", "()"),
     "the last arrival goes first": ("plan/planner.py", "self.holding.arrived(project, path)", "pass"),
     "an arrival outlasts its server": ("plan/holding.py", "if self._arrival and ", "if False and "),

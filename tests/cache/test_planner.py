@@ -162,6 +162,14 @@ def test_guesses_are_loaded_on_a_disk_so_slow_that_the_command_is_over_first():
     assert machine.resident() == set(files)
 
 
+def test_guesses_spread_through_a_directory_only_while_they_come_true():
+    machine = Machine()
+    modules, libraries = machine.make("a/package", 300), sorted(machine.make("b/lib", 1000, kind="so"))
+    assert machine.run(modules, rest=0) < 10 * PAGE
+    machine.run(libraries[::100], rest=0)
+    assert 10 < len(machine.resident().intersection(libraries)) < 50
+
+
 def test_repeats_that_keep_the_far_runs_waiting_open_nothing_and_those_are_filled_afterwards():
     machine = Machine()
     (_, far), (_, command) = machine.project("a"), machine.project("b")

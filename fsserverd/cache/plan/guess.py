@@ -1,11 +1,14 @@
 """What to load where there is no history: files of the same kind, in the same directory.
 
-The number guessed doubles with each file of that kind opened there, as the kernel's readahead
-grows. Where it starts depends on *trust* in the kind, which falls with each directory that guesses
-are read for, and rises with each guess that is then opened.
+The number guessed doubles with each file of that kind opened there, as the kernel's readahead grows, but
+only while some guesses come true: each earns two doublings. So a package's modules are soon all loaded, and
+`/usr/bin`, whose files have nothing to do with each other, is left alone. Where the number starts depends on
+*trust* in the kind, which falls with each directory that guesses are read for, and rises with each guess
+that is then opened.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -51,10 +54,13 @@ class Group:
     kind: str
     first: str
     opened: int = 0
+    come_true: int = 0
     listed: bool = False
     """Whether its siblings have been asked for."""
     siblings: tuple[tuple[str, int], ...] = ()
     """Paths and the bytes to load, in name order from the first opened: many programs work through a list."""
+    places: dict[str, int] = field(default_factory=dict)
+    """In that order."""
     guessed: int = 0
     charged: bool = False
     unread: list[str] = field(default_factory=list)
@@ -73,8 +79,8 @@ class Guesses:
         """Note the first open of a file that history does not know."""
         key = _group_of(path)
         group = self._groups[key] = self._groups.pop(key) if key in self._groups else Group(*key, path)
-        group.opened += 1
         group.unread.append(path)
+        self._count(group, path)
 
     def found(self, directory: str, kind: str, sizes: Mapping[str, int]) -> None:
         group = self._groups[directory, kind]
@@ -82,6 +88,9 @@ class Guesses:
         others = (path for path in sizes if path != group.first and self._allowed(path))
         in_order = sorted(others, key=lambda path: (path < group.first, path))
         group.siblings = tuple((path, min(sizes[path], POLICY.large)) for path in in_order)
+        group.places, group.opened = {path: place for place, path in enumerate(in_order)}, 0
+        for path in group.unread:  # they were opened before it was known what would have been guessed
+            self._count(group, path)
 
     def was_read(self, path: str) -> None:
         if group := self._groups.get(_group_of(path)):
@@ -94,7 +103,8 @@ class Guesses:
         return [group for group in latest if self.allowance(group)]
 
     def allowance(self, group: Group) -> int:
-        trusted = int(POLICY.first_guesses * self._trust.of(group.kind) * 2 ** min(group.opened - 1, 16))
+        doublings = min(group.opened - 1, 1 + 2 * group.come_true, 16)
+        trusted = int(POLICY.first_guesses * self._trust.of(group.kind) * 2**doublings)
         return min(max(trusted, 2 * (group.opened - 1)), group.opened + MAX_GUESSES)
 
     def in_full(self) -> Iterator[tuple[str, int]]:
@@ -102,3 +112,7 @@ class Guesses:
         for group in self.latest():
             if self._trust.of(group.kind) >= POLICY.worth:
                 yield from group.siblings[:MAX_GUESSES]
+
+    def _count(self, group: Group, path: str) -> None:
+        group.come_true += group.places.get(path, math.inf) < self.allowance(group)
+        group.opened += 1
