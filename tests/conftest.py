@@ -1,3 +1,4 @@
+import compileall
 import contextlib
 import os
 import subprocess
@@ -6,8 +7,14 @@ from pathlib import Path
 
 import pytest
 
+import fsserverd
 from tests.harness import IS_ROOT, Box, acting_as, fanotify_works, ordinary_uid
 from tests.leftovers import killed_afterwards
+
+
+def pytest_configure():
+    """An ordinary user may not write bytecode here, and would compile the package at every start."""
+    compileall.compile_dir(Path(fsserverd.__file__).parent, quiet=2)
 
 
 @pytest.fixture(autouse=True)
