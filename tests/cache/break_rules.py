@@ -54,6 +54,8 @@ RULES = {
     "a toolchain is borrowed": ("plan/expect.py", "own or _closest(history.present(), trail.name)", "own"),
     "an environment is not borrowed": ("plan/expect.py", " if all_of_them or track.place in self._shown", ""),
     "guesses must come true": ("plan/guess.py", "1 + 2 * group.come_true, ", ""),
+    "a server is asked ahead": ("plan/race.py", "else expected.expired", "else ()"),
+    "but not for a poller": ("plan/race.py", "() if self.is_routine else ", ""),
     "a clone is recognised": ("plan/forecast.py", "dict.fromkeys(relocations)", "()"),
     "the last arrival goes first": ("plan/planner.py", "self.holding.arrived(project, path)", "pass"),
     "an arrival outlasts its server": ("plan/holding.py", "if self._arrival and ", "if False and "),

@@ -39,7 +39,7 @@ class Machine:
         self.opened_by_daemon, self.loaded, self.locked, self.latency = [], 0, 0, latency
         self.engine, self.rng, self.out = KServer(k, root=TOP), random.Random(seed), []
         self.history = History(Memory())
-        context = Context(self.history, allowed, toolchain_of)
+        context = Context(self.history, allowed, toolchain_of, lambda path: paths.within(path, f"{TOP}/nfs"))
         self.planner = Planner(context, Accounts(), self.engine.servers, top=TOP, budget=budget, pin=pin)
         self.check = lambda: None
         self.running, self._ids, self._timers = {}, itertools.count(1), []

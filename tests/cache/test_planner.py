@@ -9,6 +9,7 @@ import pytest
 
 from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
+from fsserverd.cache.policy import POLICY
 from tests.cache import break_rules
 from tests.cache.machine import MIB, TOP, Machine, pages_of
 from tests.known import TRACES, trace_file
@@ -262,6 +263,21 @@ def test_a_parallel_build_is_followed_in_whatever_order_it_comes():
     machine.evict()
     assert machine.run(random.Random(1).sample(build, len(build))) < 10 * PAGE
     assert [run.weight > 1 for run in machine.history.present()] == [True]
+
+
+@pytest.mark.parametrize("project", ["nfs", "local"])
+def test_only_a_servers_directories_are_looked_through_ahead_of_a_warm_command_until_it_is_routine(project):
+    machine = Machine()
+    listings = [f"{TOP}/{project}/d{n}/" for n in range(20)]
+    command = machine.project(project)[1] + listings
+    machine.run(command, "make", project)
+    looked_through = []
+    for _ in range(2 * POLICY.routine):
+        machine.opened_by_daemon.clear()
+        machine.after(0.01, lambda: machine.read(f"/other/{machine.now}", ranges.first(PAGE)))
+        machine.run(command, "make", project, rest=1)
+        looked_through.append(set(listings) <= set(machine.opened_by_daemon))
+    assert (looked_through[0], looked_through[-1]) == (project == "nfs", False)
 
 
 def test_listings_are_learnt_and_loaded():

@@ -9,12 +9,17 @@ import pytest
 
 from tests.harness import (
     KIB,
+    REST,
+    Listener,
+    check,
     cli,
     cli_json,
     make_files,
+    make_project,
     needs_bindfs,
     needs_strace,
     perform,
+    spawn,
     until,
     write_a_set,
 )
@@ -31,6 +36,28 @@ def test_a_command_is_learnt_whole_though_looking_its_files_up_takes_seconds(box
         os.close(os.open(box.root / file.name, os.O_RDONLY))
     until(lambda: sum(run["files"] for run in daemon.history()) == 100 or time.sleep(0.5))
     assert daemon.events("warning") == []
+
+
+def test_a_warm_commands_directory_is_looked_through_before_it_gets_there(box):
+    make_project(behind := box.path / "behind")
+    make_files(behind / "lib", 12)  # for the probes to open
+    (behind / "src").mkdir()
+    wait_for_the_word = 'until cat f000.md >/dev/null; sleep 0.1; test -e "$1"; do :; done'
+    (behind / "check.sh").write_text(f"{wait_for_the_word}; cat lib/* >/dev/null; ls src; sleep 0.1")
+    box.served(box.root, behind, "-o", "kernel_cache")
+    daemon = box.start()
+    (go := box.path / "go").touch()
+
+    def is_learnt():
+        check(box.root, [go])
+        time.sleep(REST)
+        return "sh check.sh" in {run["name"] for run in daemon.history(box.root / "src")}
+
+    until(is_learnt)
+    go.unlink()
+    with Listener([behind / "src"]) as server:
+        box.reap(spawn(["sh", "check.sh", go], cwd=box.root))
+        until(server.heard)
 
 
 @pytest.mark.parametrize("with_a_daemon", [True, False])

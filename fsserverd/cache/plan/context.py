@@ -17,6 +17,8 @@ class Context:
     """Whether a file is the daemon's business."""
     toolchain_of: Callable[[str], str] = lambda path: ""
     """The toolchain that holds a path. Empty for one under the roots."""
+    has_a_server: Callable[[str], bool] = lambda path: False
+    """Whether a path is on a network or FUSE file system."""
     probing: Probing = field(default_factory=Probing)
     warmed: JustRead = field(default_factory=JustRead)
     trust: Trust = field(default_factory=Trust)

@@ -9,7 +9,7 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Iterator
 
-from fsserverd.cache.history.runs import Run
+from fsserverd.cache.history.runs import Run, is_listing
 from fsserverd.cache.history.trails import Trail
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.forecast import Track
@@ -30,6 +30,9 @@ class Expectation:
                 if (place := context.toolchain_of(path)) or own:
                     places[place].append((path, size))
         self._places = frozenset(places)
+        own_listings = (path for path, _ in places.get("", ()) if is_listing(path))
+        self.expired = filter(context.has_a_server, own_listings)
+        """The directories that it lists, of which the kernel will have to ask a server again."""
         self._tracks = deque(
             Track(functools.partial(_each, files), place, hits=math.inf) for place, files in places.items()
         )

@@ -4,6 +4,9 @@ Nothing is worked out, and nothing is opened, until the disk reads. Then a probe
 command that is cold, place by place: a shared compiler is often warm while the project is cold. Where it is
 cold, what its name leads us to expect is loaded, then what its opens forecast, and then guesses, as far ahead
 as the evidence warrants and the budget allows.
+
+A network file system trusts a file's size and date for only some seconds, and then asks the server again, one
+file at a time. So there a command's directories are looked through ahead of it, however warm their files are.
 """
 
 from collections.abc import Iterator
@@ -65,6 +68,10 @@ class Race:
                 if probe := self._probe(sampled, list(track.files())):
                     return probe
                 track.files = lambda: iter(())  # the command has opened them all
+        for listing in () if self.is_routine else expected.expired:
+            if listing not in self.asked:
+                self.asked.add(listing)
+                return Load([Want(listing, ())])
         for group in self.guesses.latest() if may_guess else ():
             if job := self._guess_in(group, now, budget):
                 return job
