@@ -131,11 +131,6 @@ class Scope:
         """Whether it is on a network file system that is not named as a root."""
         return any(paths.within(path, point) and not self._is_named(path, point) for point in self._remote)
 
-    def has_a_server(self, path: str) -> bool:
-        """Whether it is under a root, on a network or FUSE file system."""
-        holding = [(point, mount) for point, mount in self.mounted.items() if paths.within(path, point)]
-        return bool(holding) and mounts.has_a_server(max(holding)[1].kind)
-
     def _is_named(self, path: str, point: str) -> bool:
         """Whether a path on a mount is under a root on that mount, or on the way to one."""
         inside = (root for root in self.roots if paths.within(root, point))

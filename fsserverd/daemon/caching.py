@@ -43,7 +43,7 @@ class Caching:
         toolchains = self.toolchains = Toolchains(scope, settings.toolchains, saved.toolchains)
         toolchains.look_around()
         history, self.shelf = restore(saved.memory, self.allows, self._is_private)
-        context = Context(history, self.allows, toolchains.holding, scope.has_a_server)
+        context = Context(history, self.allows, toolchains.holding, hangs.may_hang)
         planner = Planner(
             context, accounts, servers, top=scope.top, budget=settings.budget, pin=settings.mode == "pin"
         )
