@@ -8,7 +8,6 @@ that is then opened.
 """
 
 import itertools
-import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -67,6 +66,11 @@ class Group:
     """Those that were opened. If one is large, the rest of it is a guess too."""
     large: dict[str, int] = field(default_factory=dict)
 
+    @property
+    def is_spent(self) -> bool:
+        """Whether all that could ever be guessed here has been."""
+        return self.listed and self.guessed >= len(self.siblings) and not (self.unread and self.large)
+
 
 class Guesses:
     """One command's."""
@@ -97,10 +101,9 @@ class Guesses:
             self._trust.was_read(path, first_in_group=not group.charged)
             group.charged = True
 
-    def latest(self) -> list[Group]:
-        """The groups that are worth a guess, the latest opened first."""
-        latest = itertools.islice(reversed(self._groups.values()), LATEST_GROUPS)
-        return [group for group in latest if self.allowance(group)]
+    def to_make(self) -> Iterator[Group]:
+        """The groups in which there may be more to guess, the latest opened first."""
+        return (group for group in self._latest() if not group.is_spent and self.allowance(group))
 
     def allowance(self, group: Group) -> int:
         doublings = min(group.opened - 1, 1 + 2 * group.come_true, 16)
@@ -109,10 +112,13 @@ class Guesses:
 
     def in_full(self) -> Iterator[tuple[str, int]]:
         """For when nothing is waiting on the disk: all the siblings of the trusted kinds."""
-        for group in self.latest():
+        for group in self._latest():
             if self._trust.of(group.kind) >= POLICY.worth:
                 yield from group.siblings[:MAX_GUESSES]
 
+    def _latest(self) -> Iterator[Group]:
+        return itertools.islice(reversed(self._groups.values()), LATEST_GROUPS)
+
     def _count(self, group: Group, path: str) -> None:
-        group.come_true += group.places.get(path, math.inf) < self.allowance(group)
+        group.come_true += path in group.places and group.places[path] < self.allowance(group)
         group.opened += 1

@@ -72,7 +72,7 @@ class Race:
             if listing not in self.asked:
                 self.asked.add(listing)
                 return Load([Want(listing, ())])
-        for group in self.guesses.latest() if may_guess else ():
+        for group in self.guesses.to_make() if may_guess else ():
             if job := self._guess_in(group, now, budget):
                 return job
         return None
