@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from fsserverd.base import paths
 from fsserverd.base.promises import promise
-from fsserverd.cache.jobs import Result
+from fsserverd.cache.jobs import Loaded, Result, Siblings
 from fsserverd.cache.load import pressure
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.locking import Pins
@@ -31,7 +31,7 @@ T = TypeVar("T")
 
 MAX_BACKLOG = 40_000
 """Cap on the opens and changes that wait for this thread. Beyond it they are shed."""
-LOOK_AT_WORK, LOOK_AT_EASE, LOOK_AT_REST, PRESSURE_INTERVAL = 0.02, 0.2, 1.0, 2.0
+LOOK_AT_MOST, LOOK_AT_WORK, LOOK_AT_EASE, LOOK_AT_REST, PRESSURE_INTERVAL = 0.01, 0.02, 0.2, 1.0, 2.0
 """Caps on CPU: the seconds between looks at the disks' counters, and at the free memory."""
 
 
@@ -64,7 +64,7 @@ class CacheWorker:
         self._submitted = self._taken = 0  # each has one writer
         self._missed_changes = False
         self._budget, self._disks, self._falls = planner.holding.budget, Disks(places()), CacheFalls()
-        self._falls_at = self._allowance_at = float("-inf")
+        self._looked_at = self._falls_at = self._allowance_at = self._found_cold_at = float("-inf")
         self._allowance = pressure.Allowance(self._budget)
         self._pins = Pins(loader, self._budget)
         self._pool = Pool(loader, self._pins, lambda result: self._calls.put(lambda: self._done(result)))
@@ -139,8 +139,10 @@ class CacheWorker:
     def _run(self) -> None:
         planner = self._planner
         planner.context.history.removed(missing_homes(planner.context.history))
+        problems: Problems = {}
         while True:
-            problems = self._look_around(now := time.monotonic())
+            if (now := time.monotonic()) >= self._looked_at + LOOK_AT_MOST or planner.is_idle:
+                problems, self._looked_at = self._look_around(now), now
             while self._pool.has_room and (job := planner.next_job(now)):
                 self._pool.start(job)
             self.view = CacheView.of(planner, problems, self._urgency(now))
@@ -170,7 +172,8 @@ class CacheWorker:
         if has_run_out and since_a_wait > POLICY.silence:
             return Urgency.NONE
         if since_a_wait < POLICY.lag:
-            return Urgency.HIGH if self._pool.has_room else Urgency.USUAL
+            is_helping = self._pool.has_room and now < self._found_cold_at + POLICY.lag
+            return Urgency.HIGH if is_helping else Urgency.USUAL
         return Urgency.LOW if any(len(trail.files) > POLICY.few_files for trail in trails) else Urgency.USUAL
 
     def _look_around(self, now: float) -> Problems:
@@ -212,6 +215,8 @@ class CacheWorker:
 
     def _done(self, result: Result) -> None:
         self._pool.finished(result)
+        if isinstance(result, Loaded | Siblings) and result.cold:
+            self._found_cold_at = time.monotonic()
         self._planner.done(time.monotonic(), result)
 
     def _pause(self, quiet: Future[None]) -> None:

@@ -40,4 +40,4 @@ class Urgency(enum.Enum):
     """A program is finding everything warm."""
     USUAL = enum.auto()
     HIGH = enum.auto()
-    """A program is waiting on the disk, and more could be loaded for it."""
+    """A program is waiting on the disk, and what is loaded for it is turning out to be cold."""
