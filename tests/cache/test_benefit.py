@@ -31,6 +31,14 @@ def test_what_was_evicted_before_its_use_saved_nothing():
     assert [accounts.use([(1, inode)]).files for inode in (1, 2, 3)] == [0, 1, 1]
 
 
+def test_a_large_file_that_is_loaded_again_in_pieces_takes_no_credit_from_the_files_just_before_it():
+    accounts = Accounts()
+    pieces = [Fetched(Want("/big", ((at * PAGE, 2 * PAGE),)), (1, 9), 2 * PAGE) for at in (0, 3, 6)]
+    for file in (*pieces, fetched(1), fetched(2), *pieces):
+        accounts.load(file)
+    assert accounts.use([(1, 1), (1, 2), (1, 9)])[:2] == (3, 8 * PAGE)
+
+
 def test_guesses_made_while_a_new_command_runs_count_as_used_but_claim_no_time():
     machine = Machine()
     machine.planner.accounts.load(fetched(0, read_took=0.001))

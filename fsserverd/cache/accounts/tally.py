@@ -29,8 +29,8 @@ SMALLEST_BUDGET = 1 << 20
 
 class _Unused(NamedTuple):
     bytes: int = 0
-    end: int = 0
-    """The offset at which the furthest piece ends."""
+    parts: ranges.Ranges = ()
+    """Where those bytes lie."""
     lookups: int = 0
     is_file: bool = False
     spares_a_wait: bool = False
@@ -50,6 +50,7 @@ class Accounts:
         """For another thread to take."""
         self._hits_by_budget: dict[int, int] = {}
         self._unused: OrderedDict[Identity, _Unused] = OrderedDict()
+        """In the order of each file's first load."""
         self._timings: deque[float] = deque(maxlen=MAX_TIMINGS)
 
     def load(self, file: Fetched, *, spares_a_wait: bool = True) -> None:
@@ -75,20 +76,19 @@ class Accounts:
     def _note_unused(self, file: Fetched, size: int, spares_a_wait: bool) -> None:
         self.loaded += size
         before = self._unused.get(file.identity, _Unused())
-        end = max(before.end, sum(file.want.ranges[-1]) if size else 0)
-        if before.bytes + size > end:
+        parts = file.want.ranges if size else ()
+        if before.bytes + size > ranges.total(both := ranges.joined(before.parts + parts)):
             # It was evicted unused. The kernel takes the oldest first, so the earlier loads have gone too.
             while self._unused.popitem(last=False)[0] != file.identity:
                 pass
-            before = _Unused()
+            before, both = _Unused(), parts
         self._unused[file.identity] = _Unused(
             before.bytes + size,
-            end,
+            both,
             max(before.lookups, file.lookups),
             not is_listing(file.want.path),
             spares_a_wait,
         )
-        self._unused.move_to_end(file.identity)
         if len(self._unused) > MAX_UNUSED:
             self._unused.popitem(last=False)
 
