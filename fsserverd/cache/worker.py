@@ -31,7 +31,7 @@ T = TypeVar("T")
 
 MAX_BACKLOG = 40_000
 """Cap on the opens and changes that wait for this thread. Beyond it they are shed."""
-LOOK_AT_MOST, LOOK_AT_WORK, LOOK_AT_EASE, LOOK_AT_REST, PRESSURE_INTERVAL = 0.01, 0.02, 0.2, 1.0, 2.0
+LOOK_AT_WORK, LOOK_AT_EASE, LOOK_AT_REST, PRESSURE_INTERVAL = 0.02, 0.2, 1.0, 2.0
 """Caps on CPU: the seconds between looks at the disks' counters, and at the free memory."""
 
 
@@ -64,7 +64,7 @@ class CacheWorker:
         self._submitted = self._taken = 0  # each has one writer
         self._missed_changes = False
         self._budget, self._disks, self._falls = planner.holding.budget, Disks(places()), CacheFalls()
-        self._looked_at = self._falls_at = self._allowance_at = self._found_cold_at = float("-inf")
+        self._read_at = self._falls_at = self._allowance_at = self._found_cold_at = float("-inf")
         self._allowance = pressure.Allowance(self._budget)
         self._pins = Pins(loader, self._budget)
         self._pool = Pool(loader, self._pins, lambda result: self._calls.put(lambda: self._done(result)))
@@ -139,10 +139,8 @@ class CacheWorker:
     def _run(self) -> None:
         planner = self._planner
         planner.context.history.removed(missing_homes(planner.context.history))
-        problems: Problems = {}
         while True:
-            if (now := time.monotonic()) >= self._looked_at + LOOK_AT_MOST or planner.is_idle:
-                problems, self._looked_at = self._look_around(now), now
+            problems = self._look_around(now := time.monotonic())
             while self._pool.has_room and (job := planner.next_job(now)):
                 self._pool.start(job)
             self.view = CacheView.of(planner, problems, self._urgency(now))
@@ -178,11 +176,9 @@ class CacheWorker:
 
     def _look_around(self, now: float) -> Problems:
         planner, pins = self._planner, self._planner.context.pins
-        falls = planner.context.probing.latest.cache_falls
-        if now - self._falls_at > POLICY.lag:
-            falls, self._falls_at = self._falls.count(), now
-            self._disks.follow(self._places())
-        planner.read(now, Reading(self._disks.bytes_read(), falls))
+        # While a command waits on the disk, the counters say nothing new, and its events come thick and fast.
+        if not planner.is_giving_way() or now - self._read_at > LOOK_AT_WORK:
+            self._read_the_counters(now)
         matters = not planner.is_idle or pins.bytes or self._allowance.reason
         if matters and now - self._allowance_at > PRESSURE_INTERVAL:
             self._allowance, self._allowance_at = pressure.allowance(self._budget, pins.bytes), now
@@ -190,6 +186,13 @@ class CacheWorker:
         planner.limit(budget, may_guess=may_guess and not self._pool.congested)
         refused = self._pins.problems(set(pins.refusals.values()))
         return refused | ({"pressure": reason} if reason else {})
+
+    def _read_the_counters(self, now: float) -> None:
+        falls, self._read_at = self._planner.context.probing.latest.cache_falls, now
+        if now - self._falls_at > POLICY.lag:
+            falls, self._falls_at = self._falls.count(), now
+            self._disks.follow(self._places())
+        self._planner.read(now, Reading(self._disks.bytes_read(), falls))
 
     def _tell(self, news: Update) -> None:
         planner = self._planner
