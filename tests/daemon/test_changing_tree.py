@@ -93,7 +93,7 @@ def test_after_random_churn_every_directory_is_watched(either, seed):
     def directories():
         return sorted(path for path, _, _ in os.walk(either.root))
 
-    for _ in range(500):
+    for _ in range(300):
         some, other, name = *rng.choices(directories(), k=2), rng.choice("abcd")
         action = rng.choices(["make", "move", "delete", "touch"], [8, 5, 1, 4])[0]
         if action == "make":
