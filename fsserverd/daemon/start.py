@@ -21,6 +21,7 @@ from fsserverd.daemon.service import installed
 from fsserverd.daemon.setup import Setup
 from fsserverd.daemon.state import statedir
 from fsserverd.daemon.state.store import Store
+from fsserverd.linux import memory
 from fsserverd.serving.trees import make_tree
 
 PATIENCE = 3.0
@@ -39,6 +40,7 @@ class Beginning(NamedTuple):
 
 def begin(settings: Settings, is_urgent: Callable[[], bool]) -> Beginning:
     """`is_urgent` says whether a quantum simulation should be cut short."""
+    memory.give_back_large_blocks()
     stamp, tree = installed.stamp(), make_tree(settings, is_urgent)
     directory_fd, store, inbox = statedir.claim(settings.state_dir), Store(settings.state_dir), Inbox()
     saved = store.load()

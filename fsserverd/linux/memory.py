@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from fsserverd.linux import libc
+
 # cgroup v2 and v1: the controller's name, the mount, the limits, the usage, and the prefix in memory.stat.
 _HIERARCHIES = (
     ("", "sys/fs/cgroup", ("memory.max", "memory.high"), "memory.current", ""),
@@ -16,6 +18,7 @@ _CACHE = re.compile(rb"(?m)^(?:nr_inactive_file|nr_active_file) (\d+)")
 _DROPS = re.compile(rb"(?m)^drop_pagecache (\d+)")
 _STALLS = re.compile(r"full avg10=([\d.]+)")
 VMSTAT = "/proc/vmstat"
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _LARGE_BLOCK = -1, -3, 1 << 20
 
 
 class _Limit(NamedTuple):
@@ -23,6 +26,13 @@ class _Limit(NamedTuple):
     bytes: int
     used: int
     """Apart from file cache."""
+
+
+def give_back_large_blocks() -> None:
+    """glibc keeps ever larger freed blocks for reuse, so one large save would grow the process for good."""
+    with contextlib.suppress(OSError):
+        for setting in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):
+            libc.function("mallopt", libc.INT, libc.INT)(setting, _LARGE_BLOCK)
 
 
 def read(path: Path) -> str:
