@@ -35,6 +35,8 @@ PATIENCE = 30
 KIB = 1024
 SBIN = {"PATH": "/usr/sbin:/sbin"}
 REST = POLICY.gap + 0.3
+QUIET_LOOP = "loop,noatime,noinit_itable,no_prefetch_block_bitmaps"
+"""Otherwise ext4 reads the disk for itself, at a random moment in the first seconds after mounting."""
 
 needs_root = pytest.mark.skipif(not IS_ROOT, reason="it needs root")
 needs_bindfs = pytest.mark.skipif(not (IS_ROOT and shutil.which("bindfs")), reason="it needs root and bindfs")
@@ -355,7 +357,7 @@ class Box:
         """Put the root on a disk that nothing else reads. Only root can."""
         image = self.path / "image"
         assert run(["mkfs.ext4", "-q", "-E", "root_owner", image, "64M"], env=SBIN).returncode == 0
-        self.mount(self.root, "-o", "loop,noatime", image)
+        self.mount(self.root, "-o", QUIET_LOOP, image)
         with as_root():
             (self.root / "lost+found").rmdir()
 

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from fsserverd.watch.scan import Scan
-from tests.harness import REST, as_root, make_files, perform, read, run, spawn, until
+from tests.harness import QUIET_LOOP, REST, as_root, make_files, perform, read, run, spawn, until
 
 
 def holding_the_scan(box):
@@ -106,7 +106,7 @@ def test_a_cold_scan_stands_aside_only_while_others_read_the_disk(quiet, busy):
     (large,) = make_files(quiet.root, size=1 << 20)
     assert quiet.unmount(quiet.root) == 0
     with as_root():
-        assert run(["mount", "-o", "loop,noatime", quiet.path / "image", quiet.root]).returncode == 0
+        assert run(["mount", "-o", QUIET_LOOP, quiet.path / "image", quiet.root]).returncode == 0
     if busy:
         reading = f'exec 3<"{large}"; while :; do dd if=/dev/fd/3 of=/dev/null iflag=direct bs=4k; done'
         quiet.reap(spawn(["sh", "-c", reading], stderr=subprocess.DEVNULL))
