@@ -5,10 +5,12 @@ import os
 import re
 import shutil
 import signal
+import time
 from pathlib import Path
 
 import pytest
 
+from fsserverd.cache.policy import POLICY
 from tests.harness import (
     KIB,
     SBIN,
@@ -71,8 +73,11 @@ def fuse(quiet):
 
 
 @needs_bindfs
-def test_a_mount_that_hangs_is_named_and_the_rest_of_a_command_is_loaded(quiet, fuse):
-    (point, tell_server), local = fuse, make_files(quiet.root / "a", 12)
+@pytest.mark.parametrize("found_by", ["loader", "watcher"])
+def test_a_mount_that_hangs_is_named_and_the_rest_of_a_command_is_loaded(quiet, fuse, found_by):
+    """Any new mount makes the watcher look at this one. It then hears of the open too late for a race, and
+    only a fill can load the rest. That takes a run that is at home in the directory."""
+    (point, tell_server), local = fuse, make_files(quiet.root / "a", 16)
     pages, remote = quiet.evicted(local), sorted((point / "b").iterdir())
     daemon = quiet.start()
     perform(daemon, [*local[:2], *remote, *local[2:]], times=2)
@@ -80,9 +85,14 @@ def test_a_mount_that_hangs_is_named_and_the_rest_of_a_command_is_loaded(quiet, 
     tell_server(signal.SIGSTOP)
     pages.evict()
     daemon.ask("resume")
+    if found_by == "watcher":
+        (other := quiet.path / "other").mkdir()
+        time.sleep(POLICY.gap)
+        quiet.mount(other, "-t", "tmpfs", "none")
+        time.sleep(POLICY.gap)
     read(local[0])
     assert str(point) in daemon.warns("mount is not answering")
-    until(lambda: pages.loaded() == set(local) or perform(daemon, local[:1]))
+    until(lambda: pages.loaded() == set(local))
     tell_server(signal.SIGCONT)
     daemon.sees(remote[0])
     daemon.recovers()
