@@ -10,6 +10,8 @@ ten minutes to reach its cap, so a much shorter run fails for that alone.
 """
 
 import contextlib
+import difflib
+import itertools
 import json
 import os
 import random
@@ -66,7 +68,12 @@ def matches_the_disk(running, everyone, root):
     logs = sorted(running.state_dir.glob("events.jsonl*"), reverse=True)[-2:]
     lines = [line for log in logs for line in log.read_text().splitlines()][-2 * len(expected) :]
     heard = [event["node"] for event in map(json.loads, lines) if event["event"] == "request"]
-    return heard[-len(expected) :] == expected and running.ask("status")["directories"] == len(expected)
+    status = running.ask("status")
+    if heard[-len(expected) :] == expected and status["directories"] == len(expected):
+        return True
+    print(f"{len(expected)} directories are there, and the status is {status}")
+    print(*itertools.islice(difflib.unified_diff(expected, heard[-len(expected) :], n=1), 40), sep="\n")
+    return False
 
 
 def own_mb(pid):
