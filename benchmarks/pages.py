@@ -283,7 +283,7 @@ def costs():
         ],
         [
             "{minutes:.0f} minutes of churn: {operations:,} operations and {kills} kills".format_map(soak),
-            f"The watched tree and the state {'stayed' if sound else 'did NOT stay'} right. "
+            f"The checks of the watched tree and the state {'passed' if sound else 'did not all pass'}. "
             f"Memory peaked at {peak:.0f} MB, and rose by {growth:.0%} in the second half",
             "soak",
         ],
