@@ -70,7 +70,7 @@ class CacheWorker:
         self._pool = Pool(loader, self._pins, lambda result: self._calls.put(lambda: self._done(result)))
         self._thrift = Thrift()
         self._waiting_for_quiet: list[Future[None]] = []
-        self._paused = self._closing = False
+        self._closing = False
         self._thread = threading.Thread(target=self._run, name="cache", daemon=True)
         self._thread.start()
 
@@ -119,7 +119,7 @@ class CacheWorker:
         return quiet
 
     def resume(self) -> None:
-        self._calls.put(lambda: setattr(self, "_paused", False))
+        self._calls.put(self._planner.resume)
 
     def stop(self, timeout: float) -> None:
         self._calls.put(self._close)
@@ -132,7 +132,7 @@ class CacheWorker:
     def _offer(self, call: Callable[[], object]) -> None:
         """What is dropped here is made good by the next look, or the next run of the command."""
         if self._calls.qsize() < POLICY.table:
-            self._calls.put(lambda: self._paused or call())
+            self._calls.put(lambda: self._planner.is_paused or call())
 
     # On the cache's thread.
 
@@ -211,7 +211,7 @@ class CacheWorker:
             entries += (paths.join(*access) for access in news.opens)
             planner.opened(news.at, entries, late=time.monotonic() - news.at)
             self._disks.opened_in(directory for directory, _ in news.opens)
-        if news.written is None or (news.written and not self._paused):
+        if news.written is None or (news.written and not planner.is_paused):
             planner.written(news.at, news.written)
         elif news.written:
             planner.context.pins.release(news.written)
@@ -223,10 +223,9 @@ class CacheWorker:
         self._planner.done(time.monotonic(), result)
 
     def _pause(self, quiet: Future[None]) -> None:
-        self._paused = True
         self._planner.pause()
         self._waiting_for_quiet.append(quiet)
 
     def _close(self) -> None:
         self._planner.close()
-        self._paused = self._closing = True
+        self._closing = True

@@ -22,6 +22,8 @@ RULES = {
     "a save is an arrival": ("plan/planner.py", "for path in files or ():", "for path in ():"),
     "a command's start is an arrival": ("plan/planner.py", "self._hear(look.at,", "print(look.at,"),
     "the start is an arrival": ("plan/planner.py", "self._filling.owe(now - POLICY.gap,", "print(now,"),
+    "a pause locks nothing": ("plan/planner.py", "not (self.is_paused or ", "not (False or "),
+    "a pause looks for no file": ("plan/planner.py", "None if self.is_paused", "None if False"),
     "a fill needs a reason": ("plan/filling.py", "visit.looked != probing.latest and ", ""),
     "a reason may come late": ("plan/filling.py", "max(due_at, visit.last_news + POLICY.pause)", "due_at"),
     "a cold place speaks for others": ("plan/filling.py", "self.owe(now, ELSEWHERE)", "pass"),

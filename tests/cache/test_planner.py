@@ -9,6 +9,7 @@ import pytest
 
 from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
+from fsserverd.cache.jobs import Load
 from fsserverd.cache.policy import POLICY
 from tests.cache import break_rules
 from tests.cache.machine import MIB, TOP, Machine, pages_of
@@ -83,6 +84,39 @@ def test_it_keeps_within_the_budget_and_the_roots_and_comes_to_rest(seed, pin):
     machine.disk_read += MIB
     machine.wait(86400)
     assert len(machine.opened_by_daemon) == opened
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nothing_is_locked_during_a_pause_and_locking_goes_on_after_it(seed):
+    machine = Machine(pin=True, seed=seed)
+    _, command = machine.project("a")
+    machine.run(command, "make", "a", rest=0)
+    machine.planner.pause()
+    machine.evict()
+    machine.wait(60)
+    assert (machine.planner.is_idle, machine.locked, machine.resident()) == (True, 0, set())
+    machine.planner.resume()
+    machine.wait(60)
+    assert machine.resident() >= set(command)
+
+
+def test_a_load_that_misses_a_file_as_a_pause_begins_leads_to_no_other():
+    machine = Machine(latency=0.5)
+    readme, command = machine.project("a", files=100)
+    machine.run(command, "make", "a", rest=60)
+    for path in command[::2]:
+        del machine.sizes[path]
+    machine.drop_caches()
+    machine.open(*readme)
+    while not any(isinstance(job, Load) for _, job in machine.out):
+        machine.wait(0.01)
+    machine.planner.pause()
+    machine.wait(0.6)
+    opened = len(machine.opened_by_daemon)
+    machine.wait(60)
+    machine.planner.resume()
+    machine.wait(60)
+    assert 0 < len(machine.opened_by_daemon) == opened < len(command)
 
 
 @pytest.mark.parametrize("seed", range(5))

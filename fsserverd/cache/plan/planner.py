@@ -53,7 +53,7 @@ class Planner:
         self._filling = Filling(context, self.projects.around)
         self._mending, self.news = Mending(history), News()
         self._asked_by: dict[Job, Race | Fill | None] = {}
-        self._may_guess = True
+        self._may_guess, self.is_paused = True, False
         self._now = self._waited_at = -math.inf
         self._late = 0.0
         """News that would keep a command going may be as late as the last was."""
@@ -153,10 +153,16 @@ class Planner:
         self._mending.tree_changed(now, removed, added)
 
     def pause(self) -> None:
-        """Learn what there is to learn, and load nothing more until there is news."""
+        """Learn what there is to learn, and load nothing more. What is locked stays so."""
+        self.is_paused = True
         for race in list(self.races.values()):
             self._end(race)
         self._filling.call_off()
+        self._mending.call_off()
+
+    def resume(self) -> None:
+        """No fill follows, even if a load that was out when the pause began has asked for one."""
+        self.is_paused = False
         self._mending.call_off()
 
     def close(self) -> None:
@@ -233,10 +239,10 @@ class Planner:
     def _next_chore(self, now: float) -> tuple[Job, None] | None:
         if self.holding.is_stale and not self.review.busy:
             self.holding.arrange()
-        may_lock = not self.is_giving_way()
+        may_lock = not (self.is_paused or self.is_giving_way())
         job = (
             self.review.next_job()
-            or self._mending.next_job(now)
+            or (None if self.is_paused else self._mending.next_job(now))
             or self.context.pins.next_job(may_lock=may_lock)
         )
         return (job, None) if job else None
