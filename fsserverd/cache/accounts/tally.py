@@ -17,7 +17,7 @@ from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Fetched
 from fsserverd.records.status import LoadFigures
 
-WAITED = 0.72
+WAITED = 0.65
 """That share. The `machine` benchmark chose it, so that the estimate errs a little low in total."""
 MAX_UNUSED = 32_768
 """Safety cap on memory. A file that is opened after so many later loads no longer counts as used."""
