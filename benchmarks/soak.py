@@ -56,6 +56,13 @@ def churn(rng, root, outside, known):
         os.rename(some, outside) if action == "leave" else shutil.rmtree(some)
 
 
+def catch_up(running):
+    """The churn can outrun a daemon, which then has directories left to look at."""
+    deadline = time.monotonic() + 60
+    while running.ask("status")["scan"] and time.monotonic() < deadline:
+        time.sleep(0.5)
+
+
 def matches_the_disk(running, everyone, root):
     """A file made in each directory is heard under its true path, and nothing else is watched."""
     for each in everyone:  # or this one would hear the others' prefetching too
@@ -71,7 +78,7 @@ def matches_the_disk(running, everyone, root):
     status = running.ask("status")
     if heard[-len(expected) :] == expected and status["directories"] == len(expected):
         return True
-    print(f"{len(expected)} directories are there, and the status is {status}")
+    print(f"{len(expected)} directories are there, and {status['directories']} are watched")
     print(*itertools.islice(difflib.unified_diff(expected, heard[-len(expected) :], n=1), 40), sep="\n")
     return False
 
@@ -114,6 +121,8 @@ def main():
                         kills + 1,
                     )
         time.sleep(2)
+        for each in running.values():
+            catch_up(each)
         arms = {
             arm: {"matches_the_disk": matches_the_disk(each, running.values(), root)}
             for arm, each in running.items()
