@@ -130,6 +130,22 @@ def test_forget_says_when_nothing_matched(box):
     assert "nothing matched" not in cli("forget", files[0], "--state-dir", box.state).stderr
 
 
+def test_forgetting_a_typo_in_a_project_leaves_its_commands_their_names(box):
+    make_project(app := box.root / "app")
+    daemon = box.start()
+    teach(daemon, app, make_files(app / "lib", 12))
+    daemon.stop()
+    before = (log := box.state / "events.jsonl").read_text()
+    assert "sh check.sh" in before
+    assert "nothing matched" in daemon.cli("forget", app / "typo").stderr
+    assert log.read_text() == before
+
+    # The log has no files' names, so the script may have been in any directory that was used.
+    (box.state / "state.db").unlink()
+    daemon.cli("forget", app / "lib")
+    assert "check.sh" not in log.read_text()
+
+
 def test_settings_may_have_home_and_any_case(box):
     (file := box.path / "c.toml").write_text(
         'roots = ["$HOME/a", "${HOME}", "$HOMELY"]\nmode = "PREFETCH"\npolicy = "Lazy-DC"\n'

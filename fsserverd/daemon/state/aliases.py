@@ -31,6 +31,8 @@ class Aliases(NamedTuple):
     in_the_log: set[str]
     in_history: set[str]
     """Without the old paths that now belong to something else."""
+    was_used: bool
+    """Whether the log or history has anything at or under one of them."""
 
 
 def of(path: str, logs: Sequence[Path], sizes: Mapping[str, int]) -> Aliases:
@@ -40,7 +42,8 @@ def of(path: str, logs: Sequence[Path], sizes: Mapping[str, int]) -> Aliases:
     now = {path} if files.exists(path) else _later({path}, renames)
     unseen = {old for each in now for old in _moved_unseen(each, remembered, sizes)}
     every = _earlier(now | unseen, renames)
-    return Aliases(every, now | {each for each in every if not files.exists(each)})
+    was_used = any(not every.isdisjoint(paths.ancestors(each)) for each in remembered)
+    return Aliases(every, now | {each for each in every if not files.exists(each)}, was_used)
 
 
 def _read(logs: Sequence[Path]) -> tuple[_Renames, set[str]]:

@@ -35,7 +35,7 @@ class Forgotten(NamedTuple):
     """The other paths that it, or something in it, has had."""
 
 
-def without(saved: Saved, path: str) -> Saved:
+def without(saved: Saved, path: str, was_used: bool) -> Saved:
     def kept(each: str) -> bool:
         return not paths.within(each, path)
 
@@ -47,7 +47,7 @@ def without(saved: Saved, path: str) -> Saved:
         engine = restore(placement)
         engine.remove(path)
         placement = snapshot(engine)
-    benefit = saved.benefit and _benefit_without(saved.benefit, path)
+    benefit = saved.benefit and _benefit_without(saved.benefit, path, was_used)
     return Saved(placement, Memory(runs, extents), benefit, tuple(filter(kept, saved.toolchains)))
 
 
@@ -61,9 +61,9 @@ def _unnamed(run: Run, path: str) -> Run:
     return run
 
 
-def _benefit_without(benefit: Benefit, path: str) -> Benefit:
+def _benefit_without(benefit: Benefit, path: str, was_used: bool) -> Benefit:
     recent = (
-        command._replace(name=name_without(command.name, command.directory, path))
+        command._replace(name=name_without(command.name, command.directory, path, was_used))
         for command in benefit.recent
         if not paths.within(command.directory, path)
     )
@@ -77,10 +77,10 @@ def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Save
     found = sorted([*directory.glob(f"{LOG_NAME}*"), *directory.glob(f"{FILE_NAME}.corrupt-*")], reverse=True)
     logs = [file for file in found if _OUR_LOG.fullmatch(file.name) and not file.is_symlink()]
     try:
-        hidden, in_history = aliases.of(path, logs, before)
+        hidden, in_history, was_used = aliases.of(path, logs, before)
         names = {run.name for run in saved.memory.runs}
         for each in (outermost := _outermost(in_history)):
-            saved = without(saved, each)
+            saved = without(saved, each, was_used)
         names -= {"", *(run.name for run in saved.memory.runs)}
         if benefit := saved.benefit:
             recent = (
@@ -89,7 +89,7 @@ def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Save
             saved = saved._replace(benefit=benefit._replace(recent=tuple(recent)))
         store.overwrite(saved)
         _forget_roots(directory, hidden)
-        redaction = Redaction(hidden, names)
+        redaction = Redaction(hidden, names, was_used)
         for file in logs:
             redaction.rewrite(file)
         files.sync_directory(directory)

@@ -25,17 +25,18 @@ def mentions(name: str, path: str) -> bool:
     return bool({last, last.partition(".")[0]} & set(re.findall(r"[^ /]+", name)))
 
 
-def name_without(name: str, directory: str, path: str) -> str:
-    """A command's name can come from its directory, from what is in it, and from a script anywhere."""
+def name_without(name: str, directory: str, path: str, was_used: bool) -> str:
+    """A command's name can come from its directory, from what was used in it, and from a script anywhere."""
     if paths.within(directory, path):
         return FORGOTTEN
-    return label(directory) if paths.within(path, directory) or mentions(name, path) else name
+    may_hold_the_script = was_used and paths.within(path, directory)
+    return label(directory) if may_hold_the_script or mentions(name, path) else name
 
 
 class Redaction:
-    def __init__(self, hidden: set[str], names: Collection[str] = ()) -> None:
+    def __init__(self, hidden: set[str], names: Collection[str], was_used: bool) -> None:
         """`names` are those of commands that history has just forgotten."""
-        self._names = names
+        self._names, self._was_used = names, was_used
         self._key, self._paths = os.urandom(16), hidden
         self._last_names = [json.dumps(paths.split(each)[1])[1:-1].encode() for each in self._paths]
         self._spellings = {text for each in self._paths for text in (each, printable(each), repr(each)[1:-1])}
@@ -78,7 +79,7 @@ class Redaction:
         match event:
             case {"event": "command", "name": str(name), "directory": str(directory)}:
                 for each in self._paths:
-                    name = name_without(name, directory, each)
+                    name = name_without(name, directory, each, self._was_used)
                 event = event | {"name": FORGOTTEN if name in self._names else name}
         return self._hidden(event)
 
