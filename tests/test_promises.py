@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.harness import cli_json, make_files, perform, read, run, until
+from tests.harness import check, cli_json, make_files, make_project, perform, read, run, teach, until
 from tests.promises import PROMISED, holds, holds_fields
 
 API = """
@@ -102,6 +102,25 @@ def test_the_daemons_answers_and_its_log(box):
 
     lines = (box.state / "events.jsonl").read_text().replace('"total_cost": 3', '"total_cost": 4')
     holds_fields("analyze a log", cli_json("analyze", "-", stdin=f"{lines}junk\n".encode()))
+
+
+def test_what_is_said_of_a_named_command_and_its_toolchain(box):
+    make_project(app := box.root / "app")
+    files = [*make_files(app / "lib", 12), *make_files(box.path / "sdk/lib", 2)]
+    daemon = box.start("--toolchain", "none", "--toolchain", box.path / "sdk")
+    daemon.until(lambda status: not status["toolchains_scanning"])
+
+    def answer(*words):
+        return cli_json(*words, "--state-dir", box.state)
+
+    teach(daemon, app, files)
+    check(app, files)
+    until(lambda: daemon.history() and daemon.events("command"))
+    holds_fields("status with a command", {key: answer("status")[key] for key in ("benefit", "toolchains")})
+    holds_fields("explain a toolchain", answer("explain", files[-1]), answer("explain", app, "--files"))
+    holds_fields("history", answer("history"))
+    holds_fields("warm", answer("warm", app))
+    holds_fields("warm --save", answer("warm", app, "--save", box.path / "set.json"))
 
 
 def test_what_replay_and_analyze_say_of_a_trace(box):
