@@ -5,23 +5,24 @@ import getopt
 import os
 from typing import Any
 
-from fsserverd.config import settings
+from fsserverd.base.imports import as_if_missing
+from fsserverd.config.sources import NAMES
 from fsserverd.linux.priority import lower_priority
 
 
 def flags_in(arguments: list[str]) -> dict[str, Any] | None:
     """None unless they are plain, which leaves help and complaints to typer."""
-    names = {f"--{name.replace('_', '-')}": name for name in (*settings.NAMES, "config")}
+    names = {f"--{name.replace('_', '-')}": name for name in (*NAMES, "config")}
     names |= {"-k": "k", "--toolchain": "toolchains"}
     del names["--roots"], names["--quantum-audit"]
     try:
-        pairs, roots = getopt.gnu_getopt(arguments, "k:", [f"{flag[2:]}=" for flag in names if flag != "-k"])
+        pairs, words = getopt.gnu_getopt(arguments, "k:", [f"{flag[2:]}=" for flag in names if flag != "-k"])
     except getopt.GetoptError:
         return None
     spelt_out = {word.partition("=")[0] for word in arguments} | {"-k"}
-    if any(flag not in spelt_out for flag, _ in pairs) or any(root.startswith("-") for root in roots):
+    if any(flag not in spelt_out for flag, _ in pairs) or any(word.startswith("-") for word in words):
         return None
-    flags: dict[str, Any] = {"roots": roots, "exclude": [], "toolchains": [], "config": None}
+    flags: dict[str, Any] = {"roots": words, "exclude": [], "toolchains": [], "config": None}
     for flag, value in pairs:
         before = flags.get(name := names[flag])
         flags[name] = [*before, value] if isinstance(before, list) else value
@@ -30,6 +31,9 @@ def flags_in(arguments: list[str]) -> dict[str, Any] | None:
 
 def run(flags: dict[str, Any]) -> None:
     lower_priority()
+    # pydantic-settings imports asyncio, which imports OpenSSL if it can, for features that we do not use.
+    with as_if_missing("ssl"):
+        from fsserverd.config import roots, settings
     from fsserverd.daemon import start
 
     home = os.readlink("/proc/self/cwd")
@@ -39,11 +43,11 @@ def run(flags: dict[str, Any]) -> None:
         with contextlib.suppress(OSError):
             os.chdir(home)
         try:
-            loaded = settings.with_roots(settings.load(**flags))
+            loaded = roots.with_roots(settings.load(**flags))
         finally:
             os.chdir("/")
         # A service manager starts us at boot, maybe before a disk, and nobody is there to read an error.
-        settings.require_roots(loaded, may_be_missing="NOTIFY_SOCKET" in os.environ)
+        roots.require_roots(loaded, may_be_missing="NOTIFY_SOCKET" in os.environ)
         return loaded.settings
 
     start.run(load)

@@ -1,23 +1,22 @@
-"""Reading one setting's value, as TOML, a variable or a flag gives it. Each reader raises `BadValueError`.
+"""The spellings of a value that pydantic does not know: sizes, paths, patterns and lists of them.
 
-A validation library would do, but the best known takes 120 modules, which a cold start must read.
+Each reader takes what TOML, a variable or a flag gives, and raises `BadValueError`.
 """
 
 import json
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from fsserverd.base.text import parse_size
 from fsserverd.config import locations
 from fsserverd.config.gitignore import Patterns
+from fsserverd.config.toolchains import AUTOMATIC, NONE
 from fsserverd.errors import BadValueError
 
 T = TypeVar("T")
 
 _ABSURD = 1e100
-_YES, _NO = ("1", "1.0", "true", "t", "yes", "y", "on"), ("0", "0.0", "false", "f", "no", "n", "off")
 
 
 class BadItemError(BadValueError):
@@ -28,60 +27,34 @@ class BadItemError(BadValueError):
         self.item = item
 
 
-def _number(value: object) -> float:
+def number(value: object) -> float:
+    """Anything that Python reads as one, such as `1e3`. A whole number comes back as an `int`."""
     if isinstance(value, str | int | float) and not isinstance(value, bool):
         for kind in (int, float) if isinstance(value, str) else (type(value),):
             try:
-                number: float = kind(value)
+                found: float = kind(value)
             except ValueError:
                 continue
-            if abs(number) > _ABSURD:
+            if abs(found) > _ABSURD:
                 raise BadValueError("is too large", "give a smaller number")
-            return number
+            return int(found) if found % 1 == 0 else found
     raise BadValueError("should be a number")
 
 
-def count(least: int = 0, most: float = math.inf) -> Callable[[object], int]:
-    def read(value: object) -> int:
-        if (number := _number(value)) % 1 != 0:
-            raise BadValueError("should be a whole number")
-        if number < least:
-            raise BadValueError(f"should be greater than or equal to {least}")
-        if number > most:
-            raise BadValueError(f"should be less than or equal to {most}")
-        return int(number)
-
-    return read
-
-
-def chance(value: object) -> float:
-    if not (number := _number(value)) < 0.5:
-        raise BadValueError("should be less than 0.5")
-    if number < 1e-15:
-        raise BadValueError("should be greater than or equal to 1e-15")
-    return number
-
-
-def size(value: object) -> int:
-    number = parse_size(value) if isinstance(value, str) else _number(value)
-    if number < 4096:
+def size(value: object) -> float:
+    found = parse_size(value) if isinstance(value, str) else number(value)
+    if found < 4096:
         raise BadValueError("is less than one 4 KiB page", "give it a unit, as in 512M")
-    return count()(number)
+    return found
 
 
-def switch(value: object) -> bool:
-    if (word := str(value).lower()) not in _YES + _NO:
-        raise BadValueError("should be true or false")
-    return word in _YES
+def word(value: object) -> str:
+    """A choice, in any case. pydantic cannot take text that is not UTF-8, and no choice is."""
+    return str(value).lower().encode(errors="replace").decode()
 
 
-def one_of(choices: Sequence[str]) -> Callable[[object], object]:
-    def read(value: object) -> object:
-        if (word := str(value).lower()) not in choices:
-            raise BadValueError(f"should be {', '.join(map(repr, choices[:-1]))} or {choices[-1]!r}")
-        return word
-
-    return read
+def switch(value: object) -> str:
+    return {"0.0": "0", "1.0": "1"}.get(found := word(value), found)
 
 
 def path(value: object) -> Path:
@@ -90,7 +63,7 @@ def path(value: object) -> Path:
     return locations.absolute(value)
 
 
-def pattern(value: object) -> str:
+def _pattern(value: object) -> str:
     if not isinstance(value, str):
         raise BadValueError("should be text", "put it in quotes")
     try:
@@ -100,7 +73,11 @@ def pattern(value: object) -> str:
     return value
 
 
-def list_of(read_item: Callable[[object], T]) -> Callable[[object], tuple[T, ...]]:
+def _toolchain(value: object) -> str:
+    return found if (found := word(value)) in (AUTOMATIC, NONE) else str(path(value))
+
+
+def _list_of(read_item: Callable[[object], T]) -> Callable[[object], tuple[Any, ...]]:
     """One string stands for a list: a JSON one, or items between colons."""
 
     def read_one(item: object) -> T:
@@ -125,3 +102,6 @@ def _split(text: str) -> object:
         return json.loads(text)
     except (ValueError, RecursionError):
         raise BadValueError("is not a JSON list", 'write ["a", "b"] or a:b') from None
+
+
+roots, patterns, toolchains = _list_of(path), _list_of(_pattern), _list_of(_toolchain)

@@ -5,13 +5,13 @@ first, with only what it needs. The log, the control socket and the watcher of t
 wait a little if a command is waiting on the disk.
 """
 
-import contextlib
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
+from fsserverd.base.imports import as_if_missing
 from fsserverd.cache.accounts.benefit import Benefit
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.config.settings import Settings
@@ -60,24 +60,13 @@ def begin(settings: Settings, is_urgent: Callable[[], bool]) -> Beginning:
     )
 
 
-@contextlib.contextmanager
-def _as_if_missing(*modules: str) -> Iterator[None]:
-    hidden = [name for name in modules if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    try:
-        yield
-    finally:
-        for name in hidden:
-            del sys.modules[name]
-
-
 def run(load_settings: Callable[[], Settings]) -> None:
     daemon = None
     beginning = begin(load_settings(), lambda: daemon is not None and daemon.is_urgent())
     if cache := beginning.opening.cache:
         cache.wait_while_a_command_is_cold(PATIENCE)
-    # structlog and asyncio import these if they can, for features that we do not use: 80 modules and OpenSSL.
-    with _as_if_missing("rich", "ssl"):
+    # structlog imports rich if it can, for features that we do not use: 80 modules.
+    with as_if_missing("rich"):
         from fsserverd.daemon.loop import Daemon
 
     daemon = Daemon(beginning, load_settings)

@@ -2,13 +2,12 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from fsserverd.base import paths
 from fsserverd.cache.history.runs import is_listing
-from fsserverd.config import last_roots, settings
+from fsserverd.config import last_roots, quick
 from fsserverd.config.scope import Scope
 from fsserverd.config.toolchains import Toolchains
 from fsserverd.daemon.control import client
@@ -21,7 +20,7 @@ class Rules:
 
     def __init__(self, top: str, state_dir: Path, config: str | None) -> None:
         """`top` is the path that the person named."""
-        self.top, self._state_dir, self._chosen = top, state_dir, settings.load(config).settings
+        self.top, self._state_dir, self._chosen = top, state_dir, quick.load(config)
         roots, self.exclude = [*map(str, self._chosen.roots)], self._chosen.exclude
         with contextlib.suppress(FsserverdError):
             roots += last_roots.read(state_dir)
@@ -35,7 +34,7 @@ class Rules:
     def toolchains(self) -> Toolchains:
         from fsserverd.tools.toolchains import of_this_machine
 
-        return of_this_machine(replace(self._chosen, exclude=self.exclude), self._state_dir)
+        return of_this_machine(self._chosen.toolchains, self.exclude, self._state_dir)
 
     def is_private(self, entry: str) -> bool:
         """Whether a file or a listing is a secret or is excluded, though a command may name it."""

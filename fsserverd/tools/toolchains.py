@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from fsserverd.config import settings
 from fsserverd.config.scope import Scope
 from fsserverd.config.toolchains import Toolchains
 from fsserverd.daemon.control import client
@@ -11,7 +10,7 @@ from fsserverd.errors import FsserverdError
 
 
 def of_this_machine(
-    chosen: settings.Settings, state_dir: Path, roots: Sequence[str | Path] = ()
+    setting: Sequence[str], exclude: Sequence[str], state_dir: Path, roots: Sequence[str | Path] = ()
 ) -> Toolchains:
     """Those that the settings give, and those that a daemon has here, or has found."""
     from fsserverd.daemon.state.store import Store
@@ -20,7 +19,7 @@ def of_this_machine(
         more = [each["path"] for each in client.status(state_dir).get("toolchains", ())]
     except FsserverdError:
         more = []
-    scope = Scope(roots, chosen.exclude, state_dir)
-    toolchains = Toolchains(scope, [*chosen.toolchains, *more], Store(state_dir).peek().toolchains)
+    scope = Scope(roots, exclude, state_dir)
+    toolchains = Toolchains(scope, [*setting, *more], Store(state_dir).peek().toolchains)
     toolchains.look_around()
     return toolchains

@@ -16,7 +16,18 @@ from rich.cells import cell_len
 from fsserverd import __version__
 from fsserverd.cli.app import COMMANDS
 from fsserverd.views import top
-from tests.harness import COMMAND, cli, make_files, read, refusal, run, skip_unless_ordinary, spawn, until
+from tests.harness import (
+    COMMAND,
+    cli,
+    make_files,
+    read,
+    refusal,
+    run,
+    skip_unless_ordinary,
+    spawn,
+    until,
+    write_a_set,
+)
 from tests.known import trace_file
 from tests.promises import holds_fields
 
@@ -77,15 +88,15 @@ def test_no_color(box, no_colour, escapes):
     assert (b"\x1b" in terminal.seen) == escapes
 
 
-@pytest.mark.parametrize("options", [["--json"], []])
-def test_status_imports_nothing_heavy(box, options):
+@pytest.mark.parametrize("words", ["status --json", "status", "history", "warm . --from set.json"])
+def test_a_quick_command_imports_nothing_heavy(box, words):
     box.start()
-    done = run(
-        [sys.executable, "-X", "importtime", "-m", "fsserverd", "status", *options, "--state-dir", box.state]
-    )
+    write_a_set(box)
+    timed = [sys.executable, "-X", "importtime", "-m", "fsserverd"]
+    done = run([*timed, *words.split(), "--state-dir", box.state], cwd=box.path)
     imported = {line.rpartition("| ")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
     assert (done.returncode, "fsserverd" in imported) == (0, True)
-    assert not imported & {"numpy", "scipy", "watchdog", "qiskit", "structlog"}
+    assert not imported & {"numpy", "scipy", "watchdog", "qiskit", "structlog", "pydantic_settings"}
 
 
 def test_top_follows_the_daemon_through_a_resize_and_a_restart(box):

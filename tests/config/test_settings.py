@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from fsserverd.config import settings
+from fsserverd.config import quick, settings, sources
 from fsserverd.config.settings import Settings
 from fsserverd.errors import UsageError
 from tests.harness import cli, cli_json, refusal
@@ -21,7 +21,8 @@ def config(tmp_path):
 
 def test_the_example_shows_every_setting_at_its_default(config):
     config.write_text(re.sub(r"(?m)^# (?=\w+ = )", "", EXAMPLE.read_text()))
-    assert tomllib.loads(config.read_text()).keys() | {"budget", "quantum_seed"} == set(settings.NAMES)
+    assert tomllib.loads(config.read_text()).keys() | {"budget", "quantum_seed"} == set(sources.NAMES)
+    assert tuple(Settings.model_fields) == sources.NAMES
     assert settings.load(None).settings == Settings()
 
 
@@ -97,7 +98,7 @@ def test_every_spelling_that_was_ever_taken_still_is(name, spellings, value):
     assert {getattr(settings.load(None, **{name: each}).settings, name) for each in spellings} == {value}
 
 
-@pytest.mark.parametrize("name", settings.NAMES)
+@pytest.mark.parametrize("name", sources.NAMES)
 @pytest.mark.parametrize("value", [{"a": 1}, [[]], float("nan"), float("inf"), -1, 2.5])
 def test_no_setting_takes_a_value_of_the_wrong_kind(name, value):
     with pytest.raises(UsageError, match=f"setting {name} = "):
@@ -108,3 +109,29 @@ def test_no_setting_takes_a_value_of_the_wrong_kind(name, value):
 def test_the_default_budget_follows_the_memory(monkeypatch, mib, budget):
     monkeypatch.setattr(settings.memory, "total", lambda: mib << 20)
     assert settings.load(None).settings.budget == budget << 20
+
+
+@pytest.mark.parametrize(
+    ("text", "variables"),
+    [
+        ("", {}),
+        ('roots = "a:b"\nexclude = ["./x", "*.log"]\ntoolchains = ["NONE", "sdk"]', {}),
+        ('exclude = "./x"', {"FSSERVERD_EXCLUDE": "./y:z", "fsserverd_roots": '["~/a"]'}),
+        ('toolchains = "sdk"', {"FSSERVERD_TOOLCHAINS": ""}),
+        ("roots = [7]", {}),
+        ("exlude = []", {}),
+        ("", {"FSSERVERD_EXCLUDE": "\\"}),
+        ("", {"FSSERVERD_EXLUDE": "a"}),
+    ],
+)
+def test_quick_commands_read_their_settings_as_the_daemon_does(config, monkeypatch, text, variables):
+    def outcome(load):
+        try:
+            return [getattr(load(), name) for name in quick.PathSettings._fields]
+        except UsageError as error:
+            return str(error)
+
+    config.write_text(text)
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    assert outcome(lambda: quick.load(None)) == outcome(lambda: settings.load(None).settings)

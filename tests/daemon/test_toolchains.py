@@ -237,7 +237,9 @@ def test_the_systems_own_toolchain_is_watched_with_no_setting(box, monkeypatch):
 def test_the_cache_is_at_work_before_the_rest_of_the_daemon_is_read_from_the_disk(box):
     report = """
 import atexit, sys
-from fsserverd.daemon.caching import Caching
+from fsserverd.base.imports import as_if_missing
+with as_if_missing("ssl"):
+    from fsserverd.daemon.caching import Caching
 def note(*_):
     print(*sys.modules, flush=True)
 Caching.wait_while_a_command_is_cold = note

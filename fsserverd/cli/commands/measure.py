@@ -65,13 +65,14 @@ def command(
     """
     from fsserverd.cli import places
     from fsserverd.config import settings
+    from fsserverd.config.roots import require_roots
     from fsserverd.tools import measure
     from fsserverd.tools.rules import Rules
     from fsserverd.views import terminal
 
     root, words = _root_and_command(root, words or [])
     loaded = settings.load(config, roots=[root], k=k, budget=budget, state_dir=state_dir)
-    settings.require_roots(loaded)
+    require_roots(loaded)
     chosen = loaded.settings
     if chosen.lca == "quantum":
         raise UsageError("measure times the cache, not the simulator", "set FSSERVERD_LCA=lcp for it")

@@ -34,9 +34,10 @@ def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Confi
       fsserverd service install ~/src
     """
     from fsserverd.config import settings
+    from fsserverd.config.roots import require_roots, with_roots
 
-    loaded = settings.with_roots(settings.load(config, roots=roots, state_dir=state_dir))
-    settings.require_roots(loaded)
+    loaded = with_roots(settings.load(config, roots=roots, state_dir=state_dir))
+    require_roots(loaded)
     file = locations.chosen_config_file(config) or locations.default_config_file()
     # The service manager has its own environment, so whatever this shell's decided is spelt out.
     words = [*_this_program(), "run", *(["--config", str(file)] if file.exists() else [])]

@@ -3,7 +3,6 @@
 import os
 import shlex
 from collections.abc import Iterator
-from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from fsserverd.base.text import counted, format_size
 from fsserverd.cache.load.locking import memlock_cure, memlock_limit
 from fsserverd.config import settings
 from fsserverd.config.locations import default_state_dir, find_state_dir
+from fsserverd.config.roots import require_roots
 from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import confinement
@@ -37,11 +37,11 @@ def examine(config: str | None, **flags: Any) -> Iterator[Finding]:
             running["toolchains"] = status.get("settings", {}).get("toolchains") or None
             loaded = settings.load(config, **flags | running)
         if loaded.settings.roots:
-            settings.require_roots(loaded, may_be_missing=bool(status) and not flags.get("roots"))
+            require_roots(loaded, may_be_missing=bool(status) and not flags.get("roots"))
     except FsserverdError as error:
         yield of_error("settings", error)
     else:
-        yield from _machine(replace(loaded.settings, state_dir=state_dir), status)
+        yield from _machine(loaded.settings.model_copy(update={"state_dir": state_dir}), status)
         yield from _toolchains(loaded.settings, status)
         yield from _leases()
     yield from findings
@@ -97,7 +97,7 @@ def _toolchains(chosen: settings.Settings, status: Status | None) -> Iterator[Fi
                 yield Finding("toolchain", "note", f"{each['path']} is not all watched: {each['problem']}")
         return
     try:
-        toolchains = of_this_machine(chosen, chosen.state_dir, chosen.roots)
+        toolchains = of_this_machine(chosen.toolchains, chosen.exclude, chosen.state_dir, chosen.roots)
     except FsserverdError as error:
         yield of_error("toolchain", error)
         return
