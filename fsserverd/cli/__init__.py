@@ -8,6 +8,7 @@ import json
 import os
 import sys
 
+from fsserverd.base.imports import as_if_missing
 from fsserverd.base.text import printable
 from fsserverd.errors import FsserverdError, UsageError
 from fsserverd.linux import journald
@@ -67,6 +68,10 @@ def _without_typer(arguments: list[str]) -> bool:
 
     if arguments[:1] == ["run"]:
         from fsserverd.cli import running
+
+        # asyncio imports OpenSSL if it can, for features that we do not use.
+        with as_if_missing("ssl"):
+            import asyncio  # noqa: F401
 
         if (flags := running.flags_in(arguments[1:])) is not None:
             running.run(flags)

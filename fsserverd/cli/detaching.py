@@ -10,6 +10,7 @@ from fsserverd.base.text import printable
 from fsserverd.config import settings
 from fsserverd.daemon.control import client
 from fsserverd.errors import NoDaemonError
+from fsserverd.linux import descriptors
 
 PATIENCE = 10.0
 """Seconds for which the first scan is waited for. The daemon serves meanwhile."""
@@ -17,14 +18,16 @@ PATIENCE = 10.0
 
 def detach(flags: dict[str, Any]) -> None:
     """Returns only in the new process. The old one exits once that is serving, or as it did if it failed."""
-    state_dir, errors = settings.load(**flags).settings.state_dir, os.memfd_create("errors")
+    state_dir = settings.load(**flags).settings.state_dir
+    complaints, errors = os.pipe()
     if not (pid := os.fork()):
         os.setsid()
         nothing = os.open(os.devnull, os.O_RDWR)
         for number, fd in enumerate((nothing, nothing, errors)):
             os.dup2(fd, number)
-        os.closerange(3, os.sysconf("SC_OPEN_MAX"))
+        descriptors.close_all_from(3)
         return
+    os.close(errors)
     deadline = time.monotonic() + PATIENCE
     while not (ended := os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG)):
         with contextlib.suppress(NoDaemonError):
@@ -35,5 +38,5 @@ def detach(flags: dict[str, Any]) -> None:
                     print(printable(f"fsserverd: {line}"), file=sys.stderr)
                 sys.exit(0)
         time.sleep(0.05)
-    sys.stderr.buffer.write(os.pread(errors, 1 << 16, 0))
+    sys.stderr.buffer.write(os.read(complaints, 1 << 16))
     sys.exit(ended.si_status if ended.si_code == os.CLD_EXITED else 1)

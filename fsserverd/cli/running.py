@@ -5,7 +5,6 @@ import getopt
 import os
 from typing import Any
 
-from fsserverd.base.imports import as_if_missing
 from fsserverd.config.sources import NAMES
 from fsserverd.linux.priority import lower_priority
 
@@ -31,9 +30,7 @@ def flags_in(arguments: list[str]) -> dict[str, Any] | None:
 
 def run(flags: dict[str, Any]) -> None:
     lower_priority()
-    # pydantic-settings imports asyncio, which imports OpenSSL if it can, for features that we do not use.
-    with as_if_missing("ssl"):
-        from fsserverd.config import roots, settings
+    from fsserverd.config import roots, settings
     from fsserverd.daemon import start
 
     home = os.readlink("/proc/self/cwd")

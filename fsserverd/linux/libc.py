@@ -12,7 +12,7 @@ INT, UINT, LONG, U64 = ctypes.c_int, ctypes.c_uint, ctypes.c_long, ctypes.c_uint
 SIZE, POINTER, STRING = ctypes.c_size_t, ctypes.c_void_p, ctypes.c_char_p
 
 # Calls added since Linux 5.1 have the same number on every architecture that Python runs on.
-SYS_OPENAT2, SYS_CACHESTAT = 437, 451
+SYS_PIDFD_OPEN, SYS_OPENAT2, SYS_CACHESTAT = 434, 437, 451
 
 
 def has(name: str) -> bool:

@@ -87,9 +87,11 @@ def can_warm_and_forget(daemon: Status) -> bool:
 
 def stop(state_dir: Path) -> None:
     """Returns once the daemon has exited."""
+    from fsserverd.linux import descriptors
+
     with _connected(state_dir, PATIENT) as connection:
         try:
-            process = os.pidfd_open(peer_of(connection)[0])
+            process = descriptors.of_process(peer_of(connection)[0])
         except OSError:  # an old kernel, or another pid namespace: the reply comes last of all anyway
             _exchange(connection, {"command": "stop"})
             return

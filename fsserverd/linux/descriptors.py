@@ -1,0 +1,24 @@
+"""Calls on descriptors that `os` has, or does quickly, only if CPython was built against a recent libc.
+
+conda-forge's builds are not, whatever the kernel that they run on.
+"""
+
+import contextlib
+import os
+
+from fsserverd.linux import libc
+
+_pidfd_open = libc.function("syscall", libc.LONG, libc.LONG, libc.LONG)
+
+
+def of_process(pid: int) -> int:
+    """A descriptor that can be read once the process has exited."""
+    return _pidfd_open(libc.SYS_PIDFD_OPEN, pid, 0)
+
+
+def close_all_from(lowest: int) -> None:
+    """`os.closerange` may try every number up to the limit, and containers allow 2^30."""
+    for fd in map(int, os.listdir("/proc/self/fd")):
+        if fd >= lowest:
+            with contextlib.suppress(OSError):  # the listing's own has been closed already
+                os.close(fd)
