@@ -17,8 +17,8 @@ HERE = Path(__file__).parent
 RESULTS = HERE / "results"
 TRACES = HERE.parent / "tests/data/traces"
 IMAGES = HERE.parent / "docs/images"
-RELEASE = "0c59bec"
-"""Version 0.2."""
+RELEASE = "b377087"
+"""Version 0.3."""
 
 
 @contextlib.contextmanager

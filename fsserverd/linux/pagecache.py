@@ -10,6 +10,7 @@ import time
 
 from fsserverd.base.ranges import PAGE, READAHEAD, Ranges, below, joined, pieces, whole_pages
 from fsserverd.linux import files, hangs, libc, statfs
+from fsserverd.linux.disks import read_by_this_thread
 
 _MINCORE_SPAN, _READ_SIZE, _BLOCK = 1 << 30, 256 << 10, max(PAGE, 64 << 10)
 _ALMOST_A_DAY = 86_000
@@ -81,19 +82,20 @@ def resident_ranges(fd: int, offset: int, length: int) -> Ranges:
 
 
 def resident_by_reading(fd: int, size: int, known: Ranges, turn: int) -> Ranges:
-    """The resident parts of any readable file, to the nearest block, leaving out those that are `known`.
+    """The resident parts of any readable file on a disk, to the nearest block, apart from those `known`.
 
-    A read that is told not to wait fails on a page that is missing, but also starts reading that page. So
-    each `turn` asks about another page of each block, and is not misled by the last.
+    Advice for a page that is missing starts a read, which the kernel charges to this thread at once. So each
+    `turn` asks about another page of each block, and is not misled by the last. `RWF_NOWAIT` would tell too,
+    but overlayfs refuses it.
     """
-    os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_RANDOM)
     skipped = {block for at, length in known for block in range(-(-at // _BLOCK), (at + length) // _BLOCK)}
-    found, byte, inside = [], [bytearray(1)], turn * PAGE % _BLOCK
+    found, inside, charged = [], turn * PAGE % _BLOCK, read_by_this_thread()
     for start in range(0, size, _BLOCK):
         if start // _BLOCK not in skipped:
             hangs.progress()
-            with contextlib.suppress(BlockingIOError):
-                os.preadv(fd, byte, min(start + inside, size - 1), os.RWF_NOWAIT)
+            os.posix_fadvise(fd, min(start + inside, size - 1), 1, os.POSIX_FADV_WILLNEED)
+            before, charged = charged, read_by_this_thread()
+            if charged == before:
                 found.append((start, _BLOCK))
     return below(joined(found), size)
 

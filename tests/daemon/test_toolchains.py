@@ -151,12 +151,16 @@ def test_a_file_that_everything_opens_is_silenced_and_still_learnt(either, app):
 
 
 @needs_root
-@pytest.mark.parametrize("how", ["read", "mapped"])
-def test_of_a_large_file_of_roots_only_the_part_that_is_used_is_loaded(box, app, how):
+@pytest.mark.parametrize(("how", "on"), [("read", "a disk"), ("mapped", "a disk"), ("read", "overlayfs")])
+def test_of_a_large_file_of_roots_only_the_part_that_is_used_is_loaded(box, app, how, on):
     skip_unless_ordinary()
     with as_root():
-        (library,) = make_files(app.store / "big", size=96 << 20, suffix=".so")
-        pages, part = box.evicted([library]), (80 << 20, 512 * KIB)
+        directory = box.path / "lower" if on == "overlayfs" else app.store / "big"
+        (stored,) = make_files(directory, size=96 << 20, suffix=".so")
+        pages, part = box.evicted([stored]), (80 << 20, 512 * KIB)
+    if on == "overlayfs":
+        box.overlay(app.store / "big")
+    library = app.store / "big" / stored.name
     (app.path / "check.py").write_text(f"""
 import mmap, os, time
 time.sleep(0.2)
@@ -185,7 +189,7 @@ while time.monotonic() < until:
     pages.evict()
     daemon.cli("warm", app.path)
     with as_root():
-        assert (pages.bytes_of(library, part), pages.bytes_of(library) < 16 << 20) == (part[1], True)
+        assert (pages.bytes_of(stored, part), pages.bytes_of(stored) < 16 << 20) == (part[1], True)
 
 
 def test_warm_saved_sets_and_forget_take_in_the_toolchain(box, app, monkeypatch):

@@ -12,7 +12,7 @@ from fsserverd.cache.history.extents import Extent
 from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import FindSiblings, Measure, Measured, Siblings, Survey, Surveyed
 from fsserverd.cache.load.loader import Loader
-from fsserverd.linux import files, pagecache
+from fsserverd.linux import files, hangs, pagecache
 from fsserverd.linux.disks import read_by_this_thread
 
 MAX_MEASURED = 16 << 30
@@ -56,7 +56,7 @@ def measure(job: Measure, loader: Loader) -> Measured:
             extents[path] = Extent(stamp, (), 0)
             if file.ours:
                 found = pagecache.resident_ranges(file.fd, 0, whole_pages(size))
-            elif path in job.by_reading and file.may_read:
+            elif path in job.by_reading and not hangs.may_hang(path):
                 known = job.by_reading[path]
                 found = joined(known + pagecache.resident_by_reading(file.fd, size, known, turn))
             else:
