@@ -75,6 +75,8 @@ class Loaded:
     """Whether anything had to be read, be it only an inode."""
     missing: Sequence[str] = ()
     """The files that are not there."""
+    failed: bool = False
+    """Whether errors kept it from looking at any file, so that it says nothing of what is cached."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,7 @@ class Siblings:
     sizes: Mapping[str, int]
     """By path. Of a file's hard links only one is here."""
     cold: bool
+    failed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +107,8 @@ class Surveyed:
     found: Mapping[str, tuple[Identity, int]]
     """The identity and size of those that are still there."""
     date: float
+    failed: Sequence[str] = ()
+    """Those that could not be looked up, and may still be there."""
 
 
 @dataclass(frozen=True, eq=False)

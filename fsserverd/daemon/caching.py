@@ -82,11 +82,16 @@ class Caching:
     def problems(self) -> Problems:
         """A toolchain that no command has used is only listed, whatever its state."""
         cure = "check it, or raise the limit on watches"
-        return dict(self.worker.view.problems) | {
-            each["path"]: Problem("toolchain not watched", f"{each['path']}: {each['problem']}", cure)
-            for each in self.watcher.view
-            if each["problem"] and each["in_use"]
-        }
+        failure = self._setup.loader.failures.problem()
+        return (
+            dict(self.worker.view.problems)
+            | ({"load": failure} if failure else {})
+            | {
+                each["path"]: Problem("toolchain not watched", f"{each['path']}: {each['problem']}", cure)
+                for each in self.watcher.view
+                if each["problem"] and each["in_use"]
+            }
+        )
 
     # On the daemon's loop.
 

@@ -98,13 +98,17 @@ def open_located(located: int) -> tuple[Descriptor, bool]:
     return _open(by_descriptor(located), os.O_RDONLY | os.O_NONBLOCK)
 
 
-def status(path: str) -> os.stat_result | None:
+def stat_of(path: str) -> os.stat_result:
     def look() -> os.stat_result:
         with locate(path) as located:
             return os.fstat(located)
 
+    return hangs.guarded([path], look)
+
+
+def status(path: str) -> os.stat_result | None:
     try:
-        return hangs.guarded([path], look)
+        return stat_of(path)
     except OSError:
         return None
 

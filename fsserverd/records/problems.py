@@ -5,7 +5,11 @@ from typing import Literal, NamedTuple, TypedDict
 
 from fsserverd.errors import FsserverdError
 
+PASSING = 60.0
+"""Seconds for which `status` shows a warning about something that is already over."""
+
 Kind = Literal[
+    "cannot load files",
     "cannot pin another user's files",
     "cannot pin on a network file system",
     "cannot read state",

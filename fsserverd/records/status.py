@@ -99,6 +99,7 @@ class Status(WithQuantum):
     overflows: int
     dropped: int
     shed: int
+    load_failures: NotRequired[int]
     log_lines_lost: int
     servers: list[ServerFields]
     cache: CacheFigures

@@ -58,6 +58,8 @@ def facts(status: Status) -> list[tuple[str, str]]:
     ]
     if status["overflows"] or status["dropped"]:
         rows.append(("lost", f"{counted(status['overflows'], 'overflow')}, {status['dropped']:,} dropped"))
+    if failures := status.get("load_failures"):
+        rows.append(("failed", f"{counted(failures, 'attempt')} to load or look up a file"))
     if "quantum" in status:
         rows.append(("quantum", quantum_work(status["quantum"])))
     if status["source_reason"]:

@@ -12,6 +12,7 @@ from fsserverd.base import paths, ranges
 from fsserverd.base.paths import Identity
 from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Fetched, Load, Loaded, Want
+from fsserverd.cache.load.failures import Failures, LeftAloneError
 from fsserverd.cache.policy import POLICY
 from fsserverd.linux import files, hangs, pagecache
 from fsserverd.linux.disks import read_by_this_thread
@@ -46,6 +47,7 @@ class Loader:
         """`locked` has the files on which this process holds POSIX locks, which any close would drop."""
         self._announcer, self._locked = announcer, locked
         self._leases = Leases(max_age=POLICY.gap)
+        self.failures = Failures()
 
     @contextlib.contextmanager
     def open(self, path: str) -> Iterator[OpenFile]:
@@ -54,11 +56,11 @@ class Loader:
         with files.locate(path) as located:
             status = os.fstat(located)
             if not stat.S_ISREG(status.st_mode):
-                raise OSError(errno.EINVAL, "not a regular file")
+                raise LeftAloneError(errno.EINVAL, "not a regular file")
             if (status.st_dev, status.st_ino) in self._locked:
-                raise OSError(errno.EBUSY, "it is the saved state")
+                raise LeftAloneError(errno.EBUSY, "it is the saved state")
             if self._leases.held_on(status.st_ino):
-                raise OSError(errno.EWOULDBLOCK, "another program has a lease on it")
+                raise LeftAloneError(errno.EWOULDBLOCK, "another program has a lease on it")
             with self._announced(path):
                 descriptor, ours = files.open_located(located)
         with descriptor as fd:
@@ -78,30 +80,32 @@ class Loader:
 
     def load(self, job: Load) -> Loaded:
         """Returns once the reads have arrived, so the number of threads bounds the reads in flight."""
-        before, fetched, missing, last_cold = read_by_this_thread(), list[Fetched](), [], None
+        before, fetched, last_cold = read_by_this_thread(), list[Fetched](), None
+        missing, failed = list[str](), list[str]()
 
         def found_cold() -> bool:
             return read_by_this_thread() > before or any(file.missing for file in fetched)
 
-        with contextlib.ExitStack() as closing, contextlib.suppress(OSError):
+        with contextlib.ExitStack() as closing:
             for want in job.wants:
-                try:
-                    if is_listing(want.path):
-                        fetched += self._fetch_listing(want)
-                    else:
-                        file = closing.enter_context(self.open(want.path))
-                        fetched.append(latest := fetch(want, file, timed=job.probe))
-                        if latest.missing and file.may_read:
-                            last_cold = (file.fd, sum(latest.want.ranges[-1]) - ranges.PAGE)
-                except FileNotFoundError:
-                    missing.append(want.path)
-                except OSError:  # it is not what it was
-                    continue
+                with self.failures.counting(want.path, failed):
+                    try:
+                        if is_listing(want.path):
+                            fetched += self._fetch_listing(want)
+                        else:
+                            file = closing.enter_context(self.open(want.path))
+                            fetched.append(latest := fetch(want, file, timed=job.probe))
+                            if latest.missing and file.may_read:
+                                last_cold = (file.fd, latest.want)
+                    except FileNotFoundError:
+                        missing.append(want.path)
                 if job.probe and found_cold():
                     break
             if last_cold and not job.probe:
-                os.pread(last_cold[0], 1, last_cold[1])
-        return Loaded(job, fetched, found_cold(), missing)
+                fd, (path, parts) = last_cold
+                with self.failures.counting(path):
+                    os.pread(fd, 1, sum(parts[-1]) - ranges.PAGE)
+        return Loaded(job, fetched, found_cold(), missing, failed=bool(failed) and not fetched)
 
     def load_listing(self, directory: str) -> None:
         """A program that lists a directory usually goes on to look at its entries."""

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable
 from fsserverd.base.ranges import Ranges
 from fsserverd.base.text import format_size
 from fsserverd.cache.jobs import Fetched, Pin, Pinned, Want
+from fsserverd.cache.load.failures import LeftAloneError
 from fsserverd.cache.load.loader import Loader, OpenFile, fetch
 from fsserverd.linux import confinement, hangs, pagecache, sysctl
 from fsserverd.records.problems import Problem
@@ -64,16 +65,15 @@ class Pins:
         opened, mappings, refusals = list[tuple[Fetched, OpenFile]](), {}, {}
         with contextlib.ExitStack() as closing:
             for want in job.wants:
-                with contextlib.suppress(OSError):  # it has gone, and the event that says so is on its way
+                with self._loader.failures.counting(want.path):
                     file = closing.enter_context(self._loader.open(want.path))
                     opened.append((fetch(want, file, timed=not opened), file))
             for fetched, file in opened:  # only now, so that the reads of all the files overlap
-                try:
-                    mappings[fetched.want.path] = self._lock(file, fetched.want)
-                except _RefusedError as refusal:
-                    refusals[fetched.want.path] = str(refusal)
-                except OSError:
-                    continue
+                with self._loader.failures.counting(fetched.want.path):
+                    try:
+                        mappings[fetched.want.path] = self._lock(file, fetched.want)
+                    except _RefusedError as refusal:
+                        refusals[fetched.want.path] = str(refusal)
         return Pinned(job, [fetched for fetched, _ in opened], mappings, refusals)
 
     def _lock(self, file: OpenFile, want: Want) -> Ranges:
@@ -91,8 +91,9 @@ class Pins:
                 self._mappings_left -= 1
         except OSError as error:
             self._unlock(tuple(locked))
-            truncated = os.fstat(file.fd).st_size < file.status.st_size
-            if not truncated and error.errno in (errno.ENOMEM, errno.EPERM, errno.EAGAIN):
+            if os.fstat(file.fd).st_size < file.status.st_size:
+                raise LeftAloneError(errno.ENODATA, "it has been truncated") from None
+            if error.errno in (errno.ENOMEM, errno.EPERM, errno.EAGAIN):
                 raise _RefusedError("memlock") from None
             raise
         return tuple(locked)

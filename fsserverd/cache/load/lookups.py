@@ -1,6 +1,7 @@
 """The jobs that only look: at a directory's files, at a command's, and at what is cached of large ones."""
 
 import contextlib
+import errno
 import itertools
 import stat
 import time
@@ -22,7 +23,8 @@ _turns = itertools.count(int(time.time()))
 
 def find_siblings(job: FindSiblings, loader: Loader) -> Siblings:
     before, by_inode = read_by_this_thread(), dict[int, tuple[str, int]]()
-    with contextlib.suppress(OSError), loader.entries(job.directory) as found:
+    failed: list[str] = []
+    with loader.failures.counting(job.directory, failed), loader.entries(job.directory) as found:
         for entry in found:
             with contextlib.suppress(OSError):
                 if paths.kind_of(entry.name) == job.kind and entry.is_file(follow_symlinks=False):
@@ -30,25 +32,35 @@ def find_siblings(job: FindSiblings, loader: Loader) -> Siblings:
                     by_inode.setdefault(
                         status.st_ino, (paths.join(job.directory, entry.name), status.st_size)
                     )
-    return Siblings(job, dict(by_inode.values()), read_by_this_thread() > before)
+    return Siblings(job, dict(by_inode.values()), read_by_this_thread() > before, bool(failed))
+
+
+def identify(path: str) -> tuple[Identity, int]:
+    """The identity and size of a file or a listing. No watcher notices this."""
+    status = files.stat_of(paths.parent(path) if is_listing(path) else path)
+    if not (stat.S_ISDIR if is_listing(path) else stat.S_ISREG)(status.st_mode):
+        raise FileNotFoundError(errno.ENOENT, "something else is in its place")
+    return (status.st_dev, status.st_ino), PAGE if is_listing(path) else status.st_size
 
 
 def look_up(path: str) -> tuple[Identity, int] | None:
-    """The identity and size of a file or a listing. No watcher notices this."""
-    status = files.status(paths.parent(path) if is_listing(path) else path)
-    if status and (stat.S_ISDIR if is_listing(path) else stat.S_ISREG)(status.st_mode):
-        return (status.st_dev, status.st_ino), PAGE if is_listing(path) else status.st_size
+    with contextlib.suppress(OSError):
+        return identify(path)
     return None
 
 
-def survey(job: Survey) -> Surveyed:
-    return Surveyed(job, {path: seen for path in job.files if (seen := look_up(path))}, time.time())
+def survey(job: Survey, loader: Loader) -> Surveyed:
+    found, failed = {}, list[str]()
+    for path in job.files:
+        with loader.failures.counting(path, failed):
+            found[path] = identify(path)
+    return Surveyed(job, found, time.time(), failed)
 
 
 def measure(job: Measure, loader: Loader) -> Measured:
     extents, turn = {}, next(_turns)
     for path in job.files:
-        with contextlib.suppress(OSError), loader.open(path) as file:
+        with loader.failures.counting(path), loader.open(path) as file:
             size, stamp = (
                 min(file.status.st_size, MAX_MEASURED),
                 (file.status.st_size, file.status.st_mtime_ns),

@@ -77,7 +77,7 @@ class Pool:
             case FindSiblings():
                 return hangs.guarded([job.directory], lambda: lookups.find_siblings(job, loader))
             case Survey():
-                return hangs.guarded(job.files, lambda: lookups.survey(job))
+                return hangs.guarded(job.files, lambda: lookups.survey(job, loader))
             case Retrace():
                 return hangs.guarded(job.files, lambda: tracing.trace(job, loader))
             case Measure():

@@ -35,6 +35,7 @@ class Fill:
         self._loads = self._in_order(orders)
         self._unanswered, self._out, self._exhausted = len(places), 0, False
         self.probed = bool(places)
+        self.has_a_failed_probe = False
         self.cold: set[str] = set()
         """Places."""
         self.loaded: Counter[int] = Counter()
@@ -57,6 +58,7 @@ class Fill:
     def done(self, result: Loaded) -> None:
         self._out -= 1
         self._unanswered -= result.job.probe
+        self.has_a_failed_probe |= result.job.probe and result.failed
         if result.cold and result.job.probe:
             self.cold.add(result.job.place)
         elif result.cold:

@@ -184,7 +184,9 @@ class Filling:
 
     def _finish(self, visit: Visit, fill: Fill, now: float) -> None:
         context = self._context
-        if fill.probed:
+        if fill.has_a_failed_probe:
+            visit.looked = None
+        elif fill.probed:
             context.probing.found(visit.project, None, now, cold=bool(fill.cold))
         self._unused |= {run: _Unused(now, size) for run, size in fill.loaded.items()}
         visit.take(Happening.FILLED)

@@ -83,8 +83,10 @@ class Race:
         if isinstance(result, Siblings):
             self.guesses.found(result.job.directory, result.job.kind, result.sizes)
         if sampled := self._probes.pop(result.job, None):
-            if result.cold:
+            if result.cold or result.failed:  # the command is about to read there anyway
                 self._cold.add(sampled.place)
+            if result.failed:
+                return
             if result.cold or isinstance(result, Loaded) or len(result.sizes) <= 1:  # or its files will tell
                 self._context.probing.found(self.project, sampled, now, self.disk_read, cold=result.cold)
 

@@ -94,7 +94,7 @@ class Review:
         if sizes := _sizes(found):
             before = self._history.named(trail.name, trail.project)
             self._to_measure = self._measure(ended, sizes, before)
-            gone = set(result.job.files).difference(result.found)
+            gone = set(result.job.files).difference(result.found, result.failed)
             gone |= self._history.absent_from(before) if before else set()
             run = learn(self._history, _lesson(trail, self.date, sizes, gone))
             for path, used in trail.mapped.items():

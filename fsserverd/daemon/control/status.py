@@ -56,6 +56,7 @@ def report(
         "overflows": losses.overflows,
         "dropped": losses.dropped,
         "shed": losses.shed,
+        "load_failures": session.setup.loader.failures.count,
         "log_lines_lost": log_lines_lost,
         "servers": [
             {"id": i, "path": path, "files": cache.files_in_slot[i], "bytes": cache.bytes_in_slot[i]}

@@ -4,10 +4,7 @@ import time
 from collections.abc import Callable
 
 from fsserverd.log.events import ProblemEvent
-from fsserverd.records.problems import Problem, Problems
-
-PASSING = 60.0
-"""Seconds for which `status` shows a warning about something that is already over."""
+from fsserverd.records.problems import PASSING, Problem, Problems
 
 
 class Alerts:
