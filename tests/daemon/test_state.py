@@ -8,6 +8,7 @@ import shutil
 import signal
 import sqlite3
 import time
+import zlib
 
 import pytest
 
@@ -168,6 +169,49 @@ def test_a_corrupt_file_is_set_aside_with_a_warning(box, damage):
     assert aside.read_bytes() == damaged
     daemon.sees(box.root / "a/x/f000.txt")
     until(lambda: saved_requests(box))
+
+
+def zeros(file, packed):
+    with file.open("wb") as output:
+        if packed:
+            packer = zlib.compressobj(1, wbits=31)
+            output.writelines(packer.compress(bytes(1 << 20)) for _ in range(300))
+        else:
+            output.truncate(1 << 30)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        b"[" * 100_000,
+        b"[]",
+        b"\xff",
+        b'{"runs": [[1]]}',
+        b'{"runs_again": [[1]]}',
+        b'{"placement": {"k": 1}}',
+        lambda file: zeros(file, packed=True),
+        lambda file: zeros(file, packed=False),
+    ],
+    ids=lambda damage: "zeros" if callable(damage) else repr(damage[:20]),
+)
+def test_a_damaged_journal_is_set_aside_and_the_database_is_kept(box, damage):
+    daemon, before = worked(box)
+    daemon.stop()
+    journal = box.state / "state.changes.gz"
+    damage(journal) if callable(damage) else journal.write_bytes(gzip.compress(damage))
+    size = journal.stat().st_size
+    assert "start the daemon" in refusal("history", "--state-dir", box.state, code=1)
+    daemon = box.start()
+    (aside,) = box.state.glob("state.db.corrupt-*")
+    assert str(aside) in daemon.warns("saved state was corrupt")
+    assert (aside.stat().st_size, summary(daemon.settled())) == (size, before)
+
+
+def test_a_bug_of_ours_is_not_taken_for_corruption(box):
+    worked(box)[0].stop()
+    bug = "import sqlite3; sqlite3.connect = lambda *_, **__: len(1)"
+    assert box.launch(patch=bug).process.wait(30) == 1
+    assert list(box.state.glob("*corrupt*")) == []
 
 
 def test_state_from_a_newer_version_is_refused_and_left_untouched(box):

@@ -4,10 +4,34 @@ import contextlib
 import errno
 import os
 import sqlite3
+from collections.abc import Iterator
 from pathlib import Path
 
-FAILURES = (sqlite3.Error, OSError, ValueError, TypeError, KeyError, AttributeError, OverflowError)
 _NEXT_TO_NO_ROOM = 1 << 18
+_BAD_VALUE = (
+    *(ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError),
+    *(sqlite3.IntegrityError, sqlite3.ProgrammingError),
+)
+
+
+class DamagedError(Exception):
+    """What was read is not what any version writes."""
+
+
+class DamagedJournalError(DamagedError):
+    """The database itself may be whole."""
+
+
+FAILURES = (sqlite3.Error, OSError, DamagedError)
+
+
+@contextlib.contextmanager
+def decoding(damage: type[DamagedError]) -> Iterator[None]:
+    """Only around code that takes stored values apart. Anywhere else these errors are bugs of ours."""
+    try:
+        yield
+    except _BAD_VALUE as error:
+        raise damage(str(error)) from error
 
 
 def is_corruption(error: Exception) -> bool:

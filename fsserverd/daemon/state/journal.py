@@ -10,10 +10,15 @@ import os
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
+from fsserverd.daemon.state.failures import DamagedJournalError, decoding
 from fsserverd.daemon.state.rows import Difference
 
-_GZIP = 16 + zlib.MAX_WBITS
+MAX_BYTES = 256 << 20
+"""Packed or unpacked. All that history can hold is about a tenth of this."""
+_TOO_LARGE = f"its journal is over the limit of {MAX_BYTES >> 20} MiB"
+_GZIP, _READ_SIZE = 16 + zlib.MAX_WBITS, 1 << 12
 
 
 class Journal:
@@ -30,14 +35,27 @@ class Journal:
 
     def read(self) -> Iterator[Difference]:
         """Up to the first change that a crash or a full disk has cut short."""
-        with contextlib.suppress(FileNotFoundError, zlib.error):
-            data = self.path.read_bytes()
-            while data:
-                text = (member := zlib.decompressobj(_GZIP)).decompress(data)
-                if not member.eof:
-                    return
-                yield json.loads(text)
-                data = member.unused_data
+        with contextlib.suppress(FileNotFoundError, zlib.error), self.path.open("rb") as file:
+            if os.fstat(file.fileno()).st_size > MAX_BYTES:
+                raise DamagedJournalError(_TOO_LARGE)
+            for text in _members(file):
+                with decoding(DamagedJournalError):
+                    change = json.loads(text)
+                yield change
 
     def clear(self) -> None:
         self.path.unlink(missing_ok=True)
+
+
+def _members(file: BinaryIO) -> Iterator[bytearray]:
+    """Unlike the `gzip` module, this gives out a member only once its checksum has been seen."""
+    member, text, total = zlib.decompressobj(_GZIP), bytearray(), 0
+    while data := file.read(_READ_SIZE):
+        while data:
+            text += member.decompress(data)
+            if total + len(text) > MAX_BYTES:
+                raise DamagedJournalError(_TOO_LARGE)
+            data = member.unused_data
+            if member.eof:
+                yield text
+                member, text, total = zlib.decompressobj(_GZIP), bytearray(), total + len(text)

@@ -8,13 +8,14 @@ import contextlib
 import os
 import sqlite3
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 from fsserverd.base.paths import Identity
 from fsserverd.daemon.state import failures, rows
-from fsserverd.daemon.state.failures import FAILURES
+from fsserverd.daemon.state.failures import FAILURES, DamagedError, DamagedJournalError, decoding
 from fsserverd.daemon.state.journal import Journal
-from fsserverd.daemon.state.rows import STATE_VERSION, Saved
+from fsserverd.daemon.state.rows import STATE_VERSION, Difference, Saved
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files
 from fsserverd.records.problems import Problem
@@ -94,9 +95,7 @@ class Store:
                 db.executescript("BEGIN; SELECT count(*) FROM sqlite_master;")
                 db.backup(copy)
                 rows.migrate(copy)
-                for change in changes:
-                    rows.apply(copy, change)
-                return rows.read(copy)
+                return _with_changes(copy, changes)
         except FAILURES as error:
             raise FsserverdError(
                 f"cannot read the saved state: {self._path}: {failures.in_words(error)}",
@@ -127,7 +126,7 @@ class Store:
         self._disconnect()
 
     def _take_in(self, db: sqlite3.Connection) -> None:
-        with db:
+        with db, decoding(DamagedJournalError):
             for change in self._journal.read():
                 rows.apply(db, change)
         self._journal.clear()
@@ -141,7 +140,7 @@ class Store:
 
     def _for_reading(self, wait: float) -> contextlib.closing[sqlite3.Connection]:
         how = "mode=ro" if Path(f"{self._path}-wal").exists() else "immutable=1"
-        return contextlib.closing(sqlite3.connect(f"{self._path.as_uri()}?{how}", wait, uri=True))
+        return contextlib.closing(sqlite3.connect(f"{self._path.as_uri()}?{how}", timeout=wait, uri=True))
 
     def _refuse_newer(self) -> None:
         """The header is read first, because merely opening a database can leave files beside it."""
@@ -169,9 +168,15 @@ class Store:
         db.execute("PRAGMA journal_size_limit = 4194304")
         rows.migrate(db)
         if db.execute("PRAGMA quick_check").fetchone() != ("ok",):
-            raise ValueError("it fails its integrity check")
-        self._take_in(db)
-        self._on_disk = rows.read(db)
+            raise DamagedError("it fails its integrity check")
+        try:
+            with db:
+                self._on_disk = _with_changes(db, self._journal.read())
+        except DamagedJournalError:
+            self._on_disk = _with_changes(db, ())
+            self._set_the_journal_aside()
+        self._journal.clear()
+        self._taken_in_at = time.monotonic()
         found = (files.status(os.path.realpath(f"{self._path}{suffix}")) for suffix in ("", "-shm"))
         self.locked.update((status.st_dev, status.st_ino) for status in found if status)
         return db
@@ -179,7 +184,9 @@ class Store:
     def _failed(self, error: Exception) -> None:
         self._disconnect()
         cause, cure = f"{self._path}: {failures.in_words(error)}", failures.cure(error, self._path.parent)
-        if failures.is_corruption(error):
+        if isinstance(error, DamagedJournalError):
+            self._set_the_journal_aside()
+        elif failures.is_corruption(error):
             self._set_aside()
         elif self.is_unread:
             so = "so its history is not in use, and nothing is saved yet"
@@ -187,16 +194,36 @@ class Store:
         else:
             self.problems["save"] = Problem("cannot save state", cause, cure)
 
+    def _set_the_journal_aside(self) -> None:
+        aside = Path(f"{self._path}.corrupt-{time.time_ns()}-changes.gz")
+        with contextlib.suppress(OSError):
+            self._journal.path.rename(aside)
+        self._warn_of(aside, "the last few minutes of history are lost")
+
     def _set_aside(self) -> None:
-        aside = self._aside = Path(f"{self._path}.corrupt-{time.time_ns()}")
+        aside = Path(f"{self._path}.corrupt-{time.time_ns()}")
         for suffix in ("", "-wal", "-shm"):
             with contextlib.suppress(OSError):
                 Path(f"{self._path}{suffix}").rename(f"{aside}{suffix}")
         with contextlib.suppress(OSError):
             self._journal.path.rename(f"{aside}-changes.gz")
         self.is_unread = False
+        self._warn_of(aside, "history starts afresh")
+
+    def _warn_of(self, aside: Path, outcome: str) -> None:
+        self._aside = aside
         self.problems["corrupt"] = Problem(
             "saved state was corrupt",
-            f"it is set aside as {aside}, and history starts afresh",
+            f"it is set aside as {aside}, and {outcome}",
             "delete that file, and check the disk",
         )
+
+
+def _with_changes(db: sqlite3.Connection, changes: Iterable[Difference]) -> Saved:
+    """The journal is blamed for any damage if it has changed anything. The caller can then try without it."""
+    blamed = DamagedError
+    for change in changes:
+        with decoding(blamed := DamagedJournalError):
+            rows.apply(db, change)
+    with decoding(blamed):
+        return rows.read(db)
