@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 
-from fsserverd.base import paths
 from fsserverd.config import locations
 from fsserverd.config.gitignore import literally
 from fsserverd.linux import files, hangs
@@ -29,7 +28,7 @@ def spelt_out(lines: Iterable[str], base: str) -> Iterator[str]:
             yield absolute
         else:
             yield line
-            if text.find("/") > 0 and files.exists(hangs.real_path(os.path.join(base, text))):
+            if text.find("/") > 0 and _existing_part(whole := os.path.join(base, text)) == whole:
                 yield absolute
 
 
@@ -42,9 +41,19 @@ def as_patterns(lines: Iterable[str]) -> Iterator[str]:
         yield line
         sign, text, end = _parts(line)
         if text.startswith("/") and len(_PLAIN_NAME.findall(text)) > 1:
-            there = next(each for each in paths.ancestors(text) if files.exists(hangs.real_path(each)))
+            there = _existing_part(text)
             real = literally(hangs.real_path(there)).rstrip("/")
             yield f"{sign}/{real}{text[len(there.rstrip('/')) :]}{end}"
+
+
+def _existing_part(path: str) -> str:
+    """Its longest beginning that leads anywhere. Going down from the top keeps a long pattern cheap."""
+    there = "/"
+    for name in re.finditer(r"[^/]+", path):
+        if not files.exists(hangs.real_path(path[: name.end()])):
+            break
+        there = path[: name.end()]
+    return there
 
 
 def _parts(line: str) -> tuple[str, str, str]:

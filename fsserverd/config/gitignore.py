@@ -2,6 +2,7 @@ r"""Gitignore patterns, as git reads them: on bytes, and on one directory entry 
 
 A pattern says nothing of what lies below the entry that it matches. Whoever walks the tree leaves
 an excluded directory's contents out. Libraries that match whole paths mix the two, and differ from git.
+pathspec also takes exponential time over a pattern with many stars.
 One addition: a pattern that begins with `//`, which git matches with nothing, is matched with the whole path.
 
 >>> patterns = Patterns(["*", "!*/", "!*.py"])
@@ -14,21 +15,22 @@ import re
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-_MEMBER = rb"\[:[^\]]*:\]|\\.|[^\]\\]"
+_MEMBER = rb"\[:[^\]]{0,64}:\]|\\.|[^\]\\]"
 _TOKEN = re.compile(
     rb"(?P<directories>(?<![^/])\*\*+/)|(?P<rest>(?<![^/])\*\*+\Z)|(?P<star>\*+)|(?P<one>\?)"
-    rb"|\[(?P<negated>[!^]?+)(?P<members>(?:\]|%b)(?:%b)*+)\]|(?P<unclosed>\[)|\\?(?P<plain>.)"
+    rb"|\[(?P<negated>[!^]?+)(?P<members>(?:\]|%b)(?:%b)*+)\]|(?P<unclosed>\[.*)|\\?(?P<plain>.)"
     % (_MEMBER, _MEMBER),
     re.DOTALL,
 )
+_DIRECTORIES, _STAR = rb"(?:[^/]*+/)*?", rb"[^/]*?"
 _WILDCARDS = {
-    "directories": rb"(?:.*/)?",
+    "directories": _DIRECTORIES,
+    "star": _STAR,
     "rest": rb".*",
-    "star": rb"[^/]*",
     "one": rb"[^/]",
     "unclosed": rb"(?!)",
 }
-_RANGE = re.compile(rb"\[:([^\]]*):\]|\\?(.)(?:-\\?(.))?", re.DOTALL)
+_RANGE = re.compile(rb"\[:([^\]]{0,64}):\]|\\?(.)(?:-\\?(.))?", re.DOTALL)
 _CLASSES = {
     b"alnum": rb"0-9A-Za-z",
     b"alpha": rb"A-Za-z",
@@ -86,11 +88,26 @@ def _rule(line: bytes) -> _Rule | None:
         raise ValueError("the pattern is cut short")
     line = b"".join(characters)
     glob = line.removeprefix(b"!").removesuffix(b"/")
-    regex = b"".join(map(_translate, _TOKEN.finditer(glob.removeprefix(b"/"))))
+    regex = _without_backtracking(map(_translate, _TOKEN.finditer(glob.removeprefix(b"/"))))
     compiled, excludes, only_directories = re.compile(regex, re.DOTALL), line[:1] != b"!", line[-1:] == b"/"
     if glob.startswith(b"//"):
         return _Rule(compiled, excludes, only_directories, "whole path")
     return _Rule(compiled, excludes, only_directories, "relative path" if b"/" in glob else "name")
+
+
+def _without_backtracking(pieces: Iterable[bytes]) -> bytes:
+    """The first place at which the text after a wildcard matches is as good as any later one.
+
+    So each wildcard goes into an atomic group with that text, and the regex never tries a combination of
+    places. A `*` has the text up to the next wildcard, and a `**/` all of it up to the next `**/`.
+    """
+    regex, in_a_star = [b"(?>"], False
+    for piece in pieces:
+        if piece in (_DIRECTORIES, _STAR):
+            regex.append(b")" * (in_a_star + (piece == _DIRECTORIES)) + b"(?>")
+            in_a_star = piece == _STAR
+        regex.append(piece)
+    return b"".join(regex) + rb"\Z" + b")" * (in_a_star + 1)
 
 
 def _translate(token: re.Match[bytes]) -> bytes:
@@ -98,9 +115,9 @@ def _translate(token: re.Match[bytes]) -> bytes:
         return re.escape(token["plain"])
     if not token["members"]:
         return _WILDCARDS[str(token.lastgroup)]
-    members = b""
+    members = set()
     for name, low, high in _RANGE.findall(token["members"]):
         if not low and name not in _CLASSES:
             return _WILDCARDS["unclosed"]
-        members += rb"\x%02x-\x%02x" % (low[0], max(low, high)[0]) if low else _CLASSES[name]
-    return rb"(?!/)[%b%b]" % (b"^" if token["negated"] else b"", members)
+        members.add(rb"\x%02x-\x%02x" % (low[0], max(low, high)[0]) if low else _CLASSES[name])
+    return rb"(?!/)[%b%b]" % (b"^" if token["negated"] else b"", b"".join(members))

@@ -8,7 +8,7 @@ import pytest
 
 from fsserverd.config.scope import Scope
 from fsserverd.linux import hangs
-from tests.harness import make_files, read
+from tests.harness import cli_json, make_files, read
 
 DIRECTORIES, NAMES = (
     ["a", "logs", "b.py"],
@@ -129,3 +129,24 @@ def test_a_path_is_excluded_in_a_toolchain_too_and_a_common_pattern_is_no_path(t
     assert not scope.allows_below(f"{tmp_path}/sdk/v1", f"{tmp_path}/sdk/v1/cc", is_directory=False)
     assert scope.allows_below("/usr", "/usr/bin/cc", is_directory=False)
     assert (scope.allows(f"{root}/src/a.c"), scope.allows(f"{root}/lib/a.c")) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "is_excluded"),
+    [
+        ("*a" * 30 + "*b", "a" * 200, False),
+        ("*a" * 30 + "*b", "a" * 200 + "b", True),
+        ("**/a/" * 30 + "b", "a/" * 200 + "c", False),
+        ("**/*a*/" * 30 + "b", "aa/" * 200 + "b", True),
+        ("[" * 300_000, "[", False),
+        ("[" + "[:" * 100_000 + "a]", "a", True),
+        ("/a" * 100_000, "a", False),
+        ("a/" * 100_000, "a", False),
+    ],
+    ids=lambda value: str(value)[:12],
+)
+def test_a_pattern_that_would_make_a_regex_backtrack_is_answered(tmp_path, line, name, is_excluded):
+    """With backtracking, or a scan from each bracket, these would outlast the harness's patience."""
+    (tmp_path / "config").write_text(f"exclude = ['{line}']")
+    (exclude,) = cli_json("config", "--config", tmp_path / "config")["exclude"]["value"]
+    assert Scope([tmp_path], [exclude], "/state").allows(f"{tmp_path}/{name}") != is_excluded
