@@ -12,8 +12,14 @@ PERSONAL = (
 _PERSONAL = rf"(?:{'|'.join(map(re.escape, PERSONAL))})(?: [^/]*)?"
 
 
+def is_unknown() -> bool:
+    """As for a container's uid that has no passwd entry, when `HOME` is unset too."""
+    return os.path.expanduser("~") == "~"
+
+
 def directory() -> str:
-    return os.path.realpath(os.path.expanduser("~"))
+    """With none it is `/`, which is what Docker makes `HOME` for such a uid."""
+    return "/" if is_unknown() else os.path.realpath(os.path.expanduser("~"))
 
 
 def personal(home: str) -> re.Pattern[str]:

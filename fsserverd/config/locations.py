@@ -5,12 +5,15 @@ reason, its libraries are imported only when a flag has not already given the an
 """
 
 import codecs
+import contextlib
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from fsserverd.base.text import encoding_of, why_unparsed
+from fsserverd.config import home
 from fsserverd.errors import UsageError
 
 ENV_PREFIX = "FSSERVERD_"
@@ -19,18 +22,32 @@ SOCKET_NAME = "control.sock"
 SYSTEM_STATE = Path("/var/lib/fsserverd")
 MAX_CONFIG_BYTES = 1 << 20
 _HOME = re.compile(r"^\$(?:HOME|\{HOME\})(?![^/])")
+_LONG_DOTTED_KEY = r"""(?m)^[ \t\[]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}"""
+"""No setting has a dotted key, and tomllib takes memory for one by the square of its length."""
+
+
+def config_home() -> Path:
+    import platformdirs
+
+    return _or_with_no_home(platformdirs.user_config_path, "/.config")
 
 
 def default_config_file() -> Path:
-    import platformdirs
-
-    return platformdirs.user_config_path("fsserverd") / "config.toml"
+    return config_home() / "fsserverd/config.toml"
 
 
 def default_state_dir() -> Path:
     import platformdirs
 
-    return platformdirs.user_state_path("fsserverd")
+    return _or_with_no_home(platformdirs.user_state_path, "/.local/state") / "fsserverd"
+
+
+def _or_with_no_home(find: Callable[[], Path], under_the_top: str) -> Path:
+    """With no home, platformdirs raises or leaves the `~` in, by its version."""
+    with contextlib.suppress(RuntimeError):
+        if (found := find()).is_absolute():
+            return found
+    return Path(under_the_top)
 
 
 def _with_a_daemon(default: Path) -> Path:
@@ -51,7 +68,9 @@ def _with_a_daemon(default: Path) -> Path:
 
 def absolute(path: str | Path, base: Path | None = None) -> Path:
     """Expand `~` and `$HOME`, and resolve a relative path against `base` or the working directory."""
-    return Path(os.path.abspath(os.path.join(base or "", os.path.expanduser(_HOME.sub("~", str(path))))))
+    if (text := _HOME.sub("~", str(path))).partition("/")[0] == "~" and home.is_unknown():
+        raise UsageError(f"{path} is in your home directory, and you have none", "set HOME, or write it out")
+    return Path(os.path.abspath(os.path.join(base or "", os.path.expanduser(text))))
 
 
 def chosen_config_file(flag: str | None) -> Path | None:
@@ -70,8 +89,10 @@ def read_config(flag: str | None) -> tuple[Path, dict[str, Any]]:
             data = stream.read(MAX_CONFIG_BYTES + 1)
         if len(data) > MAX_CONFIG_BYTES:
             raise UsageError(f"config file {file} is over 1 MiB", "give --config a TOML file of settings")
-        text = codecs.decode(data, encoding_of(data))
-        values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        text = codecs.decode(data, encoding_of(data)).replace("\r\n", "\n").replace("\r", "\n")
+        if re.search(_LONG_DOTTED_KEY, text):
+            raise RecursionError
+        values = tomllib.loads(text)
         repr(values)  # a number in hexadecimal can be read, though it is too long to be shown
         return file, values
     except OSError as error:

@@ -6,16 +6,15 @@ import subprocess
 import sys
 from pathlib import Path
 
-import platformdirs
 import typer
 
 from fsserverd.base.text import printable
 from fsserverd.cli import options as o
 from fsserverd.cli.help import PlainHelp
-from fsserverd.config import locations
+from fsserverd.config import home, locations
 from fsserverd.daemon.control import client
 from fsserverd.daemon.service import unit
-from fsserverd.errors import FsserverdError, NoDaemonError
+from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
 
 command = typer.Typer(
     help="Run the daemon as a systemd user service.", no_args_is_help=True, rich_markup_mode=None
@@ -36,6 +35,8 @@ def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Confi
     from fsserverd.config import settings
     from fsserverd.config.roots import require_roots, with_roots
 
+    if home.is_unknown() and not os.environ.get("XDG_CONFIG_HOME"):
+        raise UsageError("a user's service is kept in the home directory, and you have none", "set HOME")
     loaded = with_roots(settings.load(config, roots=roots, state_dir=state_dir))
     require_roots(loaded)
     file = locations.chosen_config_file(config) or locations.default_config_file()
@@ -114,7 +115,7 @@ def _say(message: str) -> None:
 
 
 def _unit_file() -> Path:
-    return platformdirs.user_config_path("systemd") / "user" / unit.NAME
+    return locations.config_home() / "systemd/user" / unit.NAME
 
 
 def _this_program() -> list[str]:

@@ -4,6 +4,7 @@ import fcntl
 import os
 from pathlib import Path
 
+from fsserverd.config import home
 from fsserverd.config.locations import SOCKET_NAME
 from fsserverd.errors import FsserverdError, UsageError
 
@@ -36,7 +37,9 @@ def claim(directory: Path) -> int:
             f"a daemon is already running on {directory}", "use `fsserverd stop`, or another --state-dir"
         ) from None
     except OSError as error:
+        no_home = "you have no home directory, so set HOME, or " * (home.directory() == "/")
         raise UsageError(
-            f"cannot use state directory {directory}: {error.strerror}", "choose another with --state-dir"
+            f"cannot use state directory {directory}: {error.strerror}",
+            f"{no_home}choose another with --state-dir",
         ) from None
     return fd
