@@ -1,7 +1,10 @@
 """Answers that one thread owes another."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
 def promise() -> Future[Any]:
@@ -9,3 +12,13 @@ def promise() -> Future[Any]:
     future: Future[Any] = Future()
     future.set_running_or_notify_cancel()
     return future
+
+
+def settle(answer: Future[T], work: Callable[[], T]) -> None:
+    """An error goes to whoever waits for the answer, and does not end the thread that does the work."""
+    try:
+        result = work()
+    except Exception as error:
+        answer.set_exception(error)
+    else:
+        answer.set_result(result)

@@ -35,6 +35,9 @@ def main() -> None:
         _complain(f"{place}{error.strerror}; check the path and its disk")
         _abandon_stdout()
         sys.exit(1)
+    except MemoryError:
+        _complain("out of memory; free some, or raise `ulimit -v`")
+        sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
 

@@ -20,7 +20,7 @@ from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
 from fsserverd.base import paths
-from fsserverd.base.promises import promise
+from fsserverd.base.promises import promise, settle
 from fsserverd.linux import mounts
 
 T = TypeVar("T")
@@ -106,7 +106,9 @@ def guarded(touched: Iterable[str], work: Callable[[], T], undo: Callable[[T], o
     if points - known:
         watched = _Work(points - known, known)
         done: Future[T] = promise()
-        threading.Thread(target=_settle, args=(done, watched, work), name="mount", daemon=True).start()
+        threading.Thread(
+            target=settle, args=(done, lambda: _as(watched, work)), name="mount", daemon=True
+        ).start()
         if _finishes(done, watched):
             return done.result()
         _stuck[done], watched.refused = points, points | known
@@ -149,10 +151,3 @@ def _as(watched: _Work, work: Callable[[], T]) -> T:
     finally:
         progress()
         _thread.work = None
-
-
-def _settle(done: Future[T], watched: _Work, work: Callable[[], T]) -> None:
-    try:
-        done.set_result(_as(watched, work))
-    except Exception as error:
-        done.set_exception(error)

@@ -4,7 +4,6 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from fsserverd.cache.load.warming import Member, Warmed
 from fsserverd.cache.policy import POLICY
 from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError
-from fsserverd.linux import memory
+from fsserverd.linux import memory, threads
 
 THREADS = 16
 """Twice the daemon's, since no command is waiting behind these reads."""
@@ -46,13 +45,9 @@ def warm(
     work = list(_in_jobs(fitting))
     load = functools.partial(_load, _daemon_watching(fitting, state_dir), Loader(None), even_if_changed)
     results = []
-    pool = ThreadPoolExecutor(THREADS)
-    try:
-        for result in pool.map(load, work):
-            results.append(result)
-            progress(len(results), len(work))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    for result in threads.in_parallel(load, work, THREADS):
+        results.append(result)
+        progress(len(results), len(work))
     missing = {path for result in results for path in result.missing if not is_listing(path)}
     unanswered = {path for result in results for path in result.unanswered if not is_listing(path)}
     return Totals(

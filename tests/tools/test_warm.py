@@ -268,3 +268,13 @@ def test_with_no_free_memory_nothing_is_loaded(box):
     with as_root():
         warmed = json.loads(run([*short, COMMAND, "warm", box.root, "--from", saved, "--json"]).stdout)
     assert (warmed["files"], warmed["no_room"]) == (0, 1)
+
+
+@pytest.mark.parametrize("limit", ["-v 800000", "-v 200000", "-u 1"])
+def test_a_large_set_loads_under_a_limit_that_leaves_room_for_few_threads_or_none(box, limit):
+    files = make_files(box.root, 2000, 1)
+    saved = write_a_set(box, *([file.name, 1] for file in files))
+    limited = ["bash", "-c", f'ulimit {limit}; exec "$@"', "-"]
+    done = run([*limited, COMMAND, "warm", box.root, "--from", saved, "--json"])
+    assert (done.returncode, done.stderr) == (0, "")
+    assert json.loads(done.stdout)["files"] == 2000

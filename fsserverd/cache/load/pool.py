@@ -10,7 +10,7 @@ from fsserverd.cache.jobs import FindSiblings, Job, Load, Loaded, Measure, Pin, 
 from fsserverd.cache.load import lookups, tracing
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.locking import Pins
-from fsserverd.linux import hangs
+from fsserverd.linux import hangs, threads
 
 THREADS = 8
 """Chosen by the day benchmark. It bounds the reads that the user's own can be queued behind."""
@@ -41,7 +41,7 @@ class Pool:
     def start(self, job: Job) -> None:
         self._began[job] = time.monotonic()
         self.oldest = next(iter(self._began.values()))
-        if self._threads < len(self._began):
+        if self._threads < min(len(self._began), threads.affordable(THREADS)):
             self._threads += 1
             # Not an executor's threads, since one that is stuck on a dead disk must not keep us from exiting.
             threading.Thread(target=self._work, name="load", daemon=True).start()
