@@ -23,6 +23,14 @@ class UsageError(FsserverdError):
     exit_code = 2
 
 
+class MissingRootError(UsageError):
+    """A root is not there, or is no directory. That can change by itself, as when a disk is mounted."""
+
+    def __init__(self, said: Explained, root: str) -> None:
+        super().__init__(said.cause, said.cure)
+        self.root = root
+
+
 class NoDaemonError(FsserverdError):
     """No daemon runs on the state directory."""
 

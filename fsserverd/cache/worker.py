@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from typing import NamedTuple, TypeVar
 
 from fsserverd.base import paths
-from fsserverd.base.promises import promise
+from fsserverd.base.promises import promise, settle
 from fsserverd.cache.jobs import Loaded, Result, Siblings
 from fsserverd.cache.load import pressure
 from fsserverd.cache.load.loader import Loader
@@ -106,10 +106,14 @@ class CacheWorker:
     def seen(self, look: Look) -> None:
         self._offer(lambda: self._planner.seen(look))
 
-    def ask(self, question: Callable[[Planner], T]) -> Future[T]:
+    def call(self, function: Callable[[Planner], object]) -> None:
         """Run a function on the cache's thread, after the updates already made."""
+        self._calls.put(lambda: function(self._planner))
+
+    def ask(self, question: Callable[[Planner], T]) -> Future[T]:
+        """As `call`, but the result, or the error, goes to whoever asked."""
         answer: Future[T] = promise()
-        self._calls.put(lambda: answer.set_result(question(self._planner)))
+        self.call(lambda planner: settle(answer, lambda: question(planner)))
         return answer
 
     def pause(self) -> Future[None]:

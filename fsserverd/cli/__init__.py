@@ -6,6 +6,7 @@ import gc
 import getopt
 import json
 import os
+import signal
 import sys
 
 from fsserverd.base.imports import as_if_missing
@@ -15,6 +16,8 @@ from fsserverd.linux import journald
 
 
 def main() -> None:
+    if sys.argv[1:2] == ["run"]:  # it asks for a reload, and would kill a daemon that has no handler yet
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     if sys.getfilesystemencoding() != "utf-8":  # a file must have one name in logs and state, in any locale
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     # Collecting garbage while modules load, and again as they unload, would be a third of a short command.

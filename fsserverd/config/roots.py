@@ -7,7 +7,7 @@ from pathlib import Path
 from fsserverd.base import paths
 from fsserverd.config import home, last_roots
 from fsserverd.config.settings import LoadedSettings
-from fsserverd.errors import UsageError
+from fsserverd.errors import MissingRootError, UsageError
 from fsserverd.linux import files, hangs
 
 LAST_RUN = "the last run"
@@ -36,6 +36,7 @@ def require_roots(loaded: LoadedSettings, *, may_be_missing: bool = False) -> No
         may_come = may_be_missing or any(paths.within(real, point) for point in hangs.hung())
         if not (stat.S_ISDIR(found.st_mode) if found else may_come):
             problem = "is not a directory" if found else "does not exist or cannot be reached"
-            raise loaded.complaint("roots", str(root), problem, "name a directory that exists")
+            said = loaded.complaint("roots", str(root), problem, "name a directory that exists")
+            raise MissingRootError(said, str(root))
         if paths.within(real, os.path.realpath(settings.state_dir)):
             raise loaded.complaint("roots", str(root), "is in the state directory", "use another --state-dir")

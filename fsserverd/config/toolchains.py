@@ -1,7 +1,6 @@
 """Toolchains: the directories outside the roots that commands read from."""
 
 import os
-import stat
 import threading
 from collections.abc import Iterable, Sequence
 
@@ -55,8 +54,8 @@ class Toolchains:
     def look_around(self) -> None:
         """Leave out those that are not there, and follow any that is a link."""
         real = (hangs.real_path(each) for each in self._usual)
-        usual = [each for each in real if _is_directory(each)]
-        gone = {each for each in self.found if not _is_directory(each)} if not hangs.hung() else set()
+        usual = [each for each in real if files.is_directory(each)]
+        gone = {each for each in self.found if not files.is_directory(each)} if not hangs.hung() else set()
         with self._lock:
             self._usual = tuple(
                 each for each in usual if not any(paths.within(paths.parent(each), top) for top in usual)
@@ -130,10 +129,6 @@ class Toolchains:
         self._answers: dict[str, str] = {}
 
 
-def _is_directory(path: str) -> bool:
-    return (found := files.status(path)) is not None and stat.S_ISDIR(found.st_mode)
-
-
 def target_of(link: str) -> str | None:
     """The directory that a link leads to. None if it is no link, or leads to none."""
 
@@ -145,4 +140,4 @@ def target_of(link: str) -> str | None:
         target = hangs.real_path(os.path.join(paths.parent(link), hangs.guarded([link], read)))
     except OSError:
         return None
-    return target if _is_directory(target) else None
+    return target if files.is_directory(target) else None

@@ -132,7 +132,7 @@ class Caching:
         if batch.hears_the_work and not self._has_started:
             self._has_started = True
             if not self.paused:
-                self.worker.ask(lambda planner: planner.start(time.monotonic()))
+                self.worker.call(lambda planner: planner.start(time.monotonic()))
         # Any name that is new may be a link. Of a flood of them, some will do.
         self.watcher.offer_links(batch.links + batch.touched[-64:])
         if self._has_started:

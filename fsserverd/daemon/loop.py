@@ -7,17 +7,18 @@ and exits with a failure: it is better restarted than left looking healthy.
 import gc
 import signal
 import time
+import traceback
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from fsserverd.base.promises import promise
+from fsserverd.base.promises import promise, settle
 from fsserverd.config import last_roots
 from fsserverd.config.settings import Settings
 from fsserverd.daemon import problems
 from fsserverd.daemon.control import inquiries, status
 from fsserverd.daemon.control.pausing import Pausing
-from fsserverd.daemon.control.server import ControlServer, Reply
+from fsserverd.daemon.control.server import BadMessageError, ControlServer, Reply
 from fsserverd.daemon.opening import Opening
 from fsserverd.daemon.report.reporter import Reporter
 from fsserverd.daemon.service import installed
@@ -29,7 +30,8 @@ from fsserverd.daemon.state import forgetting
 from fsserverd.daemon.state.merging import merged
 from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.view import Losses
-from fsserverd.errors import FsserverdError, UsageError
+from fsserverd.errors import FsserverdError, MissingRootError, UsageError
+from fsserverd.linux import files, hangs
 from fsserverd.records.problems import Problem
 from fsserverd.records.status import Status
 from fsserverd.serving.trees import make_tree
@@ -49,22 +51,27 @@ class Daemon:
     """For other threads, and for shutting down: the session, or the one that is opening."""
 
     def __init__(self, beginning: Beginning, load_settings: Callable[[], Settings]) -> None:
-        self._installed, self._directory_fd, self._store, self._inbox, opening = beginning
+        self._installed, self._claim, self._store, self._inbox, opening = beginning
         self._load_settings, self._current, self._accounts = load_settings, opening, opening.accounts
         self._notifier, self._reporter = Notifier(), Reporter(opening.setup.settings)
         self._alerts, self._losses = self._reporter.alerts, Losses()
         self._pausing = Pausing(self._inbox, self._reporter, lambda: self._session)
         self._stopping, self._stopped = False, promise()
         self._housekept, self._is_forgetting = 0.0, False
+        self._awaited_root: str | None = None
+        """The missing root for which the last reload was refused."""
+        self._displaced: FsserverdError | None = None
+        """Why the state directory is no longer this daemon's to write in."""
 
     def run(self) -> None:
         inbox = self._inbox
         gc.freeze()
         gc.set_threshold(700)  # Python's own, which the command line raised for the start
         signal.signal(signal.SIGHUP, lambda *_: inbox.call(self._reload))
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])  # the command line has held it back
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self._ask_to_stop())
-        control = ControlServer(self._directory_fd, self._answer)
+        self._control = ControlServer(self._claim.fd, self._answer, self._report_a_bug)
         try:
             self._begin_session("start")
             while not self._stopping:
@@ -82,7 +89,9 @@ class Daemon:
             self._reporter.fatal(str(fatal), error)
             raise fatal from error
         finally:
-            self._shut_down(control)
+            self._shut_down()
+        if self._displaced:
+            raise self._displaced
 
     # On other threads.
 
@@ -105,9 +114,15 @@ class Daemon:
                 return inquiries.warm(self._current, members, even_if_changed)
             case {"command": "forget", "path": path} if inquiries.is_path(path):
                 done = promise()
-                self._inbox.call(lambda: done.set_result(self._forget(path)))
+                self._inbox.call(lambda: settle(done, lambda: self._forget(path)))
                 return done
-        raise ValueError("the command is not known")
+        raise BadMessageError("the command is not known")
+
+    def _report_a_bug(self, error: Exception) -> str:
+        problem = Problem("internal error", f"{error!r} in a request", "report the traceback in its log")
+        trace = "".join(traceback.format_exception(error))
+        self._inbox.call(lambda: self._alerts.bug(problem, trace))
+        return str(problem)
 
     def _status(self) -> Status:
         current, lost = self._current, self._reporter.file.lost
@@ -162,7 +177,7 @@ class Daemon:
 
     def _reload(self) -> None:
         self._notifier.reloading()
-        before = self._session.setup.settings
+        before, self._awaited_root = self._session.setup.settings, None
         try:
             settings = self._load_settings()
             if settings.state_dir != before.state_dir:
@@ -170,6 +185,7 @@ class Daemon:
             tree = make_tree(settings, self.is_urgent)
             open_source(settings.source).close()
         except FsserverdError as error:
+            self._awaited_root = error.root if isinstance(error, MissingRootError) else None
             self._alerts.one("reload", Problem("settings not reloaded", error.cause, error.cure))
         except Exception as error:  # an import can raise anything, once the installation has changed
             cure = "restart the daemon to take them"
@@ -189,12 +205,10 @@ class Daemon:
         try:
             with self._notifier.busy():
                 saved, forgotten = forgetting.forget(setup.settings.state_dir, self._store, saved, path)
-            reply = forgotten._asdict()
-        except FsserverdError as error:
-            reply = {"error": str(error)}
-        self._restart(setup.settings, setup.tree, saved)
-        self._is_forgetting = False
-        return reply
+            return forgotten._asdict()
+        finally:
+            self._restart(setup.settings, setup.tree, saved)
+            self._is_forgetting = False
 
     def _open_session(self, settings: Settings, tree: Tree[Any], saved: Saved) -> None:
         setup = Setup(settings, tree, self._store.locked)
@@ -220,7 +234,24 @@ class Daemon:
         self._begin_session(reason)
         self._pausing.send_barriers()
 
+    def _keep_the_state_directory(self) -> bool:
+        """Take it back if it has been deleted. False if somebody else has it, and the daemon must exit."""
+        try:
+            before, self._claim = self._claim, self._claim.renewed()
+        except FsserverdError as error:
+            self._displaced, self._stopping = error, True
+            return False
+        self._control.keep_listening(self._claim.fd)
+        if self._claim is not before:
+            settings = self._session.setup.settings
+            last_roots.write(settings.state_dir, settings.roots)
+        return True
+
     def _housekeep(self) -> None:
+        if not self._keep_the_state_directory():
+            return
+        if self._awaited_root and files.is_directory(hangs.real_path(self._awaited_root)):
+            self._reload()
         if found := self._store.load_at_last():
             setup = self._session.setup
             self._restart(setup.settings, setup.tree, merged(found, self._end_session()), "merge")
@@ -239,14 +270,17 @@ class Daemon:
         self._reporter.commands(self._accounts.unlogged)
         self._reporter.account(status.account(self._current, self._losses), last=last)
 
-    def _shut_down(self, control: ControlServer) -> None:
+    def _shut_down(self) -> None:
         self._notifier.send("STOPPING=1")
         unserved = sum(len(batch.opens) + batch.dropped for batch in self._current.end())
         if not self._pausing.paused:
             self._losses = self._losses._replace(dropped=self._losses.dropped + unserved)
+        if self._displaced or not self._claim.is_in_place():
+            return
         state, found = self._current.saved(), self._store.load_at_last()
         self._save(merged(found, state) if found else state, last=True)
         self._store.close()
         self._reporter.close()
         self._stopped.set_result({})
-        control.close()
+        self._control.close()
+        self._claim.release()

@@ -32,7 +32,7 @@ class Beginning(NamedTuple):
     """What the daemon's loop takes over."""
 
     installed: object
-    directory_fd: int
+    claim: statedir.Claim
     store: Store
     inbox: Inbox
     opening: Opening
@@ -42,7 +42,7 @@ def begin(settings: Settings, is_urgent: Callable[[], bool]) -> Beginning:
     """`is_urgent` says whether a quantum simulation should be cut short."""
     memory.give_back_large_blocks()
     stamp, tree = installed.stamp(), make_tree(settings, is_urgent)
-    directory_fd, store, inbox = statedir.claim(settings.state_dir), Store(settings.state_dir), Inbox()
+    claim, store, inbox = statedir.Claim(settings.state_dir), Store(settings.state_dir), Inbox()
     saved = store.load()
     sys.setswitchinterval(0.001)  # a busy thread must not keep the others waiting
 
@@ -56,7 +56,7 @@ def begin(settings: Settings, is_urgent: Callable[[], bool]) -> Beginning:
     threading.excepthook = thread_died
     accounts = Accounts(saved.benefit or Benefit(round(time.time(), 3)))
     return Beginning(
-        stamp, directory_fd, store, inbox, Opening(Setup(settings, tree, store.locked), saved, accounts)
+        stamp, claim, store, inbox, Opening(Setup(settings, tree, store.locked), saved, accounts)
     )
 
 

@@ -117,6 +117,10 @@ def exists(path: str) -> bool:
     return status(path) is not None
 
 
+def is_directory(path: str) -> bool:
+    return (found := status(path)) is not None and stat.S_ISDIR(found.st_mode)
+
+
 @contextmanager
 def entries(located: int) -> Iterator[Iterator[os.DirEntry[str]]]:
     """The entries of a located directory."""

@@ -68,6 +68,7 @@ class ProblemEvent(TypedDict):
     event: Literal["warning", "recovered"]
     kind: Kind
     message: str
+    traceback: NotRequired[str]
 
 
 class OverflowEvent(TypedDict):

@@ -19,6 +19,7 @@ Kind = Literal[
     "event queue overflowed",
     "fanotify refused a directory",
     "fsserverd has been upgraded",
+    "internal error",
     "mapping limit reached",
     "memlock limit reached",
     "memory is short",

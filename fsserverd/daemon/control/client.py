@@ -6,13 +6,14 @@ import os
 import select
 import socket
 import struct
+import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, cast
 
 from fsserverd import __version__
 from fsserverd.daemon.service.installed import UPGRADED
-from fsserverd.daemon.state.statedir import socket_address
+from fsserverd.daemon.state.statedir import holder, socket_address
 from fsserverd.errors import FsserverdError, NoDaemonError
 from fsserverd.records.status import Status
 
@@ -85,10 +86,20 @@ def can_warm_and_forget(daemon: Status) -> bool:
     return "benefit" in daemon
 
 
+def _wait_for_the_socket(state_dir: Path) -> None:
+    """A daemon has none in its first moments, or in the seconds after someone has deleted it."""
+    deadline = time.monotonic() + PATIENT
+    while time.monotonic() < deadline and holder(state_dir):
+        with contextlib.suppress(NoDaemonError), _connected(state_dir, PATIENT):
+            return
+        time.sleep(0.05)
+
+
 def stop(state_dir: Path) -> None:
     """Returns once the daemon has exited."""
     from fsserverd.linux import descriptors
 
+    _wait_for_the_socket(state_dir)
     with _connected(state_dir, PATIENT) as connection:
         try:
             process = descriptors.of_process(peer_of(connection)[0])

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from fsserverd.base import paths, ranges
-from fsserverd.base.promises import promise
+from fsserverd.base.promises import promise, settle
 from fsserverd.cache.history.names import name_of
 from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.load import warming
 from fsserverd.cache.load.residency import survey
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.plan.slots import Share
-from fsserverd.daemon.control.server import Reply
+from fsserverd.daemon.control.server import BadMessageError, Reply
 from fsserverd.daemon.session import Current
 from fsserverd.linux import files
 from fsserverd.records.explanation import (
@@ -23,8 +23,10 @@ from fsserverd.records.explanation import (
 
 
 def is_path(value: object) -> bool:
-    """Raises a `ValueError` for text that no file name decodes to."""
-    return isinstance(value, str) and value.startswith("/") and b"\0" not in os.fsencode(value)
+    try:
+        return isinstance(value, str) and value.startswith("/") and b"\0" not in os.fsencode(value)
+    except UnicodeError:  # no file name decodes to it
+        return False
 
 
 def explain(session: Current, path: str, is_directory: bool) -> Reply | Future[Reply]:
@@ -54,12 +56,12 @@ def _member(row: object) -> warming.Member:
     match row:
         case [str(path), int(size), list(spans)] if is_path(path) and all(map(ranges.is_span, spans)):
             return warming.Member(path, size, ranges.covering(spans))
-    raise ValueError("it is not a path, a size and ranges")
+    raise BadMessageError("it is not a path, a size and ranges")
 
 
 def _on_a_thread(work: Callable[[], Reply]) -> Future[Reply]:
     done = promise()
-    threading.Thread(target=lambda: done.set_result(work()), name="inquiry", daemon=True).start()
+    threading.Thread(target=settle, args=(done, work), name="inquiry", daemon=True).start()
     return done
 
 

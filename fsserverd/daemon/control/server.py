@@ -1,4 +1,4 @@
-"""The control socket: one line of JSON in, one out. No client can hold up another, or the daemon."""
+"""The control socket: one line of JSON in, one out. No client can hold up another, or end the daemon."""
 
 import asyncio
 import contextlib
@@ -6,6 +6,7 @@ import json
 import os
 import socket
 import threading
+import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 
@@ -14,83 +15,128 @@ from fsserverd.daemon.control.client import peer_of
 from fsserverd.daemon.state.statedir import socket_address
 from fsserverd.errors import FsserverdError
 
-MAX_MESSAGE, MAX_CLIENTS, CLIENT_TIMEOUT = 1 << 18, 64, 5.0
+MAX_MESSAGE, CLIENT_TIMEOUT = 1 << 18, 5.0
+MAX_CLIENTS = 256
+"""A quarter of the descriptors that a user usually has. More clients wait in the kernel's backlog."""
+SILENCE = 1.0
+"""Seconds after which a client that has sent no message gives way to one that is waiting."""
+_RETRY = 0.02
 
 Reply = Mapping[str, object]
 Handler = Callable[[object], Reply | Future[Reply]]
-"""Runs on this thread, so it must not wait. It raises ValueError for a message that makes no sense."""
+"""Runs on this thread, so it must not wait."""
+
+
+class BadMessageError(FsserverdError):
+    def __init__(self, why: str) -> None:
+        super().__init__(f"bad message: {why}", 'send one line such as {"command": "status"}')
 
 
 class ControlServer:
-    def __init__(self, directory_fd: int, handler: Handler) -> None:
-        """The caller holds the directory's lock, so any socket already there is stale."""
-        self._address, self._handler = socket_address(directory_fd), handler
-        self._socket = socket.socket(socket.AF_UNIX)
-        try:
-            self._unlink()
-            self._socket.bind(self._address)
-            os.chmod(self._address, 0o600)
-            self._socket.listen(1024)
-        except OSError as error:
-            raise FsserverdError(
-                f"cannot create the control socket: {error.strerror}",
-                "free some space, or use another --state-dir",
-            ) from None
-        self._unheard: dict[asyncio.StreamWriter, None] = {}
+    def __init__(self, directory_fd: int, handler: Handler, on_bug: Callable[[Exception], str]) -> None:
+        """The caller holds the directory's lock. `on_bug` is given a handler's error, and words it."""
+        self._address, self._handler, self._on_bug = socket_address(directory_fd), handler, on_bug
+        self._clients: set[asyncio.Task[None]] = set()
+        self._silent_since: dict[asyncio.StreamWriter, float] = {}
         self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._run, name="control", daemon=True)
+        self._loop.set_exception_handler(lambda loop, context: None)  # a client's failure is its own
+        self._listen()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="control", daemon=True)
         self._thread.start()
+
+    def keep_listening(self, directory_fd: int) -> None:
+        """Make the socket again if someone has deleted it, or its directory."""
+        self._address = socket_address(directory_fd)
+        if not os.path.exists(self._address):
+            before = self._accepting
+            with contextlib.suppress(FsserverdError):  # the next call tries again
+                self._listen()
+                before.cancel()
 
     def close(self) -> None:
         """Refuse new clients, and give replies that are ready a moment to leave."""
         self._unlink()
-        self._loop.call_soon_threadsafe(self._loop.call_later, 0.02, self._loop.stop)
+        self._loop.call_soon_threadsafe(self._loop.call_later, _RETRY, self._loop.stop)
         self._thread.join(1)
 
+    def _listen(self) -> None:
+        listener = socket.socket(socket.AF_UNIX)
+        try:
+            self._unlink()
+            listener.bind(self._address)
+            os.chmod(self._address, 0o600)
+            listener.listen(1024)
+        except OSError as error:
+            listener.close()
+            raise FsserverdError(
+                f"cannot create the control socket: {error.strerror}",
+                "free some space, or use another --state-dir",
+            ) from None
+        listener.setblocking(False)
+        self._accepting = asyncio.run_coroutine_threadsafe(self._accept(listener), self._loop)
+
     def _unlink(self) -> None:
-        with contextlib.suppress(FileNotFoundError):
+        with contextlib.suppress(OSError):
             os.unlink(self._address)
 
-    def _run(self) -> None:
-        self._loop.set_exception_handler(lambda loop, context: None)  # a client's failure is its own
-        serving = asyncio.start_unix_server(self._serve, sock=self._socket, limit=MAX_MESSAGE, backlog=1024)
-        self._server = self._loop.run_until_complete(serving)
-        self._loop.run_forever()
+    async def _accept(self, listener: socket.socket) -> None:
+        with listener:
+            while True:
+                await self._make_room()
+                try:
+                    connection, _ = await self._loop.sock_accept(listener)
+                except OSError:  # there is no descriptor to spare, and the client stays in the backlog
+                    await asyncio.sleep(_RETRY)
+                else:
+                    self._clients.add(client := asyncio.create_task(self._serve(connection)))
+                    client.add_done_callback(self._clients.discard)
 
-    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        try:
-            reply = await self._answer(reader, writer)
-            writer.write(json.dumps(reply).encode() + b"\n")
+    async def _make_room(self) -> None:
+        while len(self._clients) >= MAX_CLIENTS:
+            for writer, since in list(self._silent_since.items()):
+                if time.monotonic() > since + SILENCE:
+                    writer.transport.abort()
+            await asyncio.sleep(_RETRY)
+
+    async def _serve(self, connection: socket.socket) -> None:
+        reader, writer = await asyncio.open_unix_connection(sock=connection, limit=MAX_MESSAGE)
+        with contextlib.suppress(OSError, TimeoutError):
+            writer.write(await self._reply(reader, writer) + b"\n")
             writer.close()
             await asyncio.wait_for(writer.wait_closed(), CLIENT_TIMEOUT)
-        except (OSError, TimeoutError):
-            pass
-        finally:
-            writer.transport.abort()
+        writer.transport.abort()
 
-    async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> Reply:
+    async def _reply(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bytes:
+        line = await self._hear(reader, writer)
         try:
-            message = json.loads(await self._hear(reader, writer))
             if peer_of(writer.get_extra_info("socket"))[1] not in (os.geteuid(), 0):
-                return {"error": "the daemon belongs to another user; ask as that user"}
-            if not isinstance(message, dict):
-                raise ValueError("it is not an object")
-            reply = self._handler(message)
-        except (ValueError, RecursionError) as error:
-            return {
-                "error": f'bad message: {why_unparsed(error)}; send one line such as {{"command": "status"}}'
-            }
-        return await asyncio.wrap_future(reply) if isinstance(reply, Future) else reply
+                raise FsserverdError("the daemon belongs to another user", "ask as that user")
+            reply = self._handler(_message_in(line))
+            return json.dumps(
+                await asyncio.wrap_future(reply) if isinstance(reply, Future) else reply
+            ).encode()
+        except Exception as error:
+            said = str(error) if isinstance(error, FsserverdError) else self._on_bug(error)
+            return json.dumps({"error": said}).encode()
 
-    async def _hear(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bytes:
-        self._unheard[writer] = None
-        if len(self._unheard) > MAX_CLIENTS:
-            slowest = next(iter(self._unheard))
-            del self._unheard[slowest]
-            slowest.transport.abort()
+    async def _hear(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bytes | None:
+        """None for a line that is too long."""
+        self._silent_since[writer] = time.monotonic()
         try:
             return await asyncio.wait_for(reader.readline(), CLIENT_TIMEOUT)
         except ValueError:
-            raise ValueError(f"it is over the limit of {MAX_MESSAGE >> 10} KiB") from None
+            return None
         finally:
-            self._unheard.pop(writer, None)
+            del self._silent_since[writer]
+
+
+def _message_in(line: bytes | None) -> object:
+    if line is None:
+        raise BadMessageError(f"it is over the limit of {MAX_MESSAGE >> 10} KiB")
+    try:
+        message = json.loads(line)
+    except (ValueError, RecursionError) as error:
+        raise BadMessageError(why_unparsed(error)) from None
+    if not isinstance(message, dict):
+        raise BadMessageError("it is not an object")
+    return message

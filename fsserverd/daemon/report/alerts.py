@@ -34,6 +34,12 @@ class Alerts:
         self._expiry[name] = time.monotonic() + PASSING
         self.one(name, problem)
 
+    def bug(self, problem: Problem, traceback: str) -> None:
+        """Each one is logged, though `status` shows only the latest."""
+        self._log({"event": "warning", "kind": problem.kind, "message": str(problem), "traceback": traceback})
+        self._groups["bug"] = {"bug": problem._replace(cause="")}  # so that it is not logged a second time
+        self.passing("bug", problem)
+
     def expire(self) -> None:
         for name in [name for name, until in self._expiry.items() if until < time.monotonic()]:
             del self._expiry[name]

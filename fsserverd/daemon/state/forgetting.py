@@ -1,7 +1,6 @@
 """Removing a path from the saved state and the log. The caller owns the state directory."""
 
 import contextlib
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -118,7 +117,7 @@ def _outermost(found: set[str]) -> list[str]:
 def with_no_daemon(directory: Path, path: str) -> Forgotten:
     if not directory.exists():
         return Forgotten(0, 0, [])
-    lock = statedir.claim(directory)
+    claim = statedir.Claim(directory)
     try:
         with contextlib.closing(Store(directory)) as store:
             saved = store.load()
@@ -126,4 +125,4 @@ def with_no_daemon(directory: Path, path: str) -> Forgotten:
                 raise store.problems["save"].as_error()
             return forget(directory, store, saved, path)[1]
     finally:
-        os.close(lock)
+        claim.release()

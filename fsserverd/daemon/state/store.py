@@ -66,11 +66,13 @@ class Store:
         """Write what has changed. A failure becomes a warning, and the next save tries again."""
         if self._aside and not self._aside.exists():
             self.problems.pop("corrupt", None)
-        if self.is_unread or (self._db and state == self._on_disk):
+        if self.is_unread:
             return
         try:
             if not self._path.exists():
                 self._disconnect()
+            elif self._db and state == self._on_disk:
+                return
             db = self._db or self._open()
             size = self._journal.append(rows.changes(self._on_disk, state))
             self._on_disk = state
