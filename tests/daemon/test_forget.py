@@ -2,12 +2,16 @@ import gzip
 import itertools
 import json
 import os
+import random
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from fsserverd.base import paths
+from fsserverd.base.pathset import PathSet
+from fsserverd.daemon.state import aliases
 from tests.harness import KIB, cli, cli_json, everything_in, make_files, perform, read, until
 
 
@@ -141,3 +145,66 @@ os.fsync = slow_sync
             manager.recv(256)
             heard_at.append(time.monotonic())
     assert max(later - earlier for earlier, later in itertools.pairwise(heard_at)) < 2.5
+
+
+def write_log(box, *events):
+    """Each is a node that was requested, or the two ends of a rename."""
+    box.state.mkdir(mode=0o700)
+    with (box.state / "events.jsonl").open("w") as log:
+        for each in events:
+            if isinstance(each, tuple):
+                fields = {"event": "rename", "from": str(each[0]), "to": str(each[1])}
+            else:
+                fields = {"event": "request", "node": str(each)}
+            print(json.dumps({"v": 1, **fields}), file=log)
+
+
+@pytest.mark.parametrize("asked", ["secret", "secret/lib/inside"])
+def test_a_directory_that_keeps_taking_its_parents_place_does_not_multiply_the_aliases(box, asked):
+    (lib := box.root / "secret/lib").joinpath("inside").mkdir(parents=True)
+    out, events = box.root / "out", [box.root / "kept"]
+    for number in range(2000):
+        new = lib / f"lib-1.{number}"
+        events += [new / "inside", (new, out), out / "inside", (out, lib), lib / "inside"]
+    write_log(box, *events)
+    cli("forget", box.root / asked, "--state-dir", box.state)
+    assert (b"inside" in everything_in(box.state), b"kept" in everything_in(box.state)) == (False, True)
+
+
+def test_thousands_of_things_that_were_moved_in_are_each_forgotten(box):
+    (vault := box.root / "vault").mkdir()
+    moves = [(box.root / f"in/secret{number}", vault / str(number)) for number in range(20_000)]
+    write_log(box, box.root / "in/kept", *(each for old, new in moves for each in (old / "a", (old, new))))
+    cli("forget", vault, "--state-dir", box.state)
+    assert (b"secret" in everything_in(box.state), b"in/kept" in everything_in(box.state)) == (False, True)
+
+
+def test_a_deep_tree_that_has_gone_does_not_stop_another_being_forgotten(box):
+    (secret := box.root / "secret").mkdir()
+    write_log(box, secret, box.root.joinpath("left", *"d" * 1500))
+    cli("forget", secret, "--state-dir", box.state)
+    assert (b"secret" in everything_in(box.state), b"left/d" in everything_in(box.state)) == (False, True)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_whatever_ends_up_in_the_path_is_hidden_wherever_the_log_mentions_it(tmp_path, seed):
+    """The reference follows each directory by its identity, through every rename."""
+    rng, top = random.Random(seed), str(tmp_path)
+    (tmp_path / "p").mkdir()
+    places, lines, mentions = {0: f"{top}/p", 1: f"{top}/q"}, [], []
+    for number in range(2, 60):
+        (one, at), (_, other) = rng.choices(list(places.items()), k=2)
+        new = f"{rng.choice([other, top])}/{rng.choice('abc')}"
+        if new in places.values() or paths.within(new, at):
+            continue
+        if one and rng.random() < 0.6:
+            lines.append({"event": "rename", "from": at, "to": new})
+            places = {each: paths.renamed(path, at, new) for each, path in places.items()}
+        else:
+            places[number] = new
+            lines.append({"event": "request", "node": new})
+            mentions.append((number, new))
+    (log := tmp_path / "log").write_text("".join(json.dumps(line) + "\n" for line in lines))
+    hidden = PathSet(aliases.of(f"{top}/p", [log], {}).in_the_log)
+    inside = [path for number, path in mentions if paths.within(places[number], f"{top}/p")]
+    assert [path for path in inside if not hidden.covers(path)] == []

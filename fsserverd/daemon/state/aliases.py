@@ -5,11 +5,8 @@ and none while it was stopped. Those are recognised by what they left: a path th
 and the same names under the path now.
 """
 
-import contextlib
-import functools
 import itertools
 import json
-import re
 import stat
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -17,14 +14,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fsserverd.base import paths
-from fsserverd.daemon.state.redaction import event_in
+from fsserverd.base.pathset import PathSet
+from fsserverd.daemon.state.redaction import PATH_IN_JSON, event_in, path_spelt
 from fsserverd.linux import files
 
-_PATH_IN_JSON = re.compile(rb'"/(?:[^"\\]|\\.)*"')
 COMMON = 16
 """A name that is under the path more often than this, such as `index.js`, says nothing."""
 
-_Renames = Sequence[tuple[str, str]]
+
+class _Step(NamedTuple):
+    """A part of the log: the paths that it mentions, and the rename that ends it, if any."""
+
+    mentioned: set[str]
+    rename: tuple[str, str] | None
 
 
 class Aliases(NamedTuple):
@@ -37,52 +39,66 @@ class Aliases(NamedTuple):
 
 def of(path: str, logs: Sequence[Path], sizes: Mapping[str, int]) -> Aliases:
     """The path itself is among them. `logs` are oldest first, and `sizes` has the files in history."""
-    renames, remembered = _read(logs)
-    remembered.update(file.removesuffix("/") or "/" for file in sizes)
-    now = {path} if files.exists(path) else _later({path}, renames)
-    unseen = {old for each in now for old in _moved_unseen(each, remembered, sizes)}
-    every = _earlier(now | unseen, renames)
-    was_used = any(not every.isdisjoint(paths.ancestors(each)) for each in remembered)
+    steps = _read(logs)
+    steps[-1].mentioned.update(file.removesuffix("/") or "/" for file in sizes)
+    remembered = set().union(*(step.mentioned for step in steps))
+    later, last = (set(), {path}) if files.exists(path) else _later(path, steps)
+    now = {path} | later | last
+    unseen = {old for each in last for old in _moved_unseen(each, remembered, sizes)}
+    every = now | unseen | _earlier(path, last | unseen, steps)
+    was_used = any(map(PathSet(every).covers, remembered))
     return Aliases(every, now | {each for each in every if not files.exists(each)}, was_used)
 
 
-def _read(logs: Sequence[Path]) -> tuple[_Renames, set[str]]:
-    renames, spelt, named = [], set[bytes](), set()
+def _read(logs: Sequence[Path]) -> list[_Step]:
+    steps, spelt = [], set[bytes]()
     for file in logs:
         with file.open("rb") as lines:
             for line in lines:
-                spelt.update(_PATH_IN_JSON.findall(line))
                 match b'"event": "rename"' in line and event_in(line):
-                    case {"from": str(old), "to": str(new)}:
-                        renames.append((old, new))
-    for text in spelt:
-        with contextlib.suppress(ValueError):
-            named.add(json.loads(text))
-    return renames, named
+                    case {"from": str(old), "to": str(new)} if old[:1] == new[:1] == "/":
+                        steps.append(_Step({old, *map(path_spelt, spelt)}, (old, new)))
+                        spelt = {json.dumps(new).encode()}
+                    case _:
+                        spelt.update(PATH_IN_JSON.findall(line))
+    return [*steps, _Step(set(map(path_spelt, spelt)), None)]
 
 
-def _later(found: set[str], renames: _Renames) -> set[str]:
-    for old, new in renames:
-        found |= {paths.renamed(each, old, new) for each in found}
-    return found
+# Both passes keep only the names that the things had at that point of the log, and report only names that the
+# log mentions there. Keeping every earlier name too would double the set at each move into a former parent.
 
 
-def _earlier(found: set[str], renames: _Renames) -> set[str]:
-    """Also whatever was moved into one of them."""
-    for old, new in reversed(renames):
-        if found.isdisjoint(paths.ancestors(old)) and not found.isdisjoint(paths.ancestors(new)):
-            found.add(old)
-        found |= {paths.renamed(each, new, old) for each in found}
+def _later(path: str, steps: Sequence[_Step]) -> tuple[set[str], set[str]]:
+    """The names that a path which has gone was given afterwards, and those that it had last."""
+    current, found = PathSet([path]), set[str]()
+    for mentioned, rename in steps:
+        found.update(filter(None, map(current.outermost_over, mentioned)))
+        if rename:
+            current.rename(*rename)
+            current.add(path)
+    return found, set(current)
+
+
+def _earlier(path: str, last: Iterable[str], steps: Sequence[_Step]) -> set[str]:
+    """The earlier names of these, and of whatever was moved into one of them."""
+    current, found = PathSet([path, *last]), set[str]()
+    for mentioned, rename in reversed(steps):
+        if rename:
+            old, new = rename
+            was_moved_in = current.covers(new)
+            current.rename(new, old)
+            for each in (path, old) if was_moved_in else (path,):
+                current.add(each)
+        found.update(filter(None, map(current.outermost_over, mentioned)))
     return found
 
 
 def _moved_unseen(path: str, remembered: Collection[str], sizes: Mapping[str, int]) -> set[str]:
-    @functools.cache
-    def is_gone(each: str) -> bool:
-        return each != "/" and (is_gone(paths.parent(each)) or not files.exists(each))
-
+    if not files.exists(path):
+        return set()
+    is_gone = _Gone().__getitem__
     gone = [each for each in remembered if not paths.within(each, path) and is_gone(each)]
-    if not gone or not files.exists(path):
+    if not gone:
         return set()
     here, holding = _by_name(path), set(map(paths.parent, gone))
     # Something that went by itself was moved if it has a namesake here, or is the path, and has its size.
@@ -102,6 +118,16 @@ def _moved_unseen(path: str, remembered: Collection[str], sizes: Mapping[str, in
                 pair for other in namesakes for pair in _holders(each, other, path) if is_gone(pair[0])
             )
     return found | {old for (old, _), count in matches.items() if 2 * count > known[old]}
+
+
+class _Gone(dict[str, bool]):
+    """Whether each path has gone. Nothing is looked up below a directory that has."""
+
+    def __missing__(self, path: str) -> bool:
+        unknown = list(itertools.takewhile(lambda each: each not in self, paths.ancestors(path)))
+        for each in reversed(unknown):
+            self[each] = each != "/" and (self[paths.parent(each)] or not files.exists(each))
+        return self[path]
 
 
 def _has_size(file: str, size: int) -> bool:

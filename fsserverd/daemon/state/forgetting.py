@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fsserverd.base import paths
+from fsserverd.base.pathset import PathSet
 from fsserverd.cache.accounts.benefit import Benefit
 from fsserverd.cache.history.known import Memory
 from fsserverd.cache.history.runs import Run, is_listing
@@ -15,7 +16,7 @@ from fsserverd.cache.load.restore import with_sizes
 from fsserverd.config import last_roots
 from fsserverd.config.locations import LOG_NAME
 from fsserverd.daemon.state import aliases, statedir
-from fsserverd.daemon.state.redaction import FORGOTTEN, Redaction, mentions, name_without
+from fsserverd.daemon.state.redaction import FORGOTTEN, Hidden, Redaction, last_names, mentions
 from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.state.store import FILE_NAME, Store
 from fsserverd.errors import FsserverdError
@@ -34,37 +35,36 @@ class Forgotten(NamedTuple):
     """The other paths that it, or something in it, has had."""
 
 
-def without(saved: Saved, path: str, was_used: bool) -> Saved:
+def without(saved: Saved, hidden: Hidden) -> Saved:
     def kept(each: str) -> bool:
-        return not paths.within(each, path)
+        return not hidden.paths.covers(each)
 
-    elsewhere = (run for run in saved.memory.runs if not (run.project and paths.within(run.project, path)))
-    runs = tuple(left for run in elsewhere if (left := _unnamed(run, path).keeping(kept)).files)
+    elsewhere = (run for run in saved.memory.runs if not run.project or kept(run.project))
+    runs = tuple(left for run in elsewhere if (left := _unnamed(run, hidden.paths).keeping(kept)).files)
     extents = tuple((file, extent) for file, extent in saved.memory.extents if kept(file))
     placement = saved.placement
     if placement:
-        engine = restore(placement)
-        engine.remove(path)
+        engine, positions = restore(placement), (*placement.servers, *(placement.virtual or ()))
+        for path in sorted(set(filter(None, map(hidden.paths.outermost_over, positions)))):
+            engine.remove(path)
         placement = snapshot(engine)
-    benefit = saved.benefit and _benefit_without(saved.benefit, path, was_used)
+    benefit = saved.benefit and _benefit_without(saved.benefit, hidden)
     return Saved(placement, Memory(runs, extents), benefit, tuple(filter(kept, saved.toolchains)))
 
 
-def _unnamed(run: Run, path: str) -> Run:
+def _unnamed(run: Run, hidden: PathSet) -> Run:
     """A command that is named after a script or a program in the path goes on without its name."""
-    inside = [
-        paths.parent(file) if is_listing(file) else file for file in run.files if paths.within(file, path)
-    ]
-    if any(mentions(run.name, each) for each in ([path, *inside] if inside else ())):
+    tops = {file.removesuffix("/"): top for file in run.files if (top := hidden.outermost_over(file))}
+    if mentions(run.name, last_names([*tops, *tops.values()])):
         return replace(run, name="").keeping(lambda file: paths.within(file, run.project))
     return run
 
 
-def _benefit_without(benefit: Benefit, path: str, was_used: bool) -> Benefit:
+def _benefit_without(benefit: Benefit, hidden: Hidden) -> Benefit:
     recent = (
-        command._replace(name=name_without(command.name, command.directory, path, was_used))
+        command._replace(name=hidden.name_without(command.name, command.directory))
         for command in benefit.recent
-        if not paths.within(command.directory, path)
+        if not hidden.paths.covers(command.directory)
     )
     return benefit._replace(recent=tuple(recent))
 
@@ -78,8 +78,8 @@ def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Save
     try:
         hidden, in_history, was_used = aliases.of(path, logs, before)
         names = {run.name for run in saved.memory.runs}
-        for each in (outermost := _outermost(in_history)):
-            saved = without(saved, each, was_used)
+        outermost = sorted(PathSet(in_history))
+        saved = without(saved, Hidden(outermost, was_used))
         names -= {"", *(run.name for run in saved.memory.runs)}
         if benefit := saved.benefit:
             recent = (
@@ -108,10 +108,6 @@ def _forget_roots(directory: Path, hidden: set[str]) -> None:
         kept = [root for root in roots if hidden.isdisjoint(paths.ancestors(hangs.real_path(root)))]
         if kept != roots:
             last_roots.write(directory, kept)
-
-
-def _outermost(found: set[str]) -> list[str]:
-    return sorted(each for each in found if found.intersection(paths.ancestors(each)) == {each})
 
 
 def with_no_daemon(directory: Path, path: str) -> Forgotten:

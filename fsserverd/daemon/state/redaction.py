@@ -4,42 +4,78 @@ Dropping its lines would leave servers jumping for no reason. So each name at or
 always by the same meaningless one. The tree keeps its shape, and so the log its costs and its audit.
 """
 
+import functools
 import json
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from fsserverd.base import paths
+from fsserverd.base.pathset import PathSet
 from fsserverd.base.text import printable
 from fsserverd.cache.history.names import label
 from fsserverd.log.events import LOG_VERSION
 
 FORGOTTEN = "forgotten"
+PATH_IN_JSON = re.compile(rb'"/(?:[^"\\]|\\.)*+"')
+_DEEPER_THAN_ANY_EVENT = 16
 
 
-def mentions(name: str, path: str) -> bool:
-    """Whether a command's name has a word that is the path's last name, with or without its suffix."""
-    last = paths.split(path)[1]
-    return bool({last, last.partition(".")[0]} & set(re.findall(r"[^ /]+", name)))
+def path_spelt(text: bytes) -> str:
+    """Empty if it is no JSON string."""
+    try:
+        return str(json.loads(text))
+    except ValueError:
+        return ""
 
 
-def name_without(name: str, directory: str, path: str, was_used: bool) -> str:
-    """A command's name can come from its directory, from what was used in it, and from a script anywhere."""
-    if paths.within(directory, path):
-        return FORGOTTEN
-    may_hold_the_script = was_used and paths.within(path, directory)
-    return label(directory) if may_hold_the_script or mentions(name, path) else name
+def last_names(found: Iterable[str]) -> set[str]:
+    """With and without their suffixes, as a command's name may have them."""
+    return {name for path in found for name in (paths.split(path)[1], paths.split(path)[1].partition(".")[0])}
+
+
+def mentions(name: str, words: set[str]) -> bool:
+    return not words.isdisjoint(re.findall(r"[^ /]+", name))
+
+
+class Hidden:
+    """The paths that are being forgotten. No question takes longer for there being many."""
+
+    def __init__(self, found: Collection[str], was_used: bool) -> None:
+        self.paths, self._was_used, self._last_names = PathSet(found), was_used, last_names(found)
+        below = defaultdict(set)
+        for path in self.paths:
+            for above in paths.ancestors(path):
+                below[above].add(path[len(above) :])
+        shapes: dict[frozenset[str], int] = {}
+        self._shape = {
+            above: shapes.setdefault(frozenset(rest), len(shapes)) for above, rest in below.items()
+        }
+        """For each directory with any below it, a number that those with the same names below them share."""
+
+    def name_without(self, name: str, directory: str) -> str:
+        """A command's name can come from its directory, from what was used in it, and from any script."""
+        if self.paths.covers(directory):
+            return FORGOTTEN
+        may_hold_the_script = self._was_used and directory in self._shape
+        return label(directory) if may_hold_the_script or mentions(name, self._last_names) else name
+
+    def is_crossed_by(self, old: str, new: str) -> bool:
+        """Whether names that are hidden on one side of a rename may be shown on the other."""
+        inside = self.paths.covers(old), self.paths.covers(new)
+        return not all(inside) and (any(inside) or self._shape.get(old) != self._shape.get(new))
 
 
 class Redaction:
-    def __init__(self, hidden: set[str], names: Collection[str], was_used: bool) -> None:
+    def __init__(self, found: set[str], names: Collection[str], was_used: bool) -> None:
         """`names` are those of commands that history has just forgotten."""
-        self._names, self._was_used = names, was_used
-        self._key, self._paths = os.urandom(16), hidden
-        self._last_names = [json.dumps(paths.split(each)[1])[1:-1].encode() for each in self._paths]
-        self._spellings = {text for each in self._paths for text in (each, printable(each), repr(each)[1:-1])}
+        self._key, self._names, self._hidden = os.urandom(16), names, Hidden(found, was_used)
+        spellings = {text for each in found for text in (each, printable(each), repr(each)[1:-1])}
+        self._is_in_a_message = functools.cache(lambda message: any(text in message for text in spellings))
+        self._is_spelt = functools.cache(lambda text: self._hidden.paths.covers(path_spelt(text)))
         self.changed = 0
 
     def rewrite(self, file: Path) -> None:
@@ -56,7 +92,7 @@ class Redaction:
 
     def _lines_for(self, line: bytes) -> Iterator[bytes]:
         plain_request = b'"event": "request"' in line and line.endswith(b"}\n")
-        if plain_request and not any(name in line for name in self._last_names):
+        if plain_request and not any(map(self._is_spelt, PATH_IN_JSON.findall(line))):
             yield line
         elif (event := event_in(line)) is None:  # a crash cut it short, perhaps in the middle of a name
             self.changed += 1
@@ -65,36 +101,30 @@ class Redaction:
         else:
             self.changed += 1
             yield _line(hidden)
-        if b'"event": "rename"' in line and (event := event_in(line)) and self._crosses(event):
+        event = event_in(line) if b'"event": "rename"' in line else None
+        if event and self._hidden.is_crossed_by(str(event.get("from")), str(event.get("to"))):
             yield _line({"v": LOG_VERSION, "event": "forget", "timestamp": event.get("timestamp")})
-
-    def _crosses(self, rename: dict[str, Any]) -> bool:
-        """Whether names that are hidden on one side of it may be shown on the other."""
-        ends = str(rename.get("from")), str(rename.get("to"))
-        inside = [any(paths.within(end, each) for each in self._paths) for end in ends]
-        below = [{each[len(end) :] for each in self._paths if paths.within(each, end)} for end in ends]
-        return not all(inside) and (any(inside) or below[0] != below[1])
 
     def _hidden_event(self, event: dict[str, Any]) -> Any:
         match event:
             case {"event": "command", "name": str(name), "directory": str(directory)}:
-                for each in self._paths:
-                    name = name_without(name, directory, each, self._was_used)
+                name = self._hidden.name_without(name, directory)
                 event = event | {"name": FORGOTTEN if name in self._names else name}
-        return self._hidden(event)
+        return self._hidden_value(event)
 
-    def _hidden(self, value: Any, key: str = "") -> Any:
+    def _hidden_value(self, value: Any, key: str = "", depth: int = 0) -> Any:
+        if depth > _DEEPER_THAN_ANY_EVENT:
+            return FORGOTTEN
         if isinstance(value, dict):
-            return {name: self._hidden(item, name) for name, item in value.items()}
+            return {name: self._hidden_value(item, name, depth + 1) for name, item in value.items()}
         if isinstance(value, list):
-            return [self._hidden(item) for item in value]
+            return [self._hidden_value(item, "", depth + 1) for item in value]
         if key in ("message", "traceback"):
-            return FORGOTTEN if any(text in str(value) for text in self._spellings) else value
+            return FORGOTTEN if self._is_in_a_message(str(value)) else value
         return self._hidden_path(value) if isinstance(value, str) else value
 
     def _hidden_path(self, path: str) -> str:
-        above_it = paths.ancestors(path) if path.startswith("/") else ()
-        top = min(self._paths.intersection(above_it), key=len, default=None)
+        top = self._hidden.paths.outermost_over(path) if path.startswith("/") else None
         if top is None or path == "/":
             return path
         above = paths.parent(top)
