@@ -149,7 +149,7 @@ class Daemon:
         session.handle(batch, paused=self._pausing.paused)
         if batch.problems is not None:
             self._alerts.set("watch", batch.problems)
-            if not (session.ready or batch.scan):
+            if not (session.ready or batch.scanning):
                 session.become_ready()
                 self._housekeep()
                 self._notifier.send("READY=1", f"STATUS=Watching {batch.directories} directories")
@@ -166,7 +166,7 @@ class Daemon:
         if batch.overflowed:
             self._reporter.note({"event": "overflow", "overflows": losses.overflows})
             self._alerts.one("overflow", problems.overflow(self._session.view.source))
-        elif not batch.scan:
+        elif not batch.scanning:
             self._alerts.one("overflow", None)
 
     def _count_dropped(self, batch: Batch) -> None:

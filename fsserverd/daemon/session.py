@@ -77,7 +77,7 @@ class Session:
         if batch.has_news or (self.cache and self.cache.worker.behind):
             self._serve(batch)
         if self.cache:
-            self.cache.follow_the_roots(batch, ready=self.ready or not batch.scan)
+            self.cache.follow_the_roots(batch, ready=self.ready or not batch.scanning)
 
     def _enter(self, directories: Sequence[str]) -> None:
         if self.cache and not (self.cache.paused or self._has_ended):

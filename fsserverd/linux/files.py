@@ -15,7 +15,7 @@ import stat
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from fsserverd.linux import hangs, libc
 
@@ -49,6 +49,31 @@ class Descriptor:
 
     def __exit__(self, *_: object) -> None:
         os.close(self.fd)
+
+
+class Announcer(Protocol):
+    """Is told of our opens, so that their events are not taken for another process's."""
+
+    def announce(self, path: str) -> None: ...
+
+    def confirm(self, path: str) -> None: ...
+
+    def retract(self, path: str) -> None: ...
+
+
+@contextmanager
+def announced(announcer: Announcer | None, path: str) -> Iterator[None]:
+    """Around one open. A directory's path ends in a slash."""
+    if announcer:
+        announcer.announce(path)
+    try:
+        yield
+    except OSError:
+        if announcer:
+            announcer.retract(path)
+        raise
+    if announcer:
+        announcer.confirm(path)
 
 
 def locate(path: str) -> Descriptor:

@@ -63,8 +63,11 @@ class Batch:
     """Whether `touched` may be missing files."""
     directories: int = 0
     scan: ScanProgress | None = None
+    """Whatever is waiting to be looked at, be it only because of the latest events."""
+    scanning: bool = False
+    """Whether a whole root or mount is still being gone through."""
     hears_the_work: bool = True
-    """False while directories that history knows, or new ones, are still waiting for their watches."""
+    """False while directories that history knows are still waiting for their watches."""
     problems: Problems | None = None
     """The watcher's warnings, or None if they have not been looked at again."""
     barriers: list[Callable[[], None]] = field(default_factory=list)

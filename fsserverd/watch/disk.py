@@ -1,40 +1,47 @@
-"""The mirror's calls on the file system. Each raises `OSError` rather than hang with a mount."""
+"""A watched tree's calls on the file system. Each raises `OSError` rather than hang with a mount."""
 
 import errno
 import os
 import stat
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from fsserverd.base import paths
-from fsserverd.config.scope import Scope
 from fsserverd.linux import files, hangs
 from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.source import Key, Source
 
 
 class Disk:
-    """What is out of scope is not there, and is not touched."""
+    """What is not allowed is not there, and is not touched."""
 
     def __init__(
-        self, source: Source, scope: Scope, own: OwnOpens, watched: Collection[Key], max_watches: int
+        self,
+        source: Source,
+        own: OwnOpens,
+        *,
+        allows: Callable[[str], bool],
+        has_room: Callable[[int], bool],
+        lists_leaves: bool = True,
     ) -> None:
-        self._source, self._scope, self._own = source, scope, own
-        self._watched, self._max_watches = watched, max_watches
+        """`has_room` is given the number of watches. A leaf is a directory with no other in it."""
+        self._source, self._own = source, own
+        self._allows, self._has_room, self._lists_leaves = allows, has_room, lists_leaves
+        self.unwatch = source.unwatch
 
-    def watch(self, path: str) -> tuple[Key, tuple[int, int]]:
-        """A directory's key, and its device and inode. EDQUOT is our own limit."""
+    def watch(self, path: str, watched: Collection[Key]) -> tuple[Key, paths.Identity]:
+        """EDQUOT is our own limit."""
 
-        def work() -> tuple[Key, tuple[int, int]]:
+        def work() -> tuple[Key, paths.Identity]:
             with self._locate(path) as located:
                 status = os.fstat(located)
                 if not stat.S_ISDIR(status.st_mode):
                     raise NotADirectoryError(errno.ENOTDIR, "not a directory")
                 began, key = time.monotonic(), self._source.watch(located)
-                if 0 < self._max_watches <= len(self._watched) and key not in self._watched:
-                    self._source.unwatch(key, located)
-                    raise OSError(errno.EDQUOT, "max_watches")
-                if key not in self._watched:
+                if key not in watched:
+                    if not self._has_room(len(watched)):
+                        self._source.unwatch(key, located)
+                        raise OSError(errno.EDQUOT, "max_watches")
                     self._own.watched(path, since=began)
                 return key, (status.st_dev, status.st_ino)
 
@@ -53,12 +60,15 @@ class Disk:
     def listing(self, path: str) -> files.Listing:
         def work() -> files.Listing:
             with files.locate(path) as located:
-                self._own.announce(paths.join(path, ""))
-                return files.listing_of(located)
+                # Most file systems give a leaf two links, which spares reading it.
+                if not self._lists_leaves and os.fstat(located).st_nlink == 2:
+                    return files.Listing([], [], [])
+                with files.announced(self._own, paths.join(path, "")):
+                    return files.listing_of(located)
 
         return hangs.guarded([path], work)
 
     def _locate(self, path: str) -> files.Descriptor:
-        if self._scope.excludes(path, is_directory=True):
+        if not self._allows(path):
             raise FileNotFoundError(errno.ENOENT, "excluded")
         return files.locate(path)

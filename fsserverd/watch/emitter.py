@@ -32,6 +32,8 @@ OPENS_IN_A_PAUSE = 2048
 UNATTENDED = 0.05
 """The most seconds for which a pause leaves that queue alone, since a flood can begin at any moment. inotify
 has two events for an open, and so half the time."""
+BEHIND_A_FLOOD = 0.1
+"""Seconds between the slices of a scan while opens are flooding in."""
 
 
 class BatchEvent(FileSystemEvent):
@@ -65,7 +67,7 @@ class BatchEmitter(EventEmitter):
         self._urgency, self._tick_seconds = urgency, tick
         self._mirror = Mirror(source, scope, max_watches, own, work)
         self._pace: Pace | None = None
-        self._disk_read = 0
+        self._disk_read, self._scanned_at = 0, 0.0
         self._barriers: deque[Callable[[], None]] = deque()
         self._wake = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
         self._mountinfo = os.open(mounts.MOUNTINFO, os.O_RDONLY)
@@ -101,18 +103,21 @@ class BatchEmitter(EventEmitter):
         ticked = batch.at >= self._next_tick
         if ticked:
             self._tick()
-        batch.directories, standing_aside = len(self._mirror.by_key), self._work_is_due() > time.monotonic()
-        batch.hears_the_work = not self._mirror.has_urgent_work
+        batch.directories, standing_aside = (
+            len(self._mirror.tree.by_key),
+            self._work_is_due() > time.monotonic(),
+        )
+        batch.hears_the_work, batch.scanning = self._mirror.hears_the_work, self._mirror.is_scanning
         if progress := self._mirror.progress:
             batch.scan = progress._replace(standing_aside=standing_aside)
-        if ticked or (self._problems_stale and not batch.scan):
-            self._problems_stale = bool(batch.scan)
+        if ticked or (self._problems_stale and not batch.scanning):
+            self._problems_stale = batch.scanning
             batch.problems = problems.describe(
-                self._mirror.blind_spots(), self._source, self._scope, batch.directories
+                self._mirror.tree.blind_spots(), self._source, self._scope, batch.directories
             )
         if batch.has_news or batch.barriers or batch.problems is not None:
             self.queue_event(BatchEvent(self.watch.path, batch))
-        if (standing_aside or not batch.scan) and (woken or self._mirror.has_doubts):
+        if (standing_aside or not batch.scan) and (woken or self._mirror.has_removals_due):
             self._pause(batch)
         self._read_at = batch.at
 
@@ -154,7 +159,7 @@ class BatchEmitter(EventEmitter):
             batch.overflowed = batch.incomplete = self._problems_stale = True
             mirror.rescan()
         for key, name in events.directories:
-            mirror.suspect(key, name)
+            mirror.tree.suspect(key, name)
         batch.changes = self._advance(events)
         batch.opens = self._resolve(events.opens)
         batch.touched = [paths.join(*access) for access in dict.fromkeys(self._resolve(events.files))]
@@ -178,28 +183,30 @@ class BatchEmitter(EventEmitter):
             self._pace = pace
         pace.others_are_busy |= bool(events.others_opens)
         keeping_up = len(events.opens) + len(events.others_opens) < OPENS_IN_A_PAUSE // 4
-        may_scan = (began := time.monotonic()) >= pace.resume_at and keeping_up
+        began, looks = time.monotonic(), self._mirror.tree.looks
+        may_scan = began >= max(pace.resume_at, 0.0 if keeping_up else self._scanned_at + BEHIND_A_FLOOD)
         changes = self._mirror.advance(may_scan=may_scan)
         if may_scan:
             read, self._disk_read = read_by_this_thread() - self._disk_read, read_by_this_thread()
-            pace.worked(began, read)
+            pace.worked(began, read, self._mirror.tree.looks - looks)
+            self._scanned_at = began
         return changes
 
     def _work_is_due(self) -> float:
         """When the mirror next has something to do."""
-        if self._mirror.has_urgent_work or self._mirror.has_doubts:
+        if self._mirror.has_urgent_work or self._mirror.has_removals_due:
             return 0.0
         if self._mirror.is_scanning:
             return self._pace.resume_at if self._pace else 0.0
         return math.inf
 
     def _resolve(self, entries: list[KeyAndName]) -> list[tuple[str, str]]:
-        by_key = self._mirror.by_key
+        by_key = self._mirror.tree.by_key
         return self._scope.files_among([(by_key[key].path, name) for key, name in entries if key in by_key])
 
     def _tick(self) -> None:
         self._next_tick = time.monotonic() + self._tick_seconds
-        if self._source.drop_stale_watches(len(self._mirror.by_key)):
+        if self._source.drop_stale_watches(len(self._mirror.tree.by_key)):
             self._mirror.rescan()
         for root in self._scope.outer_roots:
             self._mirror.verify(root)

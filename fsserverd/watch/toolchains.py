@@ -1,7 +1,7 @@
 """Watching the toolchains, with a kernel queue and a thread of their own.
 
-Their opens are not requests, and nothing depends on seeing every one. So they need no mirror, and a flood of
-them cannot crowd out the roots' events.
+Their opens are not requests, and nothing depends on seeing every one. So a flood of them is kept apart,
+where it cannot crowd out the roots' events.
 
 Every process opens libc. A file that is opened again and again has nothing more to teach, so the kernel is
 told to keep silent about it for a moment. Meanwhile it is taken to be read by every command that runs.
@@ -100,7 +100,7 @@ class ToolchainWatcher:
         own = self._own_opens.elsewhere = OwnOpens(source)
         coverage = Coverage(source, self._toolchains, own, self._settings.max_watches, self._known())
         pace, next_tick, next_check, self.silenced = Pace(self._toolchains.all), 0.0, 0.0, ()
-        with contextlib.closing(pace), contextlib.closing(coverage):
+        with contextlib.closing(pace):
             while not self._stopping:
                 if (now := time.monotonic()) >= next_tick:
                     next_tick = now + (TICK if self._heard else CHECK)
@@ -115,7 +115,8 @@ class ToolchainWatcher:
                     coverage.hurry(self._wanted.popleft())
                 if (self._links or coverage.has_work) and (coverage.is_hurried or now >= pace.resume_at):
                     self._follow_links(coverage)
-                    pace.worked(now, coverage.advance())
+                    looks, read = coverage.tree.looks, coverage.advance()
+                    pace.worked(now, read, coverage.tree.looks - looks)
                 has_work = coverage.has_work or (bool(self._links) and self._roots.are_ready)
                 self.view, self.is_scanning = coverage.view(), has_work or not self._roots.are_ready
                 work_at = (now if coverage.is_hurried else pace.resume_at) if has_work else next_tick
@@ -133,14 +134,14 @@ class ToolchainWatcher:
                 coverage.add(self._toolchains.notice(paths.join(target, "")))
 
     def _read(self, source: Choice, coverage: Coverage, own: OwnOpens) -> None:
-        batch, events, directories = Batch(time.monotonic()), source.read(), coverage.directories
+        batch, events, directories = Batch(time.monotonic()), source.read(), coverage.tree.by_key
         coverage.changed(events.directories, lost=events.overflowed)
-        batch.opens = [(directories[key], name) for key, name in events.opens if key in directories]
+        batch.opens = [(directories[key].path, name) for key, name in events.opens if key in directories]
         own.strike_from(batch)
         heard = Counter(batch.opens)
         for (key, name), count in Counter(events.others_opens).items():
             if key in directories:
-                heard[directories[key], name] += count
+                heard[directories[key].path, name] += count
         entries = []
         for (directory, name), count in heard.items():
             path = paths.join(directory, name)

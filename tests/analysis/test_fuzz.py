@@ -16,7 +16,7 @@ from fsserverd.errors import UsageError
 from fsserverd.views import analysis
 from tests.known import DATA
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "60"))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "150"))
 LOG = (DATA / "format-1/events.jsonl").read_bytes()
 SEEDS = {path.name: path.read_bytes() for path in sorted((DATA / "formats").iterdir())} | {
     "log": LOG * 2,

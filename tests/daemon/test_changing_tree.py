@@ -2,10 +2,21 @@ import os
 import random
 import shutil
 import signal
+import subprocess
+import sys
 
 import pytest
 
-from tests.harness import fanotify_works, make_files, needs_root, read, run, skip_unless_ordinary, until
+from tests.harness import (
+    fanotify_works,
+    make_files,
+    needs_root,
+    read,
+    run,
+    skip_unless_ordinary,
+    spawn,
+    until,
+)
 
 both_trees = pytest.mark.parametrize("lca", ["lcp", "inode"])
 
@@ -93,7 +104,7 @@ def test_after_random_churn_every_directory_is_watched(either, seed):
     def directories():
         return sorted(path for path, _, _ in os.walk(either.root))
 
-    for _ in range(300):
+    for _ in range(500):
         some, other, name = *rng.choices(directories(), k=2), rng.choice("abcd")
         action = rng.choices(["make", "move", "delete", "touch"], [8, 5, 1, 4])[0]
         if action == "make":
@@ -206,3 +217,45 @@ def test_a_source_whose_events_match_no_watch_is_found_out(box, source):
     else:
         status = daemon.sees(make_files(box.root / "a")[0])
         assert (status["source"], "its events do not arrive" in status["source_reason"]) == ("inotify", True)
+
+
+CHURN = """
+import itertools, os, random, sys
+rng, live = random.Random(0), []
+for number in itertools.count():
+    new = f"{sys.argv[1]}/{rng.randrange(30)}/{number}"
+    if len(live) < 290:
+        os.makedirs(f"{new}/a/b")
+        live.append(new)
+    elif rng.random() < 0.6:
+        os.rename(live.pop(rng.randrange(290)), new)
+        live.append(new)
+    else:
+        gone = live.pop(rng.randrange(290))
+        for each in ("/a/b", "/a", ""):
+            os.rmdir(gone + each)
+    if number % 10_000 == 0:
+        print(flush=True)
+"""
+
+
+@pytest.mark.parametrize("place", ["root", "toolchain"])
+def test_under_churn_that_never_pauses_it_starts_and_what_has_gone_is_not_kept(either, place):
+    (sdk := either.path / "sdk").mkdir()
+    busy = either.root if place == "root" else sdk
+    for number in range(30):
+        (busy / str(number)).mkdir()
+    (quiet,) = make_files(either.root / "quiet/deep")
+    churn = either.reap(spawn([sys.executable, "-c", CHURN, busy], stdout=subprocess.PIPE))
+    daemon = either.start("--toolchain", "none", "--toolchain", sdk)
+    daemon.sees(quiet)
+
+    def count(status):
+        return status["directories"] if place == "root" else status["toolchains"][0]["directories"]
+
+    os.read(churn.stdout.fileno(), 4096)
+    for _ in range(3):  # each line is 10,000 changes, and about 900 directories exist at any time
+        churn.stdout.readline()
+        assert count(daemon.ask("status")) < 3 * 900
+    churn.kill(), churn.wait()
+    daemon.until(lambda status: count(status) == len(list(os.walk(busy))))

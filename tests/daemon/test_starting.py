@@ -7,7 +7,9 @@ import time
 
 import pytest
 
+from fsserverd.watch.pace import LONGEST_REST, STAND_ASIDE, Pace
 from fsserverd.watch.scan import Scan
+from fsserverd.watch.tree import SLICE
 from tests.harness import QUIET_LOOP, REST, as_root, make_files, perform, read, run, spawn, until
 
 
@@ -122,3 +124,19 @@ Pace.worked = counted
     assert quiet.start("--mode", "observe", patch=patch).settled()["directories"] == 1 + 3 + 120
     slices = (quiet.path / "slices").read_text()
     assert (slices.count("r") > 0) == busy, slices
+
+
+def test_time_that_the_scan_spent_waiting_for_a_core_does_not_lengthen_its_rest():
+    pace = Pace(["/"])
+    for directories, longest in ((1, LONGEST_REST), (10_000, STAND_ASIDE * SLICE)):
+        pace.others_are_busy = True
+        pace.worked(time.monotonic() - 60, 4096, directories)
+        assert time.monotonic() - 60 < pace.resume_at <= time.monotonic() + longest
+    pace.close()
+
+
+def test_the_scan_goes_on_under_a_flood_of_opens(box):
+    for number in range(400):
+        os.makedirs(box.root / f"{number // 40}/{number}")
+    flooded = "from fsserverd.watch import emitter; emitter.OPENS_IN_A_PAUSE = 0"
+    assert box.start("--mode", "observe", patch=flooded).settled()["directories"] == 1 + 10 + 400

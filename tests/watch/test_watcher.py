@@ -110,7 +110,7 @@ def test_a_removed_directory_is_freed_without_waiting_for_the_collector(either):
 
     def directories():
         mirror.rescan()
-        while mirror.progress or mirror.has_doubts:
+        while mirror.progress or mirror.has_removals_due:
             mirror.advance()
         return sum(
             type(each) is Directory and each.path.startswith(f"{either.root}/") for each in gc.get_objects()

@@ -6,7 +6,7 @@ import itertools
 import os
 import stat
 from collections.abc import Container, Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import Identity
@@ -17,14 +17,6 @@ from fsserverd.cache.policy import POLICY
 from fsserverd.linux import files, hangs, pagecache
 from fsserverd.linux.disks import read_by_this_thread
 from fsserverd.linux.leases import Leases
-
-
-class Announcer(Protocol):
-    def announce(self, path: str) -> None: ...
-
-    def confirm(self, path: str) -> None: ...
-
-    def retract(self, path: str) -> None: ...
 
 
 class OpenFile(NamedTuple):
@@ -43,7 +35,7 @@ class OpenFile(NamedTuple):
 class Loader:
     """Every open that the cache makes under a root goes through here, so none becomes a request."""
 
-    def __init__(self, announcer: Announcer | None, locked: Container[Identity] = ()) -> None:
+    def __init__(self, announcer: files.Announcer | None, locked: Container[Identity] = ()) -> None:
         """`locked` has the files on which this process holds POSIX locks, which any close would drop."""
         self._announcer, self._locked = announcer, locked
         self._leases = Leases(max_age=POLICY.gap)
@@ -61,7 +53,7 @@ class Loader:
                 raise LeftAloneError(errno.EBUSY, "it is the saved state")
             if self._leases.held_on(status.st_ino):
                 raise LeftAloneError(errno.EWOULDBLOCK, "another program has a lease on it")
-            with self._announced(path):
+            with files.announced(self._announcer, path):
                 descriptor, ours = files.open_located(located)
         with descriptor as fd:
             yield OpenFile(fd, ours, status, int(read_by_this_thread() > before))
@@ -70,12 +62,12 @@ class Loader:
     def entries(self, directory: str) -> Iterator[Iterator[os.DirEntry[str]]]:
         with contextlib.ExitStack() as closing:
             located = closing.enter_context(files.locate(directory))
-            with self._announced(paths.join(directory, "")):
+            with files.announced(self._announcer, paths.join(directory, "")):
                 found = closing.enter_context(files.entries(located))
             yield itertools.islice(found, POLICY.table)
 
     def listing(self, directory: str) -> files.Listing:
-        with files.locate(directory) as located, self._announced(paths.join(directory, "")):
+        with files.locate(directory) as located, files.announced(self._announcer, paths.join(directory, "")):
             return files.listing_of(located)
 
     def load(self, job: Load) -> Loaded:
@@ -122,19 +114,6 @@ class Loader:
         if read_by_this_thread() > before and (status := files.status(directory)):
             return [Fetched(want, (status.st_dev, status.st_ino), 0, lookups=1)]
         return []
-
-    @contextlib.contextmanager
-    def _announced(self, path: str) -> Iterator[None]:
-        if self._announcer:
-            self._announcer.announce(path)
-        try:
-            yield
-        except OSError:
-            if self._announcer:
-                self._announcer.retract(path)
-            raise
-        if self._announcer:
-            self._announcer.confirm(path)
 
 
 def fetch(want: Want, file: OpenFile, *, timed: bool = False) -> Fetched:
