@@ -94,6 +94,7 @@ class Status(WithQuantum):
     scan: NotRequired[ScanFields | None]
     toolchains: NotRequired[Sequence[ToolchainFields]]
     toolchains_scanning: NotRequired[bool]
+    toolchains_source_reason: NotRequired[str | None]
     requests: int
     cost: int
     overflows: int

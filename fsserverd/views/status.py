@@ -62,9 +62,8 @@ def facts(status: Status) -> list[tuple[str, str]]:
         rows.append(("failed", f"{counted(failures, 'attempt')} to load or look up a file"))
     if "quantum" in status:
         rows.append(("quantum", quantum_work(status["quantum"])))
-    if status["source_reason"]:
-        rows.append(("source", status["source_reason"]))
-    return rows
+    reasons = dict.fromkeys((status["source_reason"], status.get("toolchains_source_reason")))
+    return rows + [("source", reason) for reason in reasons if reason]
 
 
 def _toolchains(status: Status) -> list[tuple[str, str]]:

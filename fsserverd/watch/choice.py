@@ -4,9 +4,10 @@ import contextlib
 import errno
 import os
 import select
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
 
+from fsserverd.base import paths
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files, hangs, statfs
 from fsserverd.watch.fanotify import Fanotify
@@ -17,6 +18,8 @@ from fsserverd.watch.source import Events, Key, Source
 DEAF = errno.ENOMSG
 """Stands for a watch that was granted, but brings no events that we can match to it."""
 REFUSALS = (errno.EOPNOTSUPP, errno.ENODEV, errno.EXDEV, errno.EPERM, errno.EINVAL, errno.ENOSYS, DEAF)
+MAX_QUEUES = 32
+"""A user may have 128 in all. File systems that would need more go to inotify."""
 
 _TRIALS: dict[str, Callable[[], Source]] = {"fanotify": lambda: Fanotify(hear_own=True), "inotify": Inotify}
 
@@ -51,8 +54,9 @@ def open_source(name: str, max_watches: int = 0) -> "Choice":
 class Choice:
     """A `Source` made of the first choice, and of inotify for the directories that it refuses.
 
-    Clones of one disk image have the same id, which is all that fanotify's events tell of their file system.
-    So each clone has a fanotify queue of its own.
+    Some file systems need a fanotify queue of their own. Clones of one disk image have the same id, which is
+    all that an event tells of its file system. And the kernel refuses to put a btrfs subvolume or a FUSE
+    mount in one queue with anything else.
     """
 
     def __init__(
@@ -65,7 +69,7 @@ class Choice:
         """Of the first choice."""
         self._queue_of: dict[int, Source] = {}
         """By device."""
-        self._clones: Counter[bytes] = Counter()
+        self._ids_in: dict[Source, set[bytes]] = defaultdict(set)
         self._heard: dict[tuple[str, int], bool] = {}
         self._poll = select.epoll()
         self._poll.register(first.fd, select.EPOLLIN)
@@ -80,9 +84,10 @@ class Choice:
 
     def silence(self, path: str, silent: bool) -> bool:
         """False if it cannot be done, as with inotify."""
-        if isinstance(first := self._first, Fanotify):
-            with contextlib.suppress(OSError):
-                hangs.guarded([path], lambda: first.silence(path, silent))
+        with contextlib.suppress(OSError):
+            queue = self._queue_of and self._queue_of.get(files.stat_of(paths.parent(path)).st_dev)
+            if isinstance(queue, Fanotify):
+                hangs.guarded([path], lambda: queue.silence(path, silent))
                 return True
         return False
 
@@ -128,15 +133,36 @@ class Choice:
     def _owner(self, key: Key) -> Source:
         return self._queues[key[0]] if isinstance(key, bytes) else self._fallback or self._first
 
-    def _queue_for(self, device: int, located: int) -> Source:
-        if device not in self._queue_of:
-            earlier = self._clones[fsid := statfs.of(located).id]
-            if earlier == len(self._queues):
-                self._queues.append(Fanotify(tag=earlier))
-                self._poll.register(self._queues[-1].fd, select.EPOLLIN)
-            self._clones[fsid] += 1
-            self._queue_of[device] = self._queues[earlier]
-        return self._queue_of[device]
+    def _mark(self, device: int, located: int) -> Key:
+        """In the device's queue, or else in the first that will have it."""
+        if own := self._queue_of.get(device):
+            try:
+                return own.watch(located)
+            except OSError as error:
+                if error.errno != errno.EXDEV:  # its marks had all gone, and another has moved in
+                    raise
+        fsid = statfs.of(located).id
+        for number in range(MAX_QUEUES):
+            if fsid not in self._ids_in[queue := self._queue(number)]:
+                try:
+                    key = queue.watch(located)
+                except OSError as error:
+                    if error.errno != errno.EXDEV or not self._ids_in[queue]:
+                        raise
+                else:
+                    self._queue_of[device] = queue
+                    self._ids_in[queue].add(fsid)
+                    return key
+        raise OSError(errno.EXDEV, os.strerror(errno.EXDEV))
+
+    def _queue(self, number: int) -> Source:
+        if number == len(self._queues):
+            try:
+                self._queues.append(Fanotify(tag=number))
+            except OSError:  # the user has none to spare, which is a refusal like any other
+                raise OSError(errno.EXDEV, os.strerror(errno.EXDEV)) from None
+            self._poll.register(self._queues[-1].fd, select.EPOLLIN)
+        return self._queues[number]
 
     def _watch_with(self, source: Source, located: int) -> Key:
         if (trial := (source.name, device := os.fstat(located).st_dev)) not in self._heard:
@@ -144,9 +170,7 @@ class Choice:
         if not self._heard[trial]:
             raise OSError(DEAF, why(DEAF))
         try:
-            return (self._queue_for(device, located) if isinstance(source, Fanotify) else source).watch(
-                located
-            )
+            return self._mark(device, located) if isinstance(source, Fanotify) else source.watch(located)
         except OSError as error:
             if error.errno == errno.ENOSPC:
                 self.limit_sysctl = source.limit_sysctl

@@ -34,7 +34,7 @@ MAX_LINKS = 1 << 16
 
 
 class ToolchainWatcher:
-    """Its methods are for any thread, and other threads may look at `view`, `is_scanning` and `silenced`."""
+    """Its methods are for any thread, and other threads may look at its public attributes."""
 
     def __init__(
         self,
@@ -50,6 +50,8 @@ class ToolchainWatcher:
         self._known, self._urgency, self._deliver = known, urgency, deliver
         self.silenced: tuple[str, ...] = ()
         self.view: tuple[ToolchainFields, ...] = ()
+        self.source_reason: str | None = None
+        """Why `auto` passed over fanotify for a toolchain."""
         self.is_scanning = bool(toolchains.all)
         self._roots = RootsWatches(0, False, False)
         self._wanted: deque[str] = deque()
@@ -119,6 +121,7 @@ class ToolchainWatcher:
                     pace.worked(now, read, coverage.tree.looks - looks)
                 has_work = coverage.has_work or (bool(self._links) and self._roots.are_ready)
                 self.view, self.is_scanning = coverage.view(), has_work or not self._roots.are_ready
+                self.source_reason = source.reason
                 work_at = (now if coverage.is_hurried else pace.resume_at) if has_work else next_tick
                 read_at = now + PAUSES[Urgency.LOW] if source.has_a_backlog else next_tick
                 woken = self._wake.wait(min(next_tick, work_at, read_at) - time.monotonic(), source.fd)

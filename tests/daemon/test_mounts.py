@@ -19,15 +19,18 @@ from tests.harness import (
     cli,
     fanotify_works,
     make_files,
+    make_project,
     needs_bindfs,
     needs_root,
     perform,
     read,
     run,
+    teach,
     until,
 )
 
 pytestmark = needs_root
+ONE_QUEUE = "from fsserverd.watch import choice; choice.MAX_QUEUES = 1"
 
 
 def test_on_overlayfs_only_what_was_cold_counts_as_loaded(box):
@@ -131,7 +134,7 @@ def test_a_directory_is_still_watched_once_its_bind_mount_has_gone(either, point
 @needs_bindfs
 def test_inotify_watches_only_what_fanotify_refuses(box):
     local = [make_files(box.root / f"d{number}")[0] for number in range(5)]
-    daemon = box.start()
+    daemon = box.start(patch=ONE_QUEUE)
     (box.path / "behind").mkdir()
     box.mount(box.root / "fuse", "-t", "fuse.bindfs", box.path / "behind")  # FUSE has no id of its own
     status = daemon.sees(make_files(box.root / "fuse/a", 3)[0])
@@ -144,6 +147,50 @@ def test_inotify_watches_only_what_fanotify_refuses(box):
     before = daemon.settled()["requests"]
     perform(daemon, [*local, box.root / "fuse/a/f000.txt"], times=2)
     assert daemon.settled()["requests"] == before + 12
+
+
+@pytest.fixture
+def subvolumes(box):
+    """The root and a toolchain's store are each one, as under a home on Fedora. Another toolchain is not."""
+    if tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) < (6, 8) or not fanotify_works(box.path):
+        pytest.skip("fanotify does not work on btrfs subvolumes here")
+    if not shutil.which("mkfs.btrfs", path=SBIN["PATH"]):
+        pytest.skip("it needs btrfs-progs")
+    with (image := box.path / "image").open("wb") as file:
+        file.truncate(120 << 20)
+    assert run(["mkfs.btrfs", "-q", image], env=SBIN).returncode == 0
+    box.mount(home := box.path / "home", "-o", "loop", image)
+    with as_root():
+        home.chmod(0o777)
+    for name in ("src", "store"):
+        assert run(["btrfs", "subvolume", "create", home / name]).returncode == 0
+    places = [home / "store", box.path / "usr"]
+    words = [word for place in ["none", *places] for word in ("--toolchain", place)]
+    return home / "src", [make_files(place / "lib")[0] for place in places], words
+
+
+def test_fanotify_watches_btrfs_subvolumes_beside_other_file_systems(box, subvolumes):
+    root, libraries, words = subvolumes
+    make_project(root / "app")
+    (file,) = make_files(box.root / "a")
+    daemon = box.start(*words, roots=[root, box.root])
+    daemon.sees(file)
+    teach(daemon, root / "app", libraries)
+    status = daemon.settled()
+    assert [status[key] for key in ("source", "source_reason", "toolchains_source_reason")] == [
+        "fanotify",
+        None,
+        None,
+    ]
+    assert daemon.inotify_watches() == 0
+
+
+def test_a_toolchain_that_falls_back_to_inotify_is_named(box, subvolumes):
+    root, _, words = subvolumes
+    daemon = box.start(*words, roots=[root], patch=ONE_QUEUE)
+    daemon.until(lambda status: status["toolchains_source_reason"])
+    for command in ("status", "doctor"):
+        assert f"fanotify refused {box.path}/usr" in daemon.cli(command).stdout
 
 
 def test_fanotify_is_kept_on_overlayfs(box):

@@ -51,6 +51,7 @@ def report(
         "scan": _scan(view.scan) if view.scan else None,
         "toolchains": session.cache.watcher.view if session.cache else (),
         "toolchains_scanning": bool(session.cache and session.cache.watcher.is_scanning),
+        "toolchains_source_reason": session.cache.watcher.source_reason if session.cache else None,
         "requests": view.engine.requests,
         "cost": view.engine.cost,
         "overflows": losses.overflows,

@@ -89,6 +89,8 @@ def _toolchains(chosen: settings.Settings, status: Status | None) -> Iterator[Fi
     if chosen.mode == "observe":
         return
     if status and "toolchains" in status:
+        if (reason := status.get("toolchains_source_reason")) and reason != status["source_reason"]:
+            yield Finding("toolchain", "note", reason)
         for each in status["toolchains"]:
             if not each["problem"]:
                 watched = counted(each["directories"], "directory")
