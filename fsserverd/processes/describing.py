@@ -9,8 +9,8 @@ from fsserverd.config.scope import Scope
 from fsserverd.config.toolchains import Toolchains
 from fsserverd.linux import files, hangs, proc
 from fsserverd.processes.facts import OnDisk
-from fsserverd.processes.naming import Name, name_of, program_name
-from fsserverd.processes.words import SHELLS
+from fsserverd.processes.naming import Name, applet_of, name_of, program_name
+from fsserverd.processes.words import MULTI_CALL, SHELLS
 
 
 class Description(NamedTuple):
@@ -35,7 +35,7 @@ class Describer:
         directory, project = proc.directory_of(pid), ""
         if self._scope.is_a_place_of_work(directory) and self.is_here(pid, directory):
             project = projects.project_of(directory, self._scope.root_of(directory) or directory)
-        elif program_name(proc.program_of(pid)) not in SHELLS:
+        elif not _is_a_shell(pid):
             return None
         return self.describe(pid, project, None)
 
@@ -58,6 +58,12 @@ class Describer:
         name = name_of(executable, arguments, project or "/", facts)
         origins = filter(None, (executable, facts.environment(), name.script))
         return Description(executable, arguments, project, name, tuple(map(hangs.real_path, origins)))
+
+
+def _is_a_shell(pid: int) -> bool:
+    if program_name(executable := proc.program_of(pid)) in MULTI_CALL:
+        executable, _ = applet_of(executable, proc.arguments_of(pid))
+    return program_name(executable) in SHELLS
 
 
 def _directory_status(pid: int, directory: str) -> os.stat_result:

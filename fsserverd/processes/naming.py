@@ -11,7 +11,15 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from fsserverd.base import paths
-from fsserverd.processes.words import INTERPRETERS, LAUNCHERS, MANIFESTS, SHELLS, SUBCOMMANDS
+from fsserverd.processes.words import (
+    IDLE,
+    INTERPRETERS,
+    LAUNCHERS,
+    MANIFESTS,
+    MULTI_CALL,
+    SHELLS,
+    SUBCOMMANDS,
+)
 
 _TARGET_AND_VERSION = re.compile(
     r"^\w+-(?:\w+-)?linux-\w+-|-?\d+(?:\.\d+)+t?$|-\d+$|(?<=python)\d$|(?<=pypy)\d$"
@@ -64,8 +72,21 @@ def program_name(path: str) -> str:
     return LAUNCHERS.get(name, name)
 
 
+def applet_of(executable: str, arguments: Sequence[str]) -> tuple[str, Sequence[str]]:
+    """The program and its arguments, as if a multi-call binary were the shell, or `sleep`, that it acts as.
+
+    >>> applet_of("/bin/busybox", ["-ash"]), applet_of("/bin/busybox", ["busybox", "sh", "a.sh"])
+    (('ash', ['-ash']), ('sh', ['sh', 'a.sh']))
+    """
+    if program_name(executable) in MULTI_CALL:
+        words = arguments[1:] if program_name(arguments[0]) in MULTI_CALL else arguments
+        if words and (applet := program_name(words[0].removeprefix("-"))) in SHELLS | IDLE:
+            return applet, words
+    return executable, arguments
+
+
 def name_of(executable: str, arguments: Sequence[str], project: str, facts: Facts) -> Name:
-    first, *rest = arguments or [""]
+    executable, (first, *rest) = applet_of(executable, arguments or [""])
     first = first.removeprefix("-")  # as a login shell has it
     program = program_name(first if facts.is_program(first) else executable)
     if program in INTERPRETERS and first in MANIFESTS:  # npm and its like take a title

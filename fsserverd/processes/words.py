@@ -6,6 +6,8 @@ INTERPRETERS = SHELLS | {
     *("java", "dotnet", "Rscript", "julia", "guile", "racket"),
 }
 """What they run is named by their first argument that is a file."""
+MULTI_CALL = frozenset({"busybox", "toybox"})
+"""One executable that is many programs. Its first word says which."""
 IDLE = frozenset({"sleep", "fsserverd"})
 """Never a command: one only waits, and the other is us."""
 

@@ -78,14 +78,19 @@ def test_a_return_loads_everything_beside_a_program_that_never_stops(desk, noise
     assert str(desk.app) in rows
 
 
-def test_a_shell_that_enters_a_project_is_a_return_and_a_request(either, desk):
+@pytest.mark.parametrize("words", ["sh", "busybox sh", "./sh"])
+def test_a_shell_that_enters_a_project_is_a_return_and_a_request(either, desk, words):
+    if words != "sh":
+        (either.path / "sh").symlink_to(shutil.which("busybox") or pytest.skip("it needs busybox"))
     daemon = desk.start()
-    shell = either.reap(spawn(["sh"], stdin=subprocess.PIPE))
+    shell = either.reap(spawn(words.split(), stdin=subprocess.PIPE, cwd=either.path))
     time.sleep(REST)
+    before = daemon.settled()["requests"]
     desk.pages.evict()
     os.write(shell.stdin.fileno(), f"cd {desk.app}\n".encode())
+    daemon.until(lambda status: status["requests"] > before)  # an idle fill may load the files before this
     desk.is_loaded()
-    assert daemon.events("request")[-1]["node"] == str(desk.app)
+    assert (daemon.settled()["requests"], daemon.events("request")[-1]["node"]) == (before + 1, str(desk.app))
     assert daemon.audit()["ok"]
 
 
