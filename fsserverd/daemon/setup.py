@@ -7,8 +7,10 @@ from fsserverd.base.paths import Identity
 from fsserverd.cache.load.loader import Loader
 from fsserverd.config.scope import Scope
 from fsserverd.config.settings import Settings
+from fsserverd.linux import files
 from fsserverd.log.events import LoggedSettings
 from fsserverd.trees import Tree
+from fsserverd.watch import inotify
 from fsserverd.watch.choice import open_source
 from fsserverd.watch.own import OwnOpens, OwnOpensByPlace
 
@@ -22,6 +24,7 @@ class Setup:
         self.source = open_source(settings.source, settings.max_watches)
         self.scope = Scope(settings.roots, settings.exclude, settings.state_dir)
         self.own_opens = OwnOpensByPlace(OwnOpens(self.source), self.scope.root_of)
+        files.path_open_announcer = self.own_opens if inotify.reports_path_opens() else None
         self.loader = Loader(self.own_opens, locked)
 
     def for_the_log(self) -> LoggedSettings:

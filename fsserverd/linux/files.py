@@ -1,7 +1,7 @@
 """Opening things under a root without harm.
 
 - No symlink is followed in any component, so a swap cannot lead out of a root.
-- A path is first taken with `O_PATH`, which no device, FIFO or watcher notices, and is opened only
+- A path is first taken with `O_PATH`, which no device or FIFO notices, and is opened only
   if that very inode is a regular file.
 - `O_NOATIME` is used wherever the kernel allows it, which is for the owner.
 - `status` and `walk` survive a hung mount. Other calls do inside `hangs.guarded`.
@@ -76,32 +76,58 @@ def announced(announcer: Announcer | None, path: str) -> Iterator[None]:
         announcer.confirm(path)
 
 
+path_open_announcer: Announcer | None = None
+"""Set only where the kernel reports `O_PATH` opens to watchers, as it did until a fix of 2024."""
+
+
 def locate(path: str) -> Descriptor:
     """An `O_PATH` descriptor for an absolute path with no symlink in it."""
     hangs.check(path)
-    rest, at = os.fsencode(path), _AT_FDCWD
+    whole, start, at = os.fsencode(path), 0, _AT_FDCWD
     while True:
+        end = _end_of_a_step(whole, start)
         try:
-            fd, rest = _descend(at, rest)
+            if announcer := path_open_announcer:
+                fd = _announced_step(announcer, at, whole, start, end)
+            else:
+                fd = _step(at, whole[start:end])
         finally:
             if at != _AT_FDCWD:
                 os.close(at)
-        if not rest:
+        if (start := end + 1) >= len(whole):
             return Descriptor(fd)
         at = fd
 
 
-def _descend(at: int, path: bytes) -> tuple[int, bytes]:
-    """Take as much of the path as one call can."""
+def _end_of_a_step(path: bytes, start: int) -> int:
+    """As much of the path as one call can take."""
     if HAS_OPENAT2:
-        cut = len(path) if len(path) < _PATH_MAX else path.rfind(b"/", 0, _PATH_MAX)
-        return _openat2(libc.SYS_OPENAT2, at, path[:cut], _HOW, len(_HOW)), path[cut + 1 :]
-    name, _, rest = path.partition(b"/")
-    fd = os.open(name or b"/", os.O_PATH | os.O_NOFOLLOW, dir_fd=at)
+        slash = path.rfind(b"/", start + 1, start + _PATH_MAX)
+        return len(path) if len(path) - start < _PATH_MAX or slash < 0 else slash
+    return len(path) if (slash := path.find(b"/", start)) < 0 else slash
+
+
+def _step(at: int, part: bytes) -> int:
+    if HAS_OPENAT2:
+        return _openat2(libc.SYS_OPENAT2, at, part, _HOW, len(_HOW))
+    fd = os.open(part or b"/", os.O_PATH | os.O_NOFOLLOW, dir_fd=at)
     if stat.S_ISLNK(os.fstat(fd).st_mode):
         os.close(fd)
         raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
-    return fd, rest
+    return fd
+
+
+def _announced_step(announcer: Announcer, at: int, path: bytes, start: int, end: int) -> int:
+    """Whether it is a directory is known only afterwards, so it is announced as both."""
+    as_a_file = os.fsdecode(path[:end]).rstrip("/")
+    with announced(announcer, as_a_file), announced(announcer, f"{as_a_file}/"):
+        fd = _step(at, path[start:end])
+    is_directory = stat.S_ISDIR(os.fstat(fd).st_mode)
+    announcer.retract(as_a_file if is_directory else f"{as_a_file}/")
+    if not is_directory:
+        # inotify would merge this event with that of a real open, unless another comes between them.
+        status(as_a_file.rpartition("/")[0] or "/")
+    return fd
 
 
 def by_descriptor(fd: int) -> str:

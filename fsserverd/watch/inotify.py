@@ -5,6 +5,7 @@ when it recovers from an overflow on a large tree. None of that can be mended th
 """
 
 import contextlib
+import functools
 import os
 import struct
 from typing import cast
@@ -79,3 +80,15 @@ class Inotify:
             if mask == source.CREATE:
                 events.created.append(found[-1])
         return events
+
+
+@functools.cache
+def reports_path_opens() -> bool:
+    """Whether this kernel has an event for an `O_PATH` open. It is tried where nobody else opens anything."""
+    with contextlib.suppress(OSError), contextlib.closing(Inotify()) as trial:
+        private = f"/proc/{os.readlink('/proc/thread-self')}/fdinfo"
+        with files.locate(private) as located:
+            trial.watch(located)
+            files.status(private)
+        return bool(trial.read().opens)
+    return False
