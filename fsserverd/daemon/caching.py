@@ -58,8 +58,9 @@ class Caching:
             urgency=lambda: worker.view.urgency,
             deliver=self._opened_elsewhere,
         )
+        self._census = Census(Describer(scope, toolchains, self._read_manifest))
         self._observer = Observer(
-            Census(Describer(scope, toolchains, self._read_manifest)),
+            self._census,
             allowed=scope.is_a_place_of_work,
             adopt=self._adopt,
             dismissed=lambda: worker.view.dismissed,
@@ -82,16 +83,12 @@ class Caching:
     def problems(self) -> Problems:
         """A toolchain that no command has used is only listed, whatever its state."""
         cure = "check it, or raise the limit on watches"
-        failure = self._setup.loader.failures.problem()
-        return (
-            dict(self.worker.view.problems)
-            | ({"load": failure} if failure else {})
-            | {
-                each["path"]: Problem("toolchain not watched", f"{each['path']}: {each['problem']}", cure)
-                for each in self.watcher.view
-                if each["problem"] and each["in_use"]
-            }
-        )
+        found = {"load": self._setup.loader.failures.problem(), "hidden": self._census.hidden.problem()} | {
+            each["path"]: Problem("toolchain not watched", f"{each['path']}: {each['problem']}", cure)
+            for each in self.watcher.view
+            if each["problem"] and each["in_use"]
+        }
+        return {**self.worker.view.problems, **{key: each for key, each in found.items() if each}}
 
     # On the daemon's loop.
 

@@ -2,10 +2,8 @@
 
 import contextlib
 import os
-import re
-from pathlib import Path
 
-from fsserverd.linux import memory
+from fsserverd.linux import proc
 
 _CAP_IPC_LOCK = 1 << 14
 _FIRST_NAMESPACES = {"user": 0xEFFF_FFFD, "pid": 0xEFFF_FFFC}
@@ -14,8 +12,11 @@ _FIRST_NAMESPACES = {"user": 0xEFFF_FFFD, "pid": 0xEFFF_FFFC}
 
 def may_lock_any_amount() -> bool:
     """Being root is not enough, and nor is a capability that holds only inside a user namespace."""
-    found = re.search(r"(?m)^CapEff:\s*(\w+)", memory.read(Path("/proc/self/status")))
-    return bool(found and int(found[1], 16) & _CAP_IPC_LOCK) and not is_in_a_namespace("user")
+    with contextlib.suppress(OSError):
+        return bool(proc.capabilities_of(os.getpid(), "CapEff") & _CAP_IPC_LOCK) and not is_in_a_namespace(
+            "user"
+        )
+    return False
 
 
 def is_in_a_namespace(kind: str) -> bool:

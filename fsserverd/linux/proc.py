@@ -72,6 +72,17 @@ def is_ours(pid: int) -> bool:
     return os.stat(f"/proc/{pid}").st_uid == os.geteuid()
 
 
+def name_of(pid: int) -> str:
+    """The kernel's short name for it, which anyone may read."""
+    return os.fsdecode(_read(f"/proc/{pid}/comm")).removesuffix("\n")
+
+
+def capabilities_of(pid: int, kind: str) -> int:
+    """The mask of a set such as `CapEff`. Anyone may read it."""
+    found = re.search(rf"(?m)^{kind}:\s*(\w+)".encode(), _read(f"/proc/{pid}/status", 1 << 16))
+    return int(found[1], 16) if found else 0
+
+
 def directory_of(pid: int) -> str:
     """As a path of its own mount namespace."""
     return os.readlink(f"/proc/{pid}/cwd")

@@ -19,6 +19,7 @@ from dataclasses import dataclass, field
 
 from fsserverd.linux import proc
 from fsserverd.processes.describing import Describer, Description
+from fsserverd.processes.hidden import HiddenProcesses
 from fsserverd.processes.naming import hands_over
 from fsserverd.processes.words import IDLE
 
@@ -77,6 +78,7 @@ class Census:
         """The young, the members of commands, and the shells."""
         self._looked_at = -math.inf
         self.commands: list[Running] = []
+        self.hidden = HiddenProcesses()
         self.starting_at = -math.inf
         """When a young process that is no command was last seen to wait on the disk."""
 
@@ -90,6 +92,7 @@ class Census:
             self._examine(process, now)
         for command in self.commands:
             self._name(command, now)
+        self.hidden.keep(self._listed, now)
         self._looked_at = now
 
     def entered(self, allowed: Callable[[str], bool]) -> list[str]:
@@ -142,11 +145,15 @@ class Census:
     def _examine(self, process: Followed, now: float) -> None:
         age = now - process.began
         process.due = now + age / 4 if age < YOUNG else math.inf
-        with contextlib.suppress(OSError):
+        try:
             if self._reread(process) and not self._inherit(process) and proc.is_ours(process.pid):
                 process.description = None if process.stat.is_a_copy else self._describer.locate(process.pid)
                 if age < YOUNG and (process.has_read_the_disk() or process.stat.state == b"D"):
                     self.starting_at = now
+        except PermissionError:
+            self.hidden.refused(process.pid, process.began, now)
+        except OSError:  # it has exited
+            pass
         found = process.description
         if found and found.project and age < YOUNG and not process.command and _is_a_command(found):
             self._begin(process, found.project)

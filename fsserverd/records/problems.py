@@ -16,6 +16,7 @@ Kind = Literal[
     "cannot save state",
     "cannot watch a directory",
     "cannot write the log",
+    "commands are hidden",
     "event queue overflowed",
     "fanotify refused a directory",
     "fsserverd has been upgraded",

@@ -29,6 +29,7 @@ def systemctl(box, monkeypatch):
     monkeypatch.setenv("PATH", f"{box.path}/bin:/usr/bin:/bin")
     (script := box.path / "bin/systemctl").write_text("#!/bin/sh\nexit 1\n")
     script.chmod(0o755)
+    shutil.copy(script, box.path / "bin/systemd-run")
     return script
 
 
@@ -119,6 +120,18 @@ def test_install_enables_the_unit_and_keeps_one_that_the_user_wrote(box, systemc
     calls = [call for call in (box.path / "calls").read_text().split() if call != "show-environment"]
     assert calls == ["daemon-reload", "enable", "restart", "disable", "daemon-reload", "reset-failed"]
     assert [file.read_text() for file in units.iterdir()] == ["mine"]
+
+
+def test_install_asks_for_the_login_sessions_capability_only_if_the_manager_can_give_it(box, systemctl):
+    systemctl.write_text("#!/bin/sh\n")
+    written = box.path / ".config/systemd/user/fsserverd.service"
+    cli("service", "install", box.root)
+    assert "AmbientCapabilities" not in written.read_text()
+    (box.path / "bin/systemd-run").write_text('#!/bin/sh\necho "$@" | grep -q =CAP_WAKE_ALARM\n')
+    cli("service", "install", box.root)
+    assert "AmbientCapabilities=CAP_WAKE_ALARM" in written.read_text().splitlines()
+    if shutil.which("systemd-analyze"):
+        verify(written)
 
 
 def test_install_with_no_root_takes_the_last_roots_or_else_the_home(box, systemctl):

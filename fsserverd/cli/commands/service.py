@@ -56,7 +56,7 @@ def install(roots: o.Roots = None, state_dir: o.StateDir = None, config: o.Confi
     target.parent.mkdir(parents=True, exist_ok=True)
     _set_aside_if_not_ours(target)
     dropped = [root for root in _roots_in(target) if Path(root) not in loaded.settings.roots]
-    target.write_text(unit.render(words), "utf-8")
+    target.write_text(unit.render(words, wake_alarm=managed and _manager_can(unit.WAKE_ALARM)), "utf-8")
     _say(f"wrote {target}, to watch {', '.join(map(str, loaded.settings.roots))}")
     if dropped:
         every = shlex.join([*dropped, *map(str, loaded.settings.roots)])
@@ -156,6 +156,15 @@ def _has_manager() -> bool:
     except (FsserverdError, OSError):
         return False
     return True
+
+
+def _manager_can(setting: str) -> bool:
+    """Whether a unit with this setting starts."""
+    trial = ["systemd-run", "--user", "--wait", "--collect", "--quiet", f"--property={setting}", "true"]
+    try:
+        return subprocess.run(trial, capture_output=True, timeout=10, check=False).returncode == 0
+    except (OSError, subprocess.TimeoutExpired):
+        return False
 
 
 def _systemctl(*words: str) -> str:

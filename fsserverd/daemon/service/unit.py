@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 NAME = "fsserverd.service"
 MARK = "# fsserverd's user unit. `fsserverd service install` writes it, and overwrites any edits."
+WAKE_ALARM = "AmbientCapabilities=CAP_WAKE_ALARM"
+"""`processes/hidden.py` says why it is needed. A unit cannot start with it unless its manager has it."""
 
 _TEXT = """\
 {mark}
@@ -62,11 +64,12 @@ def quote(word: str) -> str:
     return f'"{"".join(escaped)}"'
 
 
-def render(command: Sequence[str], environment: str | None = None) -> str:
+def render(command: Sequence[str], environment: str | None = None, *, wake_alarm: bool = False) -> str:
     # systemd refuses some characters in a program's path, and accepts them all in an argument.
     plain = command[0].isprintable() and not set(command[0]) & set("\"'\\$*?[")
     start = "ExecStart=" + " ".join(map(quote, command if plain else ["/usr/bin/env", *command]))
-    return _TEXT.format(mark=MARK, start=f"Environment={environment}\n{start}" if environment else start)
+    lines = [environment and f"Environment={environment}", start, WAKE_ALARM * wake_alarm]
+    return _TEXT.format(mark=MARK, start="\n".join(filter(None, lines)))
 
 
 def arguments_in(text: str) -> list[str]:
