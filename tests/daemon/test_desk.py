@@ -150,16 +150,16 @@ def test_a_linter_that_reads_whole_directories_is_learnt_and_a_walk_does_not_era
 
 
 def test_a_different_sample_each_time_is_not_loaded_whole(either, desk):
-    files = [file for number in range(20) for file in make_files(desk.app / f"cases/{number}", 100, 1)]
+    files = [file for number in range(20) for file in make_files(desk.app / f"cases/{number}", 40, 1)]
     pages, rng = either.evicted(files), random.Random(0)
     daemon = either.start()
-    teach(daemon, desk.app, rng.sample(files, 100))
+    teach(daemon, desk.app, rng.sample(files, 40))
     for _ in range(5):
         pages.evict(), desk.pages.evict()
         perform(daemon, [desk.readme])
-        check(desk.app, rng.sample(files, 100))
+        check(desk.app, rng.sample(files, 40))
         time.sleep(REST)
-    assert 100 <= len(pages.loaded()) <= 300
+    assert 40 <= len(pages.loaded()) <= 120
 
 
 @pytest.mark.parametrize("how", ["renamed", "installed again"])

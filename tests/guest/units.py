@@ -19,6 +19,8 @@ FILES = [ROOT / directory / f"{number}.txt" for directory in "abc" for number in
 PROJECT, CRATES = ROOT / "a", [HOME / f".cargo/registry/{number}/lib.rs" for number in range(12)]
 AS_DEV = ["setpriv", "--reuid=dev", "--regid=dev", "--init-groups", "env", f"HOME={HOME}"]
 AS_DEV += ["XDG_RUNTIME_DIR=/run/user/1000"]
+AT_A_LOGIN_TERMINAL = [AS_DEV[0], "--inh-caps=+wake_alarm", "--ambient-caps=+wake_alarm", *AS_DEV[1:]]
+"""As under systemd 254 or later."""
 REBOOT_AND_RUN_AGAIN = 75
 REBOOTED = Path("/opt/check/rebooted")
 HAS_OPENAT2 = (
@@ -93,11 +95,11 @@ def assert_loads_ahead():
         until(lambda: pages.loaded() == set(FILES))
 
 
-def assert_learns_a_command_with_its_toolchain(script):
+def assert_learns_a_command_with_its_toolchain(script, as_dev=AS_DEV):
     write(PROJECT / script, 'sleep 2; cat "$@" >/dev/null; sleep 1')
 
     def is_learnt():
-        sh(*AS_DEV, "env", "--chdir", PROJECT, "sh", script, *CRATES)
+        sh(*as_dev, "env", "--chdir", PROJECT, "sh", script, *CRATES)
         time.sleep(3)
         runs = json.loads(fsserverd("history", HOME / ".cargo", "--json"))["runs"]
         return (f"sh {script}", len(CRATES)) in [(run["name"], run["files"]) for run in runs]
@@ -109,7 +111,7 @@ def assert_learns_a_command_with_its_toolchain(script):
     with contextlib.closing(Pages(CRATES)) as pages:
         pages.evict()
         assert not pages.loaded()
-        sh(*AS_DEV, "sh", "-c", f"sleep 2; cd {PROJECT}; sleep 5; :")
+        sh(*as_dev, "sh", "-c", f"sleep 2; cd {PROJECT}; sleep 5; :")
         until(lambda: pages.loaded() == set(CRATES))
 
 
@@ -173,6 +175,19 @@ def bad_settings_are_an_error_in_the_journal_and_uninstall_leaves_nothing():
     assert USER.ctl("list-units", "--all", "--no-legend") == ""
 
 
+def install_takes_the_capability_once_the_manager_has_it():
+    """From systemd 254 the manager has it by itself."""
+    (drop_ins := Path("/etc/systemd/system/user@.service.d")).mkdir(exist_ok=True)
+    (drop_ins / "check.conf").write_text("[Service]\nAmbientCapabilities=CAP_WAKE_ALARM\n")
+    sh("systemctl", "daemon-reload")
+    sh("systemctl", "restart", "user@1000.service")
+    write(CONFIG, "")
+    fsserverd("service", "install", ROOT)
+    assert USER["AmbientCapabilities"] == "cap_wake_alarm"
+    assert_learns_a_command_with_its_toolchain("login.sh", AT_A_LOGIN_TERMINAL)
+    fsserverd("service", "uninstall")
+
+
 def the_system_unit_does_not_retry_a_program_that_is_not_on_its_path():
     write(CONFIG, f'roots = ["{ROOT}"]')
     SYSTEM.fails_for_good_with(127)
@@ -190,7 +205,7 @@ def the_system_unit_starts_with_openat2_is_found_and_loads_ahead():
 
 
 def the_sandbox_sees_commands_toolchains_and_shells():
-    assert_learns_a_command_with_its_toolchain("system.sh")
+    assert_learns_a_command_with_its_toolchain("system.sh", AT_A_LOGIN_TERMINAL)
 
 
 def the_sandbox_sees_a_later_mount():
@@ -218,6 +233,7 @@ BEFORE_THE_REBOOT = (
 AFTER_THE_REBOOT = (
     a_root_that_is_missing_at_boot_is_waited_for_with_its_history,
     bad_settings_are_an_error_in_the_journal_and_uninstall_leaves_nothing,
+    install_takes_the_capability_once_the_manager_has_it,
     the_system_unit_does_not_retry_a_program_that_is_not_on_its_path,
     the_system_unit_starts_with_openat2_is_found_and_loads_ahead,
     the_sandbox_sees_commands_toolchains_and_shells,
