@@ -334,8 +334,12 @@ class Box:
         self._closing.close()
 
     def reap(self, process):
+        def kill():
+            with as_root():  # it may be another user's
+                process.kill()
+
         self._closing.callback(process.wait)
-        self._closing.callback(process.kill)
+        self._closing.callback(kill)
         return process
 
     def evicted(self, paths):

@@ -1,4 +1,9 @@
-"""Input that runs into one of Python's own limits is refused in one line of our words."""
+"""Input that runs into one of Python's own limits is refused in one line of our words.
+
+From Python 3.14, JSON may be nested much deeper, so there it is the value that is refused.
+"""
+
+import re
 
 import pytest
 
@@ -15,7 +20,7 @@ CASES = {
     "a key of many parts": ("config --config", f"{'k.' * 30_000}k = 1", "nested too deeply"),
     "a table of many parts": ("config --config", "[" + '"k" . ' * 30_000 + "k]", "nested too deeply"),
     "a long number in a set": ("warm . --from", A_SET % f'["a", {DIGITS}]', "thousands of digits"),
-    "a deep set": ("warm . --from", A_SET % DEEP, "nested too deeply"),
+    "a deep set": ("warm . --from", A_SET % DEEP, "nested too deeply|is not a directory, or a file"),
     "a long name in a set": ("warm . --from", A_SET % f'["{DIGITS}", 1]', "limit of 4,096 characters"),
     "half a character in a set": ("warm . --from", A_SET % r'["\ud800", 1]', "not a plain relative path"),
 }
@@ -26,13 +31,13 @@ def test_in_a_file(tmp_path, case):
     words, text, said = CASES[case]
     (tmp_path / "file").write_text(text)
     line = refusal(*words.split(), "file", cwd=tmp_path)
-    assert (said in line, len(line) < 1000) == (True, True)
+    assert (bool(re.search(said, line)), len(line) < 1000) == (True, True)
 
 
 def test_in_a_variable_or_a_flag(monkeypatch):
     assert "is too large" in refusal("config", "-k", DIGITS)
     monkeypatch.setenv("FSSERVERD_EXCLUDE", f'["a", {DEEP}]')
-    assert "is not a JSON list" in refusal("config")
+    assert re.search("is not a JSON list|should be text", refusal("config"))
 
 
 def test_in_a_message_to_the_daemon(box):

@@ -15,12 +15,13 @@ import os, sys
 from fsserverd.linux import files
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
-located = [files.locate(entry.path).fd for entry in os.scandir(sys.argv[2])]
+directories = [entry.path for entry in os.scandir(sys.argv[2])]
 try:
     while True:
         source = Fanotify() if sys.argv[1] == "fanotify" else Inotify()
-        for fd in located:
-            source.watch(fd)
+        for directory in directories:
+            with files.locate(directory) as located:
+                source.watch(located)
 except OSError as error:
     print(error.errno, flush=True)
 sys.stdin.read()
