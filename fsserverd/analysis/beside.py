@@ -4,6 +4,7 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import warnings
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
@@ -19,7 +20,10 @@ def beside(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
     """
     ours, theirs = multiprocessing.Pipe(duplex=False)
     try:
-        child = os.fork()
+        # Python warns of a fork beside other threads, whose locks the child would inherit. These are the
+        # progress bar's and BLAS's, and `work` prints nothing and multiplies no matrices.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            child = os.fork()
     except OSError:
         child = None
     if child == 0:
