@@ -14,7 +14,7 @@ Naming arms prints the figures without saving them.
   busy       as return, with a history of its own, while a server in another project logs twice a second
   boot       each command starts together with the daemon, which is cold too
   morning    the daemon starts cold, and 20 s later the commands follow one another with no notice
-  home       first, reclaimed and return again, with no root named. The release cannot do that
+  home       first, reclaimed and return again, with no root named. It leaves the release out
 """
 
 import contextlib
