@@ -158,7 +158,8 @@ def subvolumes(box):
         pytest.skip("it needs btrfs-progs")
     with (image := box.path / "image").open("wb") as file:
         file.truncate(120 << 20)
-    assert run(["mkfs.btrfs", "-q", image], env=SBIN).returncode == 0
+    with as_root():  # it looks at the backing file of every loop device, other tests' too
+        assert run(["mkfs.btrfs", "-q", image], env=SBIN).returncode == 0
     box.mount(home := box.path / "home", "-o", "loop", image)
     with as_root():
         home.chmod(0o777)
