@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from fsserverd.trees.inode import InodeTree
     from fsserverd.trees.paths import PathTree
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["InodeTree", "KServer", "Move", "PathTree", "Served", "Tree", "__version__"]
 
 _HOMES = {
