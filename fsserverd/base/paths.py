@@ -20,6 +20,11 @@ def join(directory: str, name: str) -> str:
     return f"{directory}/{name}" if directory != "/" else f"/{name}"
 
 
+def is_listing(entry: str) -> bool:
+    """A directory that was listed stands among files as its path and a slash."""
+    return entry[-1] == "/"
+
+
 def within(path: str, top: str) -> bool:
     """Whether `path` is `top` or lies below it."""
     return path.startswith(top) and (len(path) == len(top) or path[len(top)] == "/" or top == "/")

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 
 from fsserverd.base import paths
+from fsserverd.base.paths import is_listing
 from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.load.restore import restore
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Literal, TypedDict
 
 from fsserverd.base import paths
-from fsserverd.cache.history.runs import is_listing
+from fsserverd.base.paths import is_listing
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.policy import POLICY
 from fsserverd.daemon.control import client

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from fsserverd.base import paths
-from fsserverd.cache.history.runs import is_listing
+from fsserverd.base.paths import is_listing
 from fsserverd.config import last_roots, quick
 from fsserverd.config.scope import Scope
 from fsserverd.config.toolchains import Toolchains

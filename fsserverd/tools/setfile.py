@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from fsserverd.base import paths, ranges
+from fsserverd.base.paths import is_listing
 from fsserverd.base.text import encoding_of, why_unparsed
-from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.load.warming import Member
 from fsserverd.errors import UsageError
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
+from fsserverd.base.paths import is_listing
 from fsserverd.cache import jobs
-from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.load import warming
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.warming import Member, Warmed

@@ -7,12 +7,12 @@ import random
 
 from fsserverd import KServer
 from fsserverd.base import paths, ranges
+from fsserverd.base.paths import is_listing
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache import jobs
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.history.extents import Extent
 from fsserverd.cache.history.known import History, Memory
-from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.plan.probing import Reading

@@ -11,9 +11,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from fsserverd.base import ranges
-from fsserverd.base.paths import Identity
+from fsserverd.base.paths import Identity, is_listing
 from fsserverd.cache.accounts.benefit import Benefit, Command, Gain
-from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Fetched
 from fsserverd.records.status import LoadFigures
 

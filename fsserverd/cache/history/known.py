@@ -12,8 +12,9 @@ from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from fsserverd.base import paths, ranges
+from fsserverd.base.paths import is_listing
 from fsserverd.cache.history.extents import Extent, Extents
-from fsserverd.cache.history.runs import Run, is_listing
+from fsserverd.cache.history.runs import Run
 from fsserverd.cache.policy import POLICY
 
 LONG_PATH, ENTRIES_PER_RUN = 256, 16

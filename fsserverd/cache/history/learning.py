@@ -18,8 +18,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fsserverd.base import paths
+from fsserverd.base.paths import is_listing
 from fsserverd.cache.history.known import History
-from fsserverd.cache.history.runs import CERTAIN, Run, Use, is_listing
+from fsserverd.cache.history.runs import CERTAIN, Run, Use
 from fsserverd.cache.policy import POLICY
 
 

@@ -3,7 +3,8 @@
 from collections import Counter
 
 from fsserverd.base import paths
-from fsserverd.cache.history.runs import Run, home_of, is_listing
+from fsserverd.base.paths import is_listing
+from fsserverd.cache.history.runs import Run, home_of
 
 
 def label(directory: str) -> str:

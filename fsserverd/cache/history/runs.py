@@ -7,15 +7,11 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 from fsserverd.base import paths
+from fsserverd.base.paths import is_listing
 from fsserverd.cache.policy import POLICY
 
 CERTAIN = 100
 """Chances are kept as whole percents."""
-
-
-def is_listing(entry: str) -> bool:
-    """A directory that was listed stands among the files as its path and a slash."""
-    return entry[-1] == "/"
 
 
 def home_of(files: Collection[str]) -> str:

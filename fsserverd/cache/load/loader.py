@@ -9,8 +9,7 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
-from fsserverd.base.paths import Identity
-from fsserverd.cache.history.runs import is_listing
+from fsserverd.base.paths import Identity, is_listing
 from fsserverd.cache.jobs import Fetched, Load, Loaded, Want
 from fsserverd.cache.load.failures import Failures, LeftAloneError
 from fsserverd.cache.policy import POLICY

@@ -7,10 +7,9 @@ import stat
 import time
 
 from fsserverd.base import paths
-from fsserverd.base.paths import Identity
+from fsserverd.base.paths import Identity, is_listing
 from fsserverd.base.ranges import PAGE, joined, whole_pages
 from fsserverd.cache.history.extents import Extent
-from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import FindSiblings, Measure, Measured, Siblings, Survey, Surveyed
 from fsserverd.cache.load.loader import Loader
 from fsserverd.linux import files, hangs, pagecache

@@ -7,7 +7,7 @@ import functools
 import re
 
 from fsserverd.base import paths
-from fsserverd.cache.history.runs import is_listing
+from fsserverd.base.paths import is_listing
 from fsserverd.cache.jobs import Retrace, Retraced, Survey
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.lookups import look_up, survey

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
+from fsserverd.base.paths import is_listing
 from fsserverd.base.ranges import Ranges
-from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Want
 from fsserverd.cache.load.loader import Loader, fetch
 from fsserverd.cache.policy import POLICY

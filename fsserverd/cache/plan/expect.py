@@ -9,7 +9,8 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Iterator
 
-from fsserverd.cache.history.runs import Run, is_listing
+from fsserverd.base.paths import is_listing
+from fsserverd.cache.history.runs import Run
 from fsserverd.cache.history.trails import Trail
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.forecast import Track

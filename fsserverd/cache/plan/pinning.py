@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
+from fsserverd.base.paths import is_listing
 from fsserverd.base.ranges import Ranges
-from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.jobs import Pin, Pinned, Want
 from fsserverd.cache.policy import POLICY
 

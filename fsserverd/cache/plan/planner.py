@@ -11,10 +11,10 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 from fsserverd.base import paths
+from fsserverd.base.paths import is_listing
 from fsserverd.cache.accounts.benefit import Gain
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.history.projects import Projects
-from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.history.trails import Trail, Trails
 from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Result, Retraced, Siblings, Surveyed, is_small
 from fsserverd.cache.plan.context import Context

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 from fsserverd.base import ranges
-from fsserverd.cache.history.runs import is_listing
+from fsserverd.base.paths import is_listing
 from fsserverd.cache.jobs import Want
 from fsserverd.cache.policy import POLICY
 

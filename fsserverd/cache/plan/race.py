@@ -12,8 +12,8 @@ file at a time. So there a command's directories are looked through ahead of it,
 from collections.abc import Iterator
 
 from fsserverd.base import paths, ranges
+from fsserverd.base.paths import is_listing
 from fsserverd.cache import jobs
-from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.history.trails import Trail
 from fsserverd.cache.jobs import FindSiblings, Load, Loaded, Siblings, Want
 from fsserverd.cache.plan.context import Context

@@ -21,9 +21,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
+from fsserverd.base.paths import is_listing
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache.history.known import History, Needs
-from fsserverd.cache.history.runs import Run, is_listing
+from fsserverd.cache.history.runs import Run
 from fsserverd.cache.jobs import Want
 from fsserverd.cache.policy import POLICY
 

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from fsserverd.base import paths, ranges
+from fsserverd.base.paths import is_listing
 from fsserverd.base.promises import promise, settle
 from fsserverd.cache.history.names import name_of
-from fsserverd.cache.history.runs import is_listing
 from fsserverd.cache.load import warming
 from fsserverd.cache.load.residency import survey
 from fsserverd.cache.plan.planner import Planner

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fsserverd.base import paths
+from fsserverd.base.paths import is_listing
 from fsserverd.base.pathset import PathSet
 from fsserverd.cache.accounts.benefit import Benefit
 from fsserverd.cache.history.known import Memory
-from fsserverd.cache.history.runs import Run, is_listing
+from fsserverd.cache.history.runs import Run
 from fsserverd.cache.load.restore import with_sizes
 from fsserverd.config import last_roots
 from fsserverd.config.locations import LOG_NAME
