@@ -132,10 +132,10 @@ def main():
             saved, quarter = (store := Store(each.state_dir)).load(), len(samples[arm]) // 4
             early, late = samples[arm][quarter : 2 * quarter], samples[arm][-quarter:]
             arms[arm] |= {
-                "state_opens": not store.problems and bool(saved.placement and saved.memory.runs),
+                "state_opens": not store.problems and bool(saved.placement and saved.memory.profiles),
                 "mb": [median(mb for mb, _ in part) for part in (early, late)],
                 "mb_by_minute": list(by_minute[arm].values()),
-                "history_entries": sum(len(run.files) for run in saved.memory.runs),
+                "history_entries": sum(len(run.files) for run in saved.memory.profiles),
                 "descriptors": [at_rest([count for _, count in part]) for part in (early, late)],
             }
     publish(

@@ -127,7 +127,7 @@ def test_the_planner_can_reach_no_file_and_no_clock():
                     waiting += [alias.name for alias in node.names]
                 elif isinstance(node, ast.Name):
                     assert node.id not in {"open", "__import__", "eval", "exec"}, file
-    assert "fsserverd.cache.history.known" in reached
+    assert "fsserverd.cache.profiles.history" in reached
     libraries = {name.partition(".")[0] for name in reached} - {"fsserverd"}
     pure = {"collections", "dataclasses", "enum", "functools", "itertools", "math", "typing", "re", "mmap"}
     assert libraries <= pure

@@ -12,11 +12,11 @@ from fsserverd.base import paths, ranges
 from fsserverd.cache import jobs
 from fsserverd.cache.accounts.benefit import Command
 from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.history.known import History, Memory
-from fsserverd.cache.history.runs import Run
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.policy import POLICY
+from fsserverd.cache.profiles.history import History, Snapshot
+from fsserverd.cache.profiles.profile import Profile
 from fsserverd.kserver.engine import KServer
 from fsserverd.kserver.policies import PolicyName
 from fsserverd.records.sightings import Look, Sighting
@@ -123,13 +123,13 @@ def _stand_ins(command: Command) -> dict[str, int]:
 def _known_before(day: Sequence[Moment]) -> History:
     first = {each.command.run: each.command for each in reversed(day) if each.command and each.command.run}
     runs = (
-        Run(command.run, (), 1, day[0].began, name=_name(command), project=command.directory).with_files(
+        Profile(command.run, (), 1, day[0].began, name=_name(command), project=command.directory).with_files(
             _stand_ins(command)
         )
         for command in first.values()
         if command.times > 1
     )
-    return History(Memory(tuple(runs)))
+    return History(Snapshot(tuple(runs)))
 
 
 def _wait(planner: Planner, until: float, sizes: dict[str, int]) -> None:

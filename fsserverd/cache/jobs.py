@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol, TypeVar
 from fsserverd.base import ranges
 from fsserverd.base.paths import Identity
 from fsserverd.base.ranges import Ranges
-from fsserverd.cache.history.extents import Extent
 from fsserverd.cache.policy import POLICY
+from fsserverd.cache.profiles.extents import Extent
 
 
 class Want(NamedTuple):
@@ -112,16 +112,16 @@ class Surveyed:
 
 
 @dataclass(frozen=True, eq=False)
-class Retrace:
-    """Find out what has become of a run's files."""
+class Relocate:
+    """Find out what has become of a profile's files."""
 
-    run: int
+    profile: int
     files: Sequence[str]
 
 
 @dataclass(frozen=True)
-class Retraced:
-    job: Retrace
+class Relocated:
+    job: Relocate
     moved: Mapping[str, tuple[str, int]]
     """The path and size of each that is now under another version's name."""
     absent: Sequence[str]
@@ -160,5 +160,5 @@ class Pinned:
     refusals: Mapping[str, str]
 
 
-Job = Load | FindSiblings | Survey | Retrace | Measure | Pin
-Result = Loaded | Siblings | Surveyed | Retraced | Measured | Pinned
+Job = Load | FindSiblings | Survey | Relocate | Measure | Pin
+Result = Loaded | Siblings | Surveyed | Relocated | Measured | Pinned

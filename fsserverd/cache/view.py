@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from fsserverd.cache.accounts.benefit import Benefit
 from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.history.known import Memory
 from fsserverd.cache.plan.planner import Planner
+from fsserverd.cache.profiles.history import Snapshot
 from fsserverd.records.problems import Problems
 from fsserverd.records.sightings import Urgency
 from fsserverd.records.status import CacheFigures
@@ -17,7 +17,7 @@ class CacheView(NamedTuple):
     budget: int
     figures: CacheFigures
     benefit: Benefit
-    memory: Memory
+    memory: Snapshot
     files_in_slot: Mapping[int, int]
     bytes_in_slot: Mapping[int, int]
     problems: Problems
@@ -32,7 +32,7 @@ class CacheView(NamedTuple):
             planner.holding.budget,
             _figures(accounts, slots.bytes.total(), planner.context.pins.bytes),
             accounts.benefit,
-            planner.context.history.memory(),
+            planner.context.history.snapshot(),
             slots.files,
             slots.bytes,
             problems,
@@ -41,7 +41,7 @@ class CacheView(NamedTuple):
         )
 
     @classmethod
-    def with_no_planner(cls, accounts: Accounts, memory: Memory, budget: int) -> "CacheView":
+    def with_no_planner(cls, accounts: Accounts, memory: Snapshot, budget: int) -> "CacheView":
         return cls(budget, _figures(accounts, 0, 0), accounts.benefit, memory, Counter(), Counter(), {})
 
 

@@ -11,11 +11,11 @@ from fsserverd.base.paths import is_listing
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache import jobs
 from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.history.extents import Extent
-from fsserverd.cache.history.known import History, Memory
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.plan.probing import Reading
+from fsserverd.cache.profiles.extents import Extent
+from fsserverd.cache.profiles.history import History, Snapshot
 from fsserverd.records.sightings import Look, Sighting
 
 MIB = 1 << 20
@@ -38,7 +38,7 @@ class Machine:
         self.sizes, self.cached, self.now, self.disk_read, self.cache_falls = {}, {}, 0.0, 0, 0
         self.opened_by_daemon, self.loaded, self.locked, self.latency = [], 0, 0, latency
         self.engine, self.rng, self.out = KServer(k, root=TOP), random.Random(seed), []
-        self.history = History(Memory())
+        self.history = History(Snapshot())
         context = Context(self.history, allowed, toolchain_of, lambda path: paths.within(path, f"{TOP}/nfs"))
         self.planner = Planner(context, Accounts(), self.engine.servers, top=TOP, budget=budget, pin=pin)
         self.check = lambda: None
@@ -198,8 +198,8 @@ class Machine:
             case jobs.Survey():
                 found = {p: ((0, hash(p)), self.sizes.get(p, PAGE)) for p in filter(self._exists, job.files)}
                 return jobs.Surveyed(job, found, self.now)
-            case jobs.Retrace():
-                return jobs.Retraced(job, {}, [path for path in job.files if not self._exists(path)])
+            case jobs.Relocate():
+                return jobs.Relocated(job, {}, [path for path in job.files if not self._exists(path)])
             case jobs.Measure():
                 self.opened_by_daemon += job.files
                 return jobs.Measured(job, {path: self._extent(path) for path in job.files})

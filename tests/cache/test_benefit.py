@@ -4,9 +4,9 @@ from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache.accounts.benefit import Gain
 from fsserverd.cache.accounts.tally import WAITED, Accounts
-from fsserverd.cache.history.names import name_of
-from fsserverd.cache.history.runs import Run
 from fsserverd.cache.jobs import Fetched, Want
+from fsserverd.cache.profiles.names import name_of
+from fsserverd.cache.profiles.profile import Profile
 from tests.cache.machine import TOP, Machine
 
 
@@ -82,4 +82,4 @@ def test_a_command_that_pauses_is_listed_once_with_all_that_it_gained():
 )
 def test_a_nameless_run_is_described_by_what_it_opens(files, name):
     paths = [f"/src/{path}".replace("/x", f"/x{n}") for path, count in files.items() for n in range(count)]
-    assert name_of(Run(1, tuple(paths), 1, 0)) == name
+    assert name_of(Profile(1, tuple(paths), 1, 0)) == name

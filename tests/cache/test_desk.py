@@ -209,7 +209,7 @@ def test_a_walk_does_not_erase_a_command_that_lists_directories(name):
     machine.run(files, name and "git status", "app")
     for _ in range(3):
         machine.run(listings, name and "du", "app")
-    assert [run.times for run in machine.history.runs_with(files[0])] == [1]
+    assert [run.times for run in machine.history.profiles_with(files[0])] == [1]
     assert set(files) <= come_back(machine, readme)
 
 
@@ -333,7 +333,7 @@ def test_a_log_that_was_learnt_with_a_command_does_not_keep_loading_that_command
     _, files = machine.project("app", directories=10)
     for _ in range(2):
         machine.run(files, "make", "app", pace=0.01)
-    assert "make" in [run.name for run in machine.history.runs_with(f"{TOP}/app/logs/f0.log")]
+    assert "make" in [run.name for run in machine.history.profiles_with(f"{TOP}/app/logs/f0.log")]
     machine.wait(60)
     machine.loaded = 0
     machine.every(60, machine.drop_caches)
@@ -442,4 +442,4 @@ def test_a_command_that_goes_unseen_is_not_lost_to_a_loop_that_never_rests():
     machine.wait(5)
     machine.run(files, rest=1)
     assert set(files) <= come_back(machine, readme)
-    assert [run.times for run in machine.history.runs_with(files[0])] == [3]
+    assert [run.times for run in machine.history.profiles_with(files[0])] == [3]

@@ -11,13 +11,13 @@ import pytest
 from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.history import known as history_module
-from fsserverd.cache.history.known import History, Memory
-from fsserverd.cache.history.learning import Lesson, learn
-from fsserverd.cache.history.runs import is_sweep
 from fsserverd.cache.jobs import Fetched, Want
 from fsserverd.cache.load.restore import restore
 from fsserverd.cache.policy import POLICY
+from fsserverd.cache.profiles import history as history_module
+from fsserverd.cache.profiles.history import History, Snapshot
+from fsserverd.cache.profiles.learning import Observation, learn
+from fsserverd.cache.profiles.profile import is_sweep
 from tests.cache.machine import pages_of
 
 
@@ -31,19 +31,19 @@ def limit_history(monkeypatch, entries):
 
 class Teacher:
     def __init__(self, *commands):
-        self.history, self.now = History(Memory()), 0
+        self.history, self.now = History(Snapshot()), 0
         self.teach(*commands)
 
     def teach(self, *commands, after=10):
         for files in commands:
             self.now += after
-            learn(self.history, Lesson("", "", self.now, dict.fromkeys(files, PAGE)))
+            learn(self.history, Observation("", "", self.now, dict.fromkeys(files, PAGE)))
 
     def runs(self):
-        return sorted((list(run.files), round(run.weight)) for run in self.history.memory().runs)
+        return sorted((list(run.files), round(run.weight)) for run in self.history.snapshot().profiles)
 
     def knows(self, files):
-        return all(map(self.history.runs_with, files))
+        return all(map(self.history.profiles_with, files))
 
 
 def test_a_run_that_has_changed_takes_its_new_order_and_gains_weight():
@@ -108,17 +108,17 @@ def test_the_paths_of_a_run_whose_home_has_gone_do_not_grow_with_renames():
     for number in range(10):
         history.renamed(f"/d{number}", f"/d{number + 1}/moved", lambda path: True)
         history.removed([f"/d{number + 1}/moved"])
-    assert [list(run.files) for run in history.memory().runs] == [names("d1/moved/lib", 5)]
+    assert [list(run.files) for run in history.snapshot().profiles] == [names("d1/moved/lib", 5)]
     assert history.present() == []
 
 
 def test_history_outside_the_roots_is_not_used_but_is_saved_unless_it_is_private():
-    memory = Teacher(["/in/a", "/out/b"], ["/out/c", "/secret/d"], ["/secret/e"]).history.memory()
+    memory = Teacher(["/in/a", "/out/b"], ["/out/c", "/secret/d"], ["/secret/e"]).history.snapshot()
     history, shelf = restore(memory, lambda path: path.startswith("/in"), lambda path: "secret" in path)
-    assert [run.files for run in history.memory().runs] == [("/in/a",)]
-    saved = shelf.added_to(history.memory())
-    assert {run.files for run in saved.runs} == {("/in/a", "/out/b"), ("/out/c",)}
-    assert history.new_id() > max(run.id for run in memory.runs)
+    assert [run.files for run in history.snapshot().profiles] == [("/in/a",)]
+    saved = shelf.added_to(history.snapshot())
+    assert {run.files for run in saved.profiles} == {("/in/a", "/out/b"), ("/out/c",)}
+    assert history.new_id() > max(run.id for run in memory.profiles)
 
 
 def test_a_sweep_is_told_from_a_program():

@@ -353,7 +353,7 @@ def test_a_run_that_was_raced_is_freed_without_the_cycle_collector():
     machine = Machine()
     _, command = machine.project("a")
     machine.run(command)
-    run = weakref.ref(machine.history.runs_with(command[0])[0])
+    run = weakref.ref(machine.history.profiles_with(command[0])[0])
     gc.disable()
     try:
         machine.evict()

@@ -2,10 +2,10 @@ import itertools
 import time
 
 from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.history.known import History, Memory
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
+from fsserverd.cache.profiles.history import History, Snapshot
 from fsserverd.cache.worker import CacheWorker
 
 
@@ -19,7 +19,7 @@ def test_it_wakes_with_no_event_however_soon_the_planner_asks(box):
             return time.monotonic() + next(waits)
 
     waits, top = itertools.cycle(step * 1e-7 for step in range(50)), str(box.root)
-    planner = Impatient(Context(History(Memory())), Accounts(), [top], top=top, budget=0)
+    planner = Impatient(Context(History(Snapshot())), Accounts(), [top], top=top, budget=0)
     worker = CacheWorker(planner, Loader(None), lambda: [top])
     for _ in range(3000):
         wakes, deadline = worker.ask(lambda planner: planner.wakes).result(timeout=30), time.monotonic() + 10

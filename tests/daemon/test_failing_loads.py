@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from fsserverd.cache.jobs import Retrace
-from fsserverd.cache.load import tracing
+from fsserverd.cache.jobs import Relocate
+from fsserverd.cache.load import relocating
 from fsserverd.cache.load.loader import Loader
 from tests.harness import REST, check, make_files, make_project, read, teach, until
 
@@ -77,4 +77,4 @@ def test_a_probe_that_failed_is_made_again_though_the_disk_has_read_nothing_sinc
 
 def test_a_file_that_has_gone_from_far_down_is_looked_for_with_no_recursion(tmp_path):
     gone = f"{tmp_path}{'/d' * 1500}/file"
-    assert tracing.trace(Retrace(1, [gone]), Loader(None)).absent == [gone]
+    assert relocating.relocate(Relocate(1, [gone]), Loader(None)).absent == [gone]

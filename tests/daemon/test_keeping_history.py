@@ -113,7 +113,7 @@ def test_full_disks_locks_kills_and_changed_roots_in_any_order(small, seed):
     (box.root / "b").mkdir()
     days = [(trouble, end) for trouble in ("locked", "full", "full later", None) for end in ("TERM", "KILL")]
     for number, (trouble, end) in enumerate(rng.sample(days, len(days))):
-        saved |= {run.files for run in Store(box.state).peek().memory.runs}
+        saved |= {run.files for run in Store(box.state).peek().memory.profiles}
         root = box.root / rng.choice(["a", "b", "."])
         files = make_files(root / f"p{number}", 12, 1)
         with contextlib.ExitStack() as passing:
@@ -129,6 +129,6 @@ def test_full_disks_locks_kills_and_changed_roots_in_any_order(small, seed):
             daemon.process.send_signal(signal.Signals[f"SIG{end}"])
             daemon.process.wait()
         assert "Traceback" not in daemon.stderr()
-        assert saved <= {run.files for run in Store(box.state).peek().memory.runs}, (trouble, end)
+        assert saved <= {run.files for run in Store(box.state).peek().memory.profiles}, (trouble, end)
     assert len(saved) > 2
     assert box.start().settled()["warnings"] == []

@@ -12,8 +12,8 @@ import zlib
 
 import pytest
 
-from fsserverd.cache.history.known import Memory
-from fsserverd.cache.history.runs import Run
+from fsserverd.cache.profiles.history import Snapshot
+from fsserverd.cache.profiles.profile import Profile
 from fsserverd.daemon.state.journal import Journal
 from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.state.store import Store
@@ -77,7 +77,7 @@ def test_kill_9_at_any_moment_loses_only_the_last_seconds(box):
 
 def test_a_journal_that_is_cut_anywhere_gives_one_of_the_states_that_were_saved(tmp_path):
     def plain(saved):
-        return saved.placement, {(run.id, run.files, run.sizes) for run in saved.memory.runs}
+        return saved.placement, {(run.id, run.files, run.sizes) for run in saved.memory.profiles}
 
     rng, runs, states, ends = random.Random(0), {}, [Saved()], [0]
     (live := tmp_path / "live").mkdir()
@@ -85,9 +85,9 @@ def test_a_journal_that_is_cut_anywhere_gives_one_of_the_states_that_were_saved(
     for number in range(12):
         runs.pop(rng.randrange(4), None)
         key = rng.randrange(4)
-        runs[key] = Run(key, (f"/bad\udcff/{number}",), 1, 0, (number,))
+        runs[key] = Profile(key, (f"/bad\udcff/{number}",), 1, 0, (number,))
         placement = Placement("dc", ("/",), requests=number)
-        states.append(Saved(placement, Memory(tuple(runs.values()))))
+        states.append(Saved(placement, Snapshot(tuple(runs.values()))))
         store.save(states[-1])
         ends.append((live / "state.changes.gz").stat().st_size)
     for cut in [*ends, *rng.sample(range(ends[-1]), 20)]:
@@ -109,10 +109,10 @@ def test_churn_does_not_push_out_history_and_what_is_forgotten_is_freed(box):
     daemon.stop()
     patch = f"""
 import dataclasses, signal, weakref
-from fsserverd.cache.history import known as history
-history.POLICY = dataclasses.replace(history.POLICY, history_entries=3 * (10 + history.ENTRIES_PER_RUN))
-alive, make = weakref.WeakSet(), history.Run.__init__
-history.Run.__init__ = lambda run, *a, **k: make(run, *a, **k) or (alive.add(run) if run.id else None)
+from fsserverd.cache.profiles import history
+history.POLICY = dataclasses.replace(history.POLICY, history_entries=3 * (10 + history.ENTRIES_PER_PROFILE))
+alive, make = weakref.WeakSet(), history.Profile.__init__
+history.Profile.__init__ = lambda run, *a, **k: make(run, *a, **k) or (alive.add(run) if run.id else None)
 signal.signal(signal.SIGUSR1, lambda *_: open("{box.path}/alive", "w").write(str(len(alive))))
 """
     daemon = box.start(patch=patch)
@@ -228,7 +228,7 @@ def test_state_and_log_of_format_1_open_whole(tmp_path):
     saved = (store := Store(tmp_path)).load()
     store.close()
     assert (store.problems, saved.placement.servers) == ({}, ("/proj/manual", "/proj"))
-    assert [run.files for run in saved.memory.runs] == [
+    assert [run.files for run in saved.memory.profiles] == [
         ("/proj/src/a.c", "/proj/bad\udcff/b.c", "/proj/docs/big.bin")
     ]
     assert dict(saved.memory.extents)["/proj/docs/big.bin"].ranges
@@ -256,7 +256,7 @@ def test_state_of_format_2_opens_whole(tmp_path):
     saved = (store := Store(tmp_path)).load()
     store.close()
     assert (store.problems, saved.placement.requests) == ({}, 3)
-    assert [dict(run.likely()) for run in saved.memory.runs] == [
+    assert [dict(run.likely()) for run in saved.memory.profiles] == [
         {"/proj/src/": 4096, "/proj/src/a.c": 100, "/proj/bad\udcff/b.c": 100, "/proj/docs/big.bin": 1 << 20}
     ]
     assert dict(saved.memory.extents)["/proj/docs/big.bin"].ranges
@@ -267,7 +267,10 @@ def test_a_journal_of_format_2_is_taken_in(tmp_path):
     change = {"runs": [[2, 1.5, 1797780500.0, ["/proj/new.c"], [7], 2]], "runs_gone": [], "extents": []}
     (tmp_path / "state.changes.gz").write_bytes(gzip.compress(json.dumps(change).encode() + b"\n"))
     for saved in (Store(tmp_path).peek(), (store := Store(tmp_path)).load()):
-        assert [(run.id, len(run.files), run.times) for run in saved.memory.runs] == [(1, 4, 1), (2, 1, 2)]
+        assert [(run.id, len(run.files), run.times) for run in saved.memory.profiles] == [
+            (1, 4, 1),
+            (2, 1, 2),
+        ]
         assert saved.benefit.recent[0].name == "proj: .c files"
     store.close()
 
@@ -276,7 +279,7 @@ def test_state_of_format_3_opens_whole(tmp_path):
     write_sample(tmp_path, 3)
     saved = (store := Store(tmp_path)).load()
     store.close()
-    (run,) = saved.memory.runs
+    (run,) = saved.memory.profiles
     assert (store.problems, saved.toolchains, run.name, run.project) == ({}, ("/sdk",), "make all", "/proj")
     assert (dict(run.likely()), run.in_vain) == ({"/proj/a.c": 100, "/sdk/bad\udcff.h": 5}, 1)
 

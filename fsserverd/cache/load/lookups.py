@@ -9,9 +9,9 @@ import time
 from fsserverd.base import paths
 from fsserverd.base.paths import Identity, is_listing
 from fsserverd.base.ranges import PAGE, joined, whole_pages
-from fsserverd.cache.history.extents import Extent
 from fsserverd.cache.jobs import FindSiblings, Measure, Measured, Siblings, Survey, Surveyed
 from fsserverd.cache.load.loader import Loader
+from fsserverd.cache.profiles.extents import Extent
 from fsserverd.linux import files, hangs, pagecache
 from fsserverd.linux.disks import read_by_this_thread
 

@@ -6,8 +6,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from fsserverd.cache.jobs import FindSiblings, Job, Load, Loaded, Measure, Pin, Result, Retrace, Survey
-from fsserverd.cache.load import lookups, tracing
+from fsserverd.cache.jobs import FindSiblings, Job, Load, Loaded, Measure, Pin, Relocate, Result, Survey
+from fsserverd.cache.load import lookups, relocating
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.locking import Pins
 from fsserverd.linux import hangs, threads
@@ -78,8 +78,8 @@ class Pool:
                 return hangs.guarded([job.directory], lambda: lookups.find_siblings(job, loader))
             case Survey():
                 return hangs.guarded(job.files, lambda: lookups.survey(job, loader))
-            case Retrace():
-                return hangs.guarded(job.files, lambda: tracing.trace(job, loader))
+            case Relocate():
+                return hangs.guarded(job.files, lambda: relocating.relocate(job, loader))
             case Measure():
                 return hangs.guarded(job.files, lambda: lookups.measure(job, loader))
             case Pin():

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from fsserverd.cache.history.known import History
 from fsserverd.cache.plan.guess import Trust
 from fsserverd.cache.plan.just_read import JustRead
 from fsserverd.cache.plan.pinning import Pinning
 from fsserverd.cache.plan.probing import Probing
+from fsserverd.cache.profiles.history import History
 
 
 @dataclass(frozen=True)

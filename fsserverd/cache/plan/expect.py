@@ -10,14 +10,14 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 
 from fsserverd.base.paths import is_listing
-from fsserverd.cache.history.runs import Run
-from fsserverd.cache.history.trails import Trail
 from fsserverd.cache.plan.context import Context
+from fsserverd.cache.plan.executions import Execution
 from fsserverd.cache.plan.forecast import Track
+from fsserverd.cache.profiles.profile import Profile
 
 
 class Expectation:
-    def __init__(self, trail: Trail, context: Context) -> None:
+    def __init__(self, trail: Execution, context: Context) -> None:
         history, self.name = context.history, trail.name
         own = history.named(trail.name, trail.project)
         run = own or _closest(history.present(), trail.name)
@@ -57,7 +57,7 @@ def _each(files: list[tuple[str, int]]) -> Iterator[tuple[str, int]]:
     return iter(files)
 
 
-def _closest(runs: list[Run], name: str) -> Run | None:
+def _closest(runs: list[Profile], name: str) -> Profile | None:
     program = name.partition(" ")[0]
     same_program = (run for run in runs if program and run.program == program)
     return max(same_program, key=lambda run: (run.name == name, run.standing), default=None)

@@ -15,11 +15,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from fsserverd.base import paths
-from fsserverd.cache.history.trails import Trail
 from fsserverd.cache.jobs import Load, Loaded, Want
+from fsserverd.cache.plan.arrivals import Novelty
 from fsserverd.cache.plan.context import Context
+from fsserverd.cache.plan.executions import Execution
 from fsserverd.cache.plan.fill import Fill, Order, bytes_read
-from fsserverd.cache.plan.news import Novelty
 from fsserverd.cache.plan.slots import Share, Slots
 from fsserverd.cache.plan.visits import Happening, Restraint, State, Visit
 from fsserverd.cache.policy import POLICY
@@ -42,7 +42,7 @@ class Filling:
         self._visits: dict[str, Visit] = {}
         self._active: dict[Visit, None] = {}
         """Those that are not quiet, the last to arrive last."""
-        self._command, self._worked_at = (ELSEWHERE, Trail("", "", -math.inf)), -math.inf
+        self._command, self._worked_at = (ELSEWHERE, Execution("", "", -math.inf)), -math.inf
         """The person's latest command with its project, and when any of theirs was last at work."""
         self._unused: dict[int, _Unused] = {}
         """By run."""
@@ -86,7 +86,7 @@ class Filling:
             visit.take(Happening.CALLED_OFF)
         self._active.clear()
 
-    def commanded(self, project: str, trail: Trail) -> None:
+    def commanded(self, project: str, trail: Execution) -> None:
         """A person's command, and not a poller's, has begun or is still running."""
         if trail.began >= self._command[1].began or self._command[1].exited is not None:
             self._command = project, trail

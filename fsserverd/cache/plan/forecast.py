@@ -14,9 +14,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fsserverd.base import paths
-from fsserverd.cache.history.known import History
-from fsserverd.cache.history.runs import Run
 from fsserverd.cache.jobs import Want
+from fsserverd.cache.profiles.history import History
+from fsserverd.cache.profiles.profile import Profile
 
 MAX_FOLLOWED, MAX_RELOCATIONS = 16, 8
 """Caps on the work for each open. A run that best matched none of the last so many opens is over, or was
@@ -50,7 +50,7 @@ class Track:
 
 
 def _files(
-    run: Run, relocation: Relocation, first: str, allowed: Callable[[str], bool]
+    run: Profile, relocation: Relocation, first: str, allowed: Callable[[str], bool]
 ) -> Iterator[tuple[str, int]]:
     """From the first hit on and then round, since a parallel build has no one order."""
     before = set(run.files[: run.files.index(first)])
@@ -83,7 +83,7 @@ class Forecast:
         for relocation in (_STAYED, *self._relocations):
             if paths.within(path, relocation.new):
                 known = paths.renamed(path, relocation.new, relocation.old)
-                for run in self._history.runs_with(known):
+                for run in self._history.profiles_with(known):
                     if len(run.files) > 1 and paths.within(run.home, relocation.old):
                         if (track := self._tracks.get((run.id, relocation))) is None:
                             files = functools.partial(_files, run, relocation, known, self._allowed)
@@ -101,7 +101,7 @@ class Forecast:
             for known in (landmarks if len(landmarks) <= MAX_RELOCATIONS else ())
             if (relocation := _relocation_between(known, path)) not in self._relocations
             and relocation.old != relocation.new
-            and any(paths.within(run.home, relocation.old) for run in self._history.runs_with(known))
+            and any(paths.within(run.home, relocation.old) for run in self._history.profiles_with(known))
         ]
         self._relocations += dict.fromkeys(relocations)
         return bool(relocations)

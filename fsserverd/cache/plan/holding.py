@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from fsserverd.base import paths, ranges
-from fsserverd.cache.history.runs import Run
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.guess import Guesses
 from fsserverd.cache.plan.slots import Server, Slots, in_order
+from fsserverd.cache.profiles.profile import Profile
 
 
 class Holding:
@@ -17,7 +17,7 @@ class Holding:
         self._arrival: str | None = None
         """The project that work last came to."""
         self.guesses: Guesses | None = None
-        self._guess: Run | None = None
+        self._guess: Profile | None = None
         """Some of the guesses, which are held like a run but never learnt."""
         self.slots = Slots(context.history, [], budget, len(servers))
         self.is_stale = True
@@ -53,7 +53,7 @@ class Holding:
             if not self._context.toolchain_of(path) and (room := room - ranges.whole_pages(size)) >= 0:
                 sizes[path] = size
         if sizes:
-            self.guesses, self._guess = guesses, Run(0, (), 1, 0).with_files(sizes)
+            self.guesses, self._guess = guesses, Profile(0, (), 1, 0).with_files(sizes)
 
     def renamed(self, old: str, new: str) -> None:
         self._context.pins.renamed(old, new)

@@ -14,18 +14,28 @@ from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
 from fsserverd.cache.accounts.benefit import Gain
 from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.history.projects import Projects
-from fsserverd.cache.history.trails import Trail, Trails
-from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Result, Retraced, Siblings, Surveyed, is_small
+from fsserverd.cache.jobs import (
+    Job,
+    Loaded,
+    Measured,
+    Pinned,
+    Relocated,
+    Result,
+    Siblings,
+    Surveyed,
+    is_small,
+)
+from fsserverd.cache.plan.arrivals import Arrivals, Novelty
 from fsserverd.cache.plan.context import Context
+from fsserverd.cache.plan.executions import Execution, Executions
 from fsserverd.cache.plan.fill import Fill
 from fsserverd.cache.plan.filling import ELSEWHERE, Filling
 from fsserverd.cache.plan.holding import Holding
-from fsserverd.cache.plan.mending import Mending
-from fsserverd.cache.plan.news import News, Novelty
+from fsserverd.cache.plan.learner import Learner
 from fsserverd.cache.plan.probing import Reading
+from fsserverd.cache.plan.projects import Projects
 from fsserverd.cache.plan.race import Race
-from fsserverd.cache.plan.review import Review
+from fsserverd.cache.plan.repair import Repair
 from fsserverd.cache.policy import POLICY
 from fsserverd.records.sightings import Look
 
@@ -46,12 +56,12 @@ class Planner:
         self.projects = Projects(
             top, (run.project for run in history.present() if run.project and not run.name)
         )
-        self.trails = Trails(history, self.projects)
+        self.trails = Executions(history, self.projects)
         self.holding = Holding(context, servers, top, budget, pin)
-        self.review = Review(history, accounts, self._learnt)
-        self.races: dict[Trail, Race] = {}
+        self.review = Learner(history, accounts, self._learnt)
+        self.races: dict[Execution, Race] = {}
         self._filling = Filling(context, self.projects.around)
-        self._mending, self.news = Mending(history), News()
+        self._mending, self.news = Repair(history), Arrivals()
         self._asked_by: dict[Job, Race | Fill | None] = {}
         self._may_guess, self.is_paused = True, False
         self._now = self._waited_at = -math.inf
@@ -132,7 +142,7 @@ class Planner:
         self.context.pins.release(files)
         for path in files or ():
             # An editor saves by putting a new file in the old one's place. Any other new file is no news.
-            if path in self.news or self.context.history.runs_with(path):
+            if path in self.news or self.context.history.profiles_with(path):
                 project = self.projects.around(paths.parent(path))
                 self._hear(now, project, min(Novelty.FAMILIAR, self.news.happened(now, path)), path)
 
@@ -176,7 +186,7 @@ class Planner:
                 self.review.surveyed(result, now)
             case Measured():
                 self.review.measured(result)
-            case Retraced():
+            case Relocated():
                 self._traced(now, result)
             case Pinned():
                 self.context.pins.done(result)
@@ -254,7 +264,7 @@ class Planner:
 
     # The rest.
 
-    def _race(self, trail: Trail, directory: str) -> Race:
+    def _race(self, trail: Execution, directory: str) -> Race:
         race = self.races[trail] = Race(trail, self.projects.around(directory), self.context)
         self.context.warmed.began(trail)
         return race
@@ -294,9 +304,9 @@ class Planner:
         self._filling.ran(run, gain.bytes, self.holding.budget)
         self.holding.is_stale = True
 
-    def _traced(self, now: float, result: Retraced) -> None:
+    def _traced(self, now: float, result: Relocated) -> None:
         was_wanted, self.holding.is_stale = self._mending.done(result), True
-        if was_wanted and (run := self.context.history.run(result.job.run)):
+        if was_wanted and (run := self.context.history.profile(result.job.profile)):
             self._filling.owe(now, self.projects.around(run.home))
             for race in self.races.values():
                 race.think_again()
@@ -318,6 +328,6 @@ class Planner:
             self.accounts.hit(1, count)
         elif share := slots.held.get(path):
             self.accounts.hit(min(share.fits_from, budget), count)
-        elif runs := self.context.history.runs_with(path):
+        elif runs := self.context.history.profiles_with(path):
             share = slots.share_of.get(runs[-1].id)
             self.accounts.would_hit_from(max(share.fits_from if share else 0, budget + 1), count)

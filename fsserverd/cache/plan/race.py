@@ -14,9 +14,9 @@ from collections.abc import Iterator
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
 from fsserverd.cache import jobs
-from fsserverd.cache.history.trails import Trail
 from fsserverd.cache.jobs import FindSiblings, Load, Loaded, Siblings, Want
 from fsserverd.cache.plan.context import Context
+from fsserverd.cache.plan.executions import Execution
 from fsserverd.cache.plan.expect import Expectation
 from fsserverd.cache.plan.forecast import Forecast, Track
 from fsserverd.cache.plan.guess import Group, Guesses
@@ -25,7 +25,7 @@ from fsserverd.cache.policy import POLICY
 
 
 class Race:
-    def __init__(self, trail: Trail, project: str, context: Context) -> None:
+    def __init__(self, trail: Execution, project: str, context: Context) -> None:
         """`project` is the one whose patience with warm probes this race shares."""
         self.trail, self.project, self._context = trail, project, context
         self.guesses = Guesses(context.trust, context.allowed)
@@ -96,14 +96,14 @@ class Race:
             self._expected = Expectation(trail, context)
             for toolchain in set(map(context.toolchain_of, trail.files)) - {""}:
                 self._expected.shown(toolchain)
-        while trail.fresh:
-            self.ahead_bytes -= self._ahead.pop(path := trail.fresh.popleft(), 0)
+        while trail.unhandled:
+            self.ahead_bytes -= self._ahead.pop(path := trail.unhandled.popleft(), 0)
             if self._expected.is_own:
                 continue
             if toolchain := context.toolchain_of(path):
                 self._expected.shown(toolchain)
             # Every program opens libc, so a toolchain's files say nothing of which run this is.
-            known = bool(context.history.runs_with(path)) if toolchain else self._forecast.follow(path)
+            known = bool(context.history.profiles_with(path)) if toolchain else self._forecast.follow(path)
             if not (known or is_listing(path) or context.history.knows_a_program_in(paths.parent(path))):
                 self.guesses.opened(path)
         return self._expected

@@ -23,10 +23,10 @@ from typing import NamedTuple
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
 from fsserverd.base.ranges import PAGE
-from fsserverd.cache.history.known import History, Needs
-from fsserverd.cache.history.runs import Run
 from fsserverd.cache.jobs import Want
 from fsserverd.cache.policy import POLICY
+from fsserverd.cache.profiles.history import History, Needs
+from fsserverd.cache.profiles.profile import Profile
 
 
 class Server(NamedTuple):
@@ -40,7 +40,7 @@ class Server(NamedTuple):
 class Share:
     """A run's place in the slots."""
 
-    run: Run
+    run: Profile
     slot: int
     sure: bool
     needs: Needs
@@ -111,7 +111,9 @@ class Slots:
                 share.files += not is_listing(path)
 
 
-def in_order(history: History, servers: Sequence[Server], top: str, guess: Run | None = None) -> list[Share]:
+def in_order(
+    history: History, servers: Sequence[Server], top: str, guess: Profile | None = None
+) -> list[Share]:
     """`servers` are in order of arrival, the last to arrive first. `guess` comes after the near runs."""
     last = servers[0]
     below: dict[str, int] = {}

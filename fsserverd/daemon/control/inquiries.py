@@ -9,11 +9,11 @@ from concurrent.futures import Future
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
 from fsserverd.base.promises import promise, settle
-from fsserverd.cache.history.names import name_of
 from fsserverd.cache.load import warming
 from fsserverd.cache.load.residency import survey
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.plan.slots import Share
+from fsserverd.cache.profiles.names import name_of
 from fsserverd.daemon.control.server import BadMessageError, Reply
 from fsserverd.daemon.session import Current
 from fsserverd.linux import files
@@ -68,7 +68,7 @@ def _on_a_thread(work: Callable[[], Reply]) -> Future[Reply]:
 def _known_of(planner: Planner, path: str) -> Known:
     """What the cache knows of one file or directory."""
     slots, history, now = planner.holding.slots, planner.context.history, time.time()
-    runs = history.runs_with(path)
+    runs = history.profiles_with(path)
     share = slots.held.get(path)
     shares = {share for held, share in slots.held.items() if paths.within(held, path)}
     inside = [want for each in shares for want in slots.wants(each) if paths.within(want.path, path)]

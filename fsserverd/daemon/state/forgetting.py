@@ -11,9 +11,9 @@ from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
 from fsserverd.base.pathset import PathSet
 from fsserverd.cache.accounts.benefit import Benefit
-from fsserverd.cache.history.known import Memory
-from fsserverd.cache.history.runs import Run
 from fsserverd.cache.load.restore import with_sizes
+from fsserverd.cache.profiles.history import Snapshot
+from fsserverd.cache.profiles.profile import Profile
 from fsserverd.config import last_roots
 from fsserverd.config.locations import LOG_NAME
 from fsserverd.daemon.state import aliases, statedir
@@ -40,8 +40,10 @@ def without(saved: Saved, hidden: Hidden) -> Saved:
     def kept(each: str) -> bool:
         return not hidden.paths.covers(each)
 
-    elsewhere = (run for run in saved.memory.runs if not run.project or kept(run.project))
-    runs = tuple(left for run in elsewhere if (left := _unnamed(run, hidden.paths).keeping(kept)).files)
+    elsewhere = (profile for profile in saved.memory.profiles if not profile.project or kept(profile.project))
+    profiles = tuple(
+        left for profile in elsewhere if (left := _unnamed(profile, hidden.paths).keeping(kept)).files
+    )
     extents = tuple((file, extent) for file, extent in saved.memory.extents if kept(file))
     placement = saved.placement
     if placement:
@@ -50,15 +52,15 @@ def without(saved: Saved, hidden: Hidden) -> Saved:
             engine.remove(path)
         placement = snapshot(engine)
     benefit = saved.benefit and _benefit_without(saved.benefit, hidden)
-    return Saved(placement, Memory(runs, extents), benefit, tuple(filter(kept, saved.toolchains)))
+    return Saved(placement, Snapshot(profiles, extents), benefit, tuple(filter(kept, saved.toolchains)))
 
 
-def _unnamed(run: Run, hidden: PathSet) -> Run:
+def _unnamed(profile: Profile, hidden: PathSet) -> Profile:
     """A command that is named after a script or a program in the path goes on without its name."""
-    tops = {file.removesuffix("/"): top for file in run.files if (top := hidden.outermost_over(file))}
-    if mentions(run.name, last_names([*tops, *tops.values()])):
-        return replace(run, name="").keeping(lambda file: paths.within(file, run.project))
-    return run
+    tops = {file.removesuffix("/"): top for file in profile.files if (top := hidden.outermost_over(file))}
+    if mentions(profile.name, last_names([*tops, *tops.values()])):
+        return replace(profile, name="").keeping(lambda file: paths.within(file, profile.project))
+    return profile
 
 
 def _benefit_without(benefit: Benefit, hidden: Hidden) -> Benefit:
@@ -72,16 +74,18 @@ def _benefit_without(benefit: Benefit, hidden: Hidden) -> Benefit:
 
 def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Saved, Forgotten]:
     """Nothing may be writing to the log."""
-    saved = saved._replace(memory=saved.memory._replace(runs=tuple(map(with_sizes, saved.memory.runs))))
-    before = {file: use.size for run in saved.memory.runs for file, use in run.uses().items()}
+    saved = saved._replace(
+        memory=saved.memory._replace(profiles=tuple(map(with_sizes, saved.memory.profiles)))
+    )
+    before = {file: use.size for profile in saved.memory.profiles for file, use in profile.uses().items()}
     found = sorted([*directory.glob(f"{LOG_NAME}*"), *directory.glob(f"{FILE_NAME}.corrupt-*")], reverse=True)
     logs = [file for file in found if _OUR_LOG.fullmatch(file.name) and not file.is_symlink()]
     try:
         hidden, in_history, was_used = aliases.of(path, logs, before)
-        names = {run.name for run in saved.memory.runs}
+        names = {profile.name for profile in saved.memory.profiles}
         outermost = sorted(PathSet(in_history))
         saved = without(saved, Hidden(outermost, was_used))
-        names -= {"", *(run.name for run in saved.memory.runs)}
+        names -= {"", *(profile.name for profile in saved.memory.profiles)}
         if benefit := saved.benefit:
             recent = (
                 each._replace(name=FORGOTTEN) if each.name in names else each for each in benefit.recent
@@ -97,7 +101,7 @@ def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Save
         raise FsserverdError(
             f"cannot rewrite the log in {directory}: {error.strerror}", "put that right, and try again"
         ) from None
-    known = before.keys() - {file for run in saved.memory.runs for file in run.files}
+    known = before.keys() - {file for profile in saved.memory.profiles for file in profile.files}
     unchanged = [str(file) for file in found if file not in logs]
     also = [each for each in outermost if each != path]
     return saved, Forgotten(sum(not is_listing(file) for file in known), redaction.changed, unchanged, also)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from fsserverd.cache.accounts.benefit import MAX_RECENT, Benefit
-from fsserverd.cache.history.known import Memory
-from fsserverd.cache.history.runs import Run
+from fsserverd.cache.profiles.history import Snapshot
+from fsserverd.cache.profiles.profile import Profile
 from fsserverd.daemon.state.rows import Saved
 
 
@@ -23,22 +23,29 @@ def merged(old: Saved, new: Saved) -> Saved:
     return Saved(placement, _memory(old.memory, new.memory), benefit, toolchains)
 
 
-def _memory(old: Memory, new: Memory) -> Memory:
-    """A command that both know keeps what was saved of it, and gains the new files and runs."""
-    runs, known = {run.id: run for run in old.runs}, {_key(run): run for run in old.runs}
-    last_id = max(runs, default=0)
-    for run in new.runs:
-        if same := known.get(_key(run)):
-            both = same.with_uses(same.uses() | run.uses()) if same.sizes else replace(run, id=same.id)
-            weight = same.weight_at(run.seen) + run.weight
-            runs[same.id] = replace(both, weight=weight, seen=run.seen, times=same.times + run.times)
+def _memory(old: Snapshot, new: Snapshot) -> Snapshot:
+    """A command that both know keeps what was saved of it, and gains the new files and profiles."""
+    profiles, known = (
+        {profile.id: profile for profile in old.profiles},
+        {_key(profile): profile for profile in old.profiles},
+    )
+    last_id = max(profiles, default=0)
+    for profile in new.profiles:
+        if same := known.get(_key(profile)):
+            both = (
+                same.with_uses(same.uses() | profile.uses()) if same.sizes else replace(profile, id=same.id)
+            )
+            weight = same.weight_at(profile.seen) + profile.weight
+            profiles[same.id] = replace(
+                both, weight=weight, seen=profile.seen, times=same.times + profile.times
+            )
         else:
-            runs[last_id + run.id] = replace(run, id=last_id + run.id)
-    return Memory(tuple(runs.values()), tuple((dict(new.extents) | dict(old.extents)).items()))
+            profiles[last_id + profile.id] = replace(profile, id=last_id + profile.id)
+    return Snapshot(tuple(profiles.values()), tuple((dict(new.extents) | dict(old.extents)).items()))
 
 
-def _key(run: Run) -> object:
-    return (run.name, run.project) if run.name else frozenset(run.files)
+def _key(profile: Profile) -> object:
+    return (profile.name, profile.project) if profile.name else frozenset(profile.files)
 
 
 def _benefit(old: Benefit, new: Benefit) -> Benefit:

@@ -16,7 +16,7 @@ from typing import Any
 from fsserverd.base import paths
 from fsserverd.base.pathset import PathSet
 from fsserverd.base.text import printable
-from fsserverd.cache.history.names import label
+from fsserverd.cache.profiles.names import label
 from fsserverd.log.events import LOG_VERSION
 
 FORGOTTEN = "forgotten"

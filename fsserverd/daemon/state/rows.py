@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypedDict
 
 from fsserverd.base.ranges import is_size, is_span
 from fsserverd.cache.accounts.benefit import Benefit, Command, Gain
-from fsserverd.cache.history.extents import Extent
-from fsserverd.cache.history.known import Memory
-from fsserverd.cache.history.runs import Run
+from fsserverd.cache.profiles.extents import Extent
+from fsserverd.cache.profiles.history import Snapshot
+from fsserverd.cache.profiles.profile import Profile
 from fsserverd.kserver.placement import Placement, PlacementFields, is_placement
 
 STATE_VERSION = 3
@@ -41,7 +41,7 @@ _RUN_COLUMNS = "id, weight, seen, files, sizes, times, command, chances, in_vain
 
 class Saved(NamedTuple):
     placement: Placement | None = None
-    memory: Memory = Memory()
+    memory: Snapshot = Snapshot()
     benefit: Benefit | None = None
     toolchains: tuple[str, ...] = ()
     """Those that commands were seen to use."""
@@ -56,7 +56,7 @@ class Difference(TypedDict, total=False):
     runs: list[tuple[Any, ...]]
     """The columns of each. A journal of format 2 has the first six."""
     runs_again: list[tuple[float, float, int, int, int]]
-    """Of a run whose files are as they were: its weight, when it was seen, times, in_vain and id."""
+    """Of a profile whose files are as they were: its weight, when it was seen, times, in_vain and id."""
     toolchains: tuple[str, ...]
     extents_gone: list[str]
     extents: list[tuple[str, Extent]]
@@ -72,7 +72,7 @@ def _paths(value: object) -> list[str]:
     return value
 
 
-def _run(
+def _profile(
     number: int,
     weight: float,
     seen: float,
@@ -80,22 +80,22 @@ def _run(
     sizes: str,
     times: int,
     command: str,
-    chances: str,
+    probabilities: str,
     in_vain: int,
-) -> Run:
+) -> Profile:
     found = tuple(map(sys.intern, dict.fromkeys(_paths(json.loads(files)))))
     name, project = json.loads(command)
-    run = Run(
+    profile = Profile(
         *(number, found, float(weight), float(seen), _sizes(json.loads(sizes)), int(times)),
         name=str(name),
         project=_paths([project])[0] if name or project else "",
-        chances=_sizes(json.loads(chances)),
+        probabilities=_sizes(json.loads(probabilities)),
         in_vain=_sizes([in_vain])[0],
     )
-    in_step = {len(run.sizes), len(run.chances)} <= {0, len(found)}
-    if not (0 < run.weight < math.inf and math.isfinite(run.seen) and in_step):
+    in_step = {len(profile.sizes), len(profile.probabilities)} <= {0, len(found)}
+    if not (0 < profile.weight < math.inf and math.isfinite(profile.seen) and in_step):
         raise ValueError("not a run")
-    return run
+    return profile
 
 
 def _sizes(value: object) -> tuple[int, ...]:
@@ -138,7 +138,7 @@ def read(db: sqlite3.Connection) -> Saved:
         if not is_placement(fields := json.loads(text), _is_path, is_size):
             raise ValueError("not a placement")
         placement = Placement.of(fields)
-    runs = tuple(_run(*row) for row in db.execute(f"SELECT {_RUN_COLUMNS} FROM runs"))
+    profiles = tuple(_profile(*row) for row in db.execute(f"SELECT {_RUN_COLUMNS} FROM runs"))
     extents = tuple(
         (_paths([json.loads(path)])[0], _extent(json.loads(text)))
         for path, text in db.execute("SELECT path, json FROM extents ORDER BY rowid")
@@ -147,7 +147,7 @@ def read(db: sqlite3.Connection) -> Saved:
     found = [
         path for (text,) in db.execute("SELECT json FROM toolchains") for path in _paths(json.loads(text))
     ]
-    return Saved(placement, Memory(runs, extents), next(iter(benefits), None), tuple(found))
+    return Saved(placement, Snapshot(profiles, extents), next(iter(benefits), None), tuple(found))
 
 
 def changes(before: Saved, state: Saved) -> Difference:
@@ -157,27 +157,36 @@ def changes(before: Saved, state: Saved) -> Difference:
     if state.toolchains != before.toolchains:
         change["toolchains"] = state.toolchains
     if state.memory is not before.memory:
-        old_runs = {run.id: run for run in before.memory.runs}
-        changed = [run for run in state.memory.runs if old_runs.get(run.id) is not run]
-        again = {run for run in changed if run.id in old_runs and _what(old_runs[run.id]) == _what(run)}
+        old_profiles = {profile.id: profile for profile in before.memory.profiles}
+        changed = [
+            profile for profile in state.memory.profiles if old_profiles.get(profile.id) is not profile
+        ]
+        again = {
+            profile
+            for profile in changed
+            if profile.id in old_profiles and _what(old_profiles[profile.id]) == _what(profile)
+        }
         old, new = dict(before.memory.extents), dict(state.memory.extents)
         change |= {
-            "runs_gone": list(old_runs.keys() - {run.id for run in state.memory.runs}),
-            "runs": [_row(run) for run in changed if run not in again],
-            "runs_again": [(run.weight, run.seen, run.times, run.in_vain, run.id) for run in again],
+            "runs_gone": list(old_profiles.keys() - {profile.id for profile in state.memory.profiles}),
+            "runs": [_row(profile) for profile in changed if profile not in again],
+            "runs_again": [
+                (profile.weight, profile.seen, profile.times, profile.in_vain, profile.id)
+                for profile in again
+            ],
             "extents_gone": list(old.keys() - new.keys()),
             "extents": [(path, extent) for path, extent in new.items() if old.get(path) != extent],
         }
     return change
 
 
-def _what(run: Run) -> tuple[object, ...]:
-    return run.files, run.sizes, run.name, run.project, run.chances
+def _what(profile: Profile) -> tuple[object, ...]:
+    return profile.files, profile.sizes, profile.name, profile.project, profile.probabilities
 
 
-def _row(run: Run) -> tuple[object, ...]:
-    of_format_2 = (run.id, run.weight, run.seen, run.files, run.sizes, run.times)
-    return *of_format_2, (run.name, run.project), run.chances, run.in_vain
+def _row(profile: Profile) -> tuple[object, ...]:
+    of_format_2 = (profile.id, profile.weight, profile.seen, profile.files, profile.sizes, profile.times)
+    return *of_format_2, (profile.name, profile.project), profile.probabilities, profile.in_vain
 
 
 def apply(db: sqlite3.Connection, change: Difference) -> None:

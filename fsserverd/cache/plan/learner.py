@@ -12,34 +12,34 @@ from fsserverd.base import paths, ranges
 from fsserverd.base.paths import Identity
 from fsserverd.cache.accounts.benefit import Command, Gain
 from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.history.extents import Extent
-from fsserverd.cache.history.known import History
-from fsserverd.cache.history.learning import Lesson, learn
-from fsserverd.cache.history.names import directory_of, label, name_of
-from fsserverd.cache.history.runs import Run, home_of, is_sweep
-from fsserverd.cache.history.trails import Trail
 from fsserverd.cache.jobs import Measure, Measured, Survey, Surveyed
+from fsserverd.cache.plan.executions import Execution
 from fsserverd.cache.policy import POLICY
+from fsserverd.cache.profiles.extents import Extent
+from fsserverd.cache.profiles.history import History
+from fsserverd.cache.profiles.learning import Observation, learn
+from fsserverd.cache.profiles.names import directory_of, label, name_of
+from fsserverd.cache.profiles.profile import Profile, home_of, is_sweep
 
 DAY = 86400
 
 
 class _Ended(NamedTuple):
-    trail: Trail
+    execution: Execution
     disk_read: int
 
 
 class _Uncredited(NamedTuple):
     ended: _Ended
-    run: Run | None
+    profile: Profile | None
     gain: Gain
     clock_offset: float
     """What makes a date of the planner's time."""
 
 
-class Review:
+class Learner:
     def __init__(self, history: History, accounts: Accounts, on_learnt: Callable[[int, Gain], None]) -> None:
-        """`on_learnt` is given the id of each command's run, or 0, and what the command gained."""
+        """`on_learnt` is given the id of each command's profile, or 0, and what the command gained."""
         self._history, self._accounts, self._on_learnt = history, accounts, on_learnt
         self.date = float("-inf")
         """Of the last review."""
@@ -54,17 +54,19 @@ class Review:
     def busy(self) -> bool:
         return bool(self._waiting or self._surveying or self._uncredited)
 
-    def is_reviewing(self, trail: Trail) -> bool:
+    def is_reviewing(self, execution: Execution) -> bool:
         """Whether the last run of the same named command is being looked up or measured."""
         last = self._surveying or (self._uncredited and self._uncredited.ended)
         return bool(
-            last and trail.name and (last.trail.name, last.trail.project) == (trail.name, trail.project)
+            last
+            and execution.name
+            and (last.execution.name, last.execution.project) == (execution.name, execution.project)
         )
 
-    def add(self, trail: Trail, disk_read: int) -> None:
+    def add(self, execution: Execution, disk_read: int) -> None:
         """`disk_read` is how much the disk read while the command ran."""
-        if trail.files:
-            self._waiting.append(_Ended(trail, disk_read))
+        if execution.files:
+            self._waiting.append(_Ended(execution, disk_read))
 
     def written(self, files: Iterable[str]) -> None:
         self._written.update(dict.fromkeys(files))
@@ -78,29 +80,31 @@ class Review:
         if self._surveying or self._uncredited or not self._waiting:
             return None
         self._surveying = self._waiting.popleft()
-        trail = self._surveying.trail
-        if trail.is_full and is_sweep(trail.files):  # too large to be a habit, and not worth looking up
+        execution = self._surveying.execution
+        if execution.is_full and is_sweep(
+            execution.files
+        ):  # too large to be a habit, and not worth looking up
             return Survey([])
-        known = self._history.named(trail.name, trail.project)
+        known = self._history.named(execution.name, execution.project)
         unread = (path for path in known.files if paths.within(path, known.project)) if known else ()
-        return Survey(list(trail.files | dict.fromkeys(unread)))
+        return Survey(list(execution.files | dict.fromkeys(unread)))
 
     def surveyed(self, result: Surveyed, now: float) -> None:
         assert self._surveying
         ended, self._surveying, self.date = self._surveying, None, result.date
-        trail = ended.trail
-        found = {path: result.found[path] for path in trail.files if path in result.found}
-        gain, run = self._accounts.use(identity for identity, _ in found.values()), None
+        execution = ended.execution
+        found = {path: result.found[path] for path in execution.files if path in result.found}
+        gain, profile = self._accounts.use(identity for identity, _ in found.values()), None
         if sizes := _sizes(found):
-            before = self._history.named(trail.name, trail.project)
+            before = self._history.named(execution.name, execution.project)
             self._to_measure = self._measure(ended, sizes, before)
             gone = set(result.job.files).difference(result.found, result.failed)
             gone |= self._history.absent_from(before) if before else set()
-            run = learn(self._history, _lesson(trail, self.date, sizes, gone))
-            for path, used in trail.mapped.items():
+            profile = learn(self._history, _observation(execution, self.date, sizes, gone))
+            for path, used in execution.mapped.items():
                 if (size := sizes.get(path, 0)) > POLICY.large:
                     self._history.learn_extent(path, Extent((size, 0), ranges.below(used, size), 0))
-        self._uncredited = _Uncredited(ended, run, gain, result.date - now)
+        self._uncredited = _Uncredited(ended, profile, gain, result.date - now)
         if not self._to_measure:
             self._credit()
 
@@ -115,50 +119,54 @@ class Review:
             self._history.learn_extent(path, extent)
         self._credit()
 
-    def _measure(self, ended: _Ended, sizes: dict[str, int], before: Run | None) -> Measure | None:
+    def _measure(self, ended: _Ended, sizes: dict[str, int], before: Profile | None) -> Measure | None:
         """Measuring opens the file. So while all is warm it is done once, and not for a file just written."""
         files, by_reading = [], {}
         for path, size in sizes.items():
             if size > POLICY.large:
                 extent = self._history.extents.get(path, size)
-                if ended.trail.cold or (not extent and (ended.disk_read or path not in self._written)):
+                if ended.execution.cold or (not extent and (ended.disk_read or path not in self._written)):
                     files.append(path)
                 is_news = not extent or extent.learnt < self.date - DAY
-                if ended.trail.cold and (is_news or not (before and self._history.has(before, path))):
+                if ended.execution.cold and (is_news or not (before and self._history.has(before, path))):
                     by_reading[path] = extent.ranges if extent else ()
         return Measure(files, by_reading) if files else None
 
     def _credit(self) -> None:
         """Only after the measuring, which decides the command's size."""
         assert self._uncredited
-        ((trail, _), run, gain, clock_offset), self._uncredited = self._uncredited, None
-        self._on_learnt(run.id if run else 0, gain)
-        if gain == Gain() and not (run and len(trail.files) > POLICY.few_files):
+        ((execution, _), profile, gain, clock_offset), self._uncredited = self._uncredited, None
+        self._on_learnt(profile.id if profile else 0, gain)
+        if gain == Gain() and not (profile and len(execution.files) > POLICY.few_files):
             return
-        began = round(trail.began + clock_offset, 3)
+        began = round(execution.began + clock_offset, 3)
         began = self._last_began = round(began + 0.001 * (began == self._last_began), 3)  # it is the key
-        period = began, round(max(trail.last_new, trail.exited or 0) + clock_offset, 3)
-        cold = trail.cold or gain != Gain()
-        if run:
-            size = self._history.needs(self._history.run(run.id) or run).total
-            command = Command(name_of(run), directory_of(run), *period, cold, gain, run.id, run.times, size)
+        period = began, round(max(execution.last_new, execution.exited or 0) + clock_offset, 3)
+        cold = execution.cold or gain != Gain()
+        if profile:
+            size = self._history.needs(self._history.profile(profile.id) or profile).total
+            command = Command(
+                name_of(profile), directory_of(profile), *period, cold, gain, profile.id, profile.times, size
+            )
         else:
-            home = trail.project or home_of(trail.files)
-            command = Command(trail.name or f"{label(home)}: a search or a copy", home, *period, cold, gain)
+            home = execution.project or home_of(execution.files)
+            command = Command(
+                execution.name or f"{label(home)}: a search or a copy", home, *period, cold, gain
+            )
         self._accounts.credit(command)
 
 
-def _lesson(trail: Trail, date: float, sizes: dict[str, int], gone: set[str]) -> Lesson:
-    return Lesson(
-        trail.name,
-        trail.project,
+def _observation(execution: Execution, date: float, sizes: dict[str, int], gone: set[str]) -> Observation:
+    return Observation(
+        execution.name,
+        execution.project,
         date,
         sizes,
-        doubted=trail.doubted,
+        unconfirmed=execution.unconfirmed,
         gone=gone,
-        times=trail.times,
-        glimpsed=not trail.seen_twice,
-        mapped=trail.mapped,
+        times=execution.times,
+        glimpsed=not execution.seen_twice,
+        mapped=execution.mapped,
     )
 
 

@@ -1,4 +1,4 @@
-"""Which command each open belongs to. A *trail* is what one command has opened so far.
+"""Which command each open belongs to. An *execution* is what one command has opened so far.
 
 The kernel does not say who opened a file, but `/proc` says which commands are running, and where:
 
@@ -20,25 +20,25 @@ from dataclasses import dataclass, field
 
 from fsserverd.base import paths
 from fsserverd.base.ranges import Ranges
-from fsserverd.cache.history.known import History
-from fsserverd.cache.history.projects import Projects
+from fsserverd.cache.plan.projects import Projects
 from fsserverd.cache.policy import POLICY
+from fsserverd.cache.profiles.history import History
 from fsserverd.records.sightings import Look, Sighting
 
 
 @dataclass(eq=False)
-class Trail:
+class Execution:
     name: str
     project: str
     began: float
     files: dict[str, float] = field(default_factory=dict)
     """Files and listings, with the times of their first opens, in that order."""
-    fresh: deque[str] = field(default_factory=deque)
+    unhandled: deque[str] = field(default_factory=deque)
     """Those that nobody has acted on yet."""
     mapped: dict[str, Ranges] = field(default_factory=dict)
-    doubted: set[str] = field(default_factory=set)
+    unconfirmed: set[str] = field(default_factory=set)
     """Files of other projects that it has not read before, and that may as well be somebody else's."""
-    strangers: frozenset[str] = frozenset()
+    background: frozenset[str] = frozenset()
     """What nobody's command was opening just before it began."""
     last_new: float = -math.inf
     worked_at: float = -math.inf
@@ -46,7 +46,7 @@ class Trail:
     """When it was last known to be waiting on the disk."""
     exited: float | None = None
     times: int = 1
-    """A command that is started again at once, as by a loop, keeps its trail."""
+    """A command that is started again at once, as by a loop, keeps its execution."""
     seen_twice: bool = False
 
     @property
@@ -70,28 +70,30 @@ class Trail:
             self.last_new = max(self.last_new, now)
             if not self.is_full:
                 self.files[path] = now
-                self.fresh.append(path)
+                self.unhandled.append(path)
 
 
-class Trails:
+class Executions:
     def __init__(self, history: History, projects: Projects) -> None:
         self._history, self._projects = history, projects
-        self._named: dict[int, Trail] = {}
-        self._nameless: dict[str, Trail] = {}
-        self._recent: deque[tuple[float, str, Trail | None]] = deque(maxlen=POLICY.table)
+        self._named: dict[int, Execution] = {}
+        self._nameless: dict[str, Execution] = {}
+        self._recent: deque[tuple[float, str, Execution | None]] = deque(maxlen=POLICY.table)
         self._looked_at = -math.inf
         self.dismissed: frozenset[int] = frozenset()
         """The commands that are over though their processes are not. What those start is a new command."""
 
-    def __iter__(self) -> Iterator[Trail]:
+    def __iter__(self) -> Iterator[Execution]:
         return iter([*self._named.values(), *self._nameless.values()])
 
-    def opened(self, now: float, directory: str, path: str) -> Trail:
-        """Under a root. Returns the trail that it is surest to belong to."""
+    def opened(self, now: float, directory: str, path: str) -> Execution:
+        """Under a root. Returns the execution that it is surest to belong to."""
         owner = self._owner(now, directory, path) if self._named else None
         if owner is None:
             project = self._projects.holding(directory)
-            owner = self._nameless.get(project) or self._nameless.setdefault(project, Trail("", project, now))
+            owner = self._nameless.get(project) or self._nameless.setdefault(
+                project, Execution("", project, now)
+            )
         owner.add(now, path)
         self._recent.append((now, path, owner))
         return owner
@@ -104,13 +106,13 @@ class Trails:
             for path in entries:
                 owner.add(now, path)
 
-    def seen(self, look: Look) -> list[Trail]:
-        """Returns the trails of the commands that have just begun."""
+    def seen(self, look: Look) -> list[Execution]:
+        """Returns the executions of the commands that have just begun."""
         running, begun = {each.id for each in look.commands}, []
         self.dismissed &= running
-        for number, trail in self._named.items():
-            if number not in running and trail.exited is None:
-                trail.exited = look.at
+        for number, execution in self._named.items():
+            if number not in running and execution.exited is None:
+                execution.exited = look.at
         for sighting in sorted(look.commands, key=lambda each: each.began):
             if sighting.id not in self.dismissed:
                 if sighting.id not in self._named:
@@ -121,85 +123,91 @@ class Trails:
         self._looked_at = look.at
         return begun
 
-    def end(self, trail: Trail) -> None:
-        if not trail.name:
-            del self._nameless[trail.project]
-        for number in [number for number, each in self._named.items() if each is trail]:
+    def end(self, execution: Execution) -> None:
+        if not execution.name:
+            del self._nameless[execution.project]
+        for number in [number for number, each in self._named.items() if each is execution]:
             del self._named[number]
             self.dismissed |= {number}
 
-    def _owner(self, now: float, directory: str, path: str) -> Trail | None:
+    def _owner(self, now: float, directory: str, path: str) -> Execution | None:
         here = [each for each in self._running(now) if paths.within(directory, each.project)]
         if here:
             owner = max(
                 here,
                 key=lambda each: (each.exited is None, len(each.project), self._is_at_work(each), each.began),
             )
-            if path not in owner.files and path not in owner.strangers:
+            if path not in owner.files and path not in owner.background:
                 owner.worked_at = max(owner.worked_at, now)
             return owner
-        return trail if (trail := self._at_work(now)) and self._claims(trail, now, path) else None
+        return execution if (execution := self._at_work(now)) and self._claims(execution, now, path) else None
 
-    def _claims(self, trail: Trail, now: float, path: str) -> bool:
+    def _claims(self, execution: Execution, now: float, path: str) -> bool:
         """A file outside its project. A command that has run before must read that twice to be believed."""
-        if path in trail.strangers:
+        if path in execution.background:
             return False
-        known = self._history.named(trail.name, trail.project)
-        if (known or trail.times > 1) and not (known and self._history.has(known, path)):
-            trail.add(now, path)
-            trail.doubted.add(path)
+        known = self._history.named(execution.name, execution.project)
+        if (known or execution.times > 1) and not (known and self._history.has(known, path)):
+            execution.add(now, path)
+            execution.unconfirmed.add(path)
             return False
         return True
 
-    def _running(self, now: float) -> list[Trail]:
+    def _running(self, now: float) -> list[Execution]:
         """News of an open may come after news that its command has exited."""
         return [
             each for each in self._named.values() if each.exited is None or now <= each.exited + POLICY.lag
         ]
 
-    def _is_at_work(self, trail: Trail) -> bool:
-        return trail.worked_at >= min(self._looked_at, trail.exited or math.inf) - POLICY.gap
+    def _is_at_work(self, execution: Execution) -> bool:
+        return execution.worked_at >= min(self._looked_at, execution.exited or math.inf) - POLICY.gap
 
-    def _at_work(self, now: float) -> Trail | None:
+    def _at_work(self, now: float) -> Execution | None:
         at_work = filter(self._is_at_work, self._running(now))
         return max(at_work, key=lambda each: (each.exited is None, each.began), default=None)
 
-    def _begin(self, sighting: Sighting, now: float) -> Trail:
-        for number, trail in self._named.items():
-            if trail.exited is not None and (trail.name, trail.project) == (sighting.name, sighting.project):
-                trail.exited, trail.times = None, trail.times + 1
+    def _begin(self, sighting: Sighting, now: float) -> Execution:
+        for number, execution in self._named.items():
+            if execution.exited is not None and (execution.name, execution.project) == (
+                sighting.name,
+                sighting.project,
+            ):
+                execution.exited, execution.times = None, execution.times + 1
                 del self._named[number]
                 break
         else:
-            trail = Trail(sighting.name, sighting.project, sighting.began)
-            self._take_over(trail)
-        trail.worked_at, self._named[sighting.id] = now, trail
-        return trail
+            execution = Execution(sighting.name, sighting.project, sighting.began)
+            self._take_over(execution)
+        execution.worked_at, self._named[sighting.id] = now, execution
+        return execution
 
-    def _take_over(self, trail: Trail) -> None:
-        before = (each for each in self._recent if trail.began - POLICY.pause < each[0] < trail.began)
-        trail.strangers = frozenset(path for _, path, owner in before if owner and not owner.name)
+    def _take_over(self, execution: Execution) -> None:
+        before = (each for each in self._recent if execution.began - POLICY.pause < each[0] < execution.began)
+        execution.background = frozenset(path for _, path, owner in before if owner and not owner.name)
         for at, path, owner in self._recent:
-            if at < trail.began:
+            if at < execution.began:
                 continue
             if owner and owner.name and owner.exited is None:  # either may have opened it, so both keep it
-                if paths.within(path, trail.project) or not paths.within(path, owner.project):
-                    trail.add(at, path)
+                if paths.within(path, execution.project) or not paths.within(path, owner.project):
+                    execution.add(at, path)
             elif (
-                not owner or owner.name or paths.within(path, trail.project) or self._claims(trail, at, path)
+                not owner
+                or owner.name
+                or paths.within(path, execution.project)
+                or self._claims(execution, at, path)
             ):
-                trail.add(at, path)
+                execution.add(at, path)
                 if owner and owner.files.get(path) == at:
                     del owner.files[path]
 
 
-def _follow(trail: Trail, sighting: Sighting, now: float) -> None:
-    trail.name = sighting.name
+def _follow(execution: Execution, sighting: Sighting, now: float) -> None:
+    execution.name = sighting.name
     if sighting.working or sighting.waiting:
-        trail.worked_at = now
+        execution.worked_at = now
     if sighting.waiting:
-        trail.waited_at = now
+        execution.waited_at = now
     for path, used in sighting.files.items():
-        trail.add(now, path)
-        if used and path in trail.files:
-            trail.mapped[path] = used
+        execution.add(now, path)
+        if used and path in execution.files:
+            execution.mapped[path] = used

@@ -8,7 +8,7 @@ import re
 
 from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
-from fsserverd.cache.jobs import Retrace, Retraced, Survey
+from fsserverd.cache.jobs import Relocate, Relocated, Survey
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.lookups import look_up, survey
 from fsserverd.linux import files
@@ -24,7 +24,7 @@ def without_version(name: str) -> str | None:
     return name[: found.start()] if (found := _VERSION.search(name)) else None
 
 
-def trace(job: Retrace, loader: Loader) -> Retraced:
+def relocate(job: Relocate, loader: Loader) -> Relocated:
     @functools.cache
     def versions_in(directory: str) -> dict[str | None, list[str]]:
         found: dict[str | None, list[str]] = {}
@@ -59,7 +59,7 @@ def trace(job: Retrace, loader: Loader) -> Retraced:
                 moved[path] = new, found[1]
             else:
                 absent.append(path)
-    return Retraced(job, moved, absent)
+    return Relocated(job, moved, absent)
 
 
 def _numbers(name: str) -> list[int]:

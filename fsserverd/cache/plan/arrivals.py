@@ -14,7 +14,7 @@ class Novelty(enum.IntEnum):
     NEW = 2
 
 
-class News:
+class Arrivals:
     def __init__(self) -> None:
         self._counts: dict[str, tuple[float, float]] = {}
         """For each thing, how many times it has happened, earlier times counting for less, and when."""

@@ -1,4 +1,4 @@
-"""A *run*: what one command reads, in the order of first use."""
+"""A *profile*: what one command reads, in the order of first use."""
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -11,7 +11,7 @@ from fsserverd.base.paths import is_listing
 from fsserverd.cache.policy import POLICY
 
 CERTAIN = 100
-"""Chances are kept as whole percents."""
+"""Probabilities are kept as whole percents."""
 
 
 def home_of(files: Collection[str]) -> str:
@@ -38,16 +38,16 @@ def is_sweep(entries: Collection[str]) -> bool:
 
 class Use(NamedTuple):
     size: int
-    chance: int = CERTAIN
+    probability: int = CERTAIN
     """That the command reads the file next time, going by how often it has lately."""
 
     @property
     def is_likely(self) -> bool:
-        return self.chance >= CERTAIN * POLICY.worth
+        return self.probability >= CERTAIN * POLICY.worth
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Profile:
     id: int
     """A command keeps its id when it is run again."""
     files: tuple[str, ...]
@@ -60,28 +60,28 @@ class Run:
     name: str = ""
     """As a person would say it. Empty if its process was never seen."""
     project: str = ""
-    """Where it was started. Of a nameless run, the project that holds its files, if any does."""
-    chances: tuple[int, ...] = ()
+    """Where it was started. Of a nameless profile, the project that holds its files, if any does."""
+    probabilities: tuple[int, ...] = ()
     """One for each file. State of formats 1 and 2 has none, and all are then certain."""
     in_vain: int = 0
     """How many times it has been loaded since it last ran."""
 
     def uses(self) -> dict[str, Use]:
-        chances = self.chances or [CERTAIN] * len(self.files)
-        return dict(zip(self.files, map(Use, self.sizes, chances), strict=True))
+        probabilities = self.probabilities or [CERTAIN] * len(self.files)
+        return dict(zip(self.files, map(Use, self.sizes, probabilities), strict=True))
 
     def with_uses(self, uses: Mapping[str, Use]) -> Self:
-        sizes, chances = zip(*uses.values(), strict=True) if uses else ((), ())
-        return replace(self, files=tuple(uses), sizes=sizes, chances=chances)
+        sizes, probabilities = zip(*uses.values(), strict=True) if uses else ((), ())
+        return replace(self, files=tuple(uses), sizes=sizes, probabilities=probabilities)
 
     def with_files(self, sizes: Mapping[str, int]) -> Self:
-        return replace(self, files=tuple(sizes), sizes=tuple(sizes.values()), chances=())
+        return replace(self, files=tuple(sizes), sizes=tuple(sizes.values()), probabilities=())
 
     def likely(self) -> Iterator[tuple[str, int]]:
         """The files that are worth loading, with their sizes."""
-        least, chances = CERTAIN * POLICY.worth, self.chances or [CERTAIN] * len(self.files)
-        found = zip(self.files, self.sizes, chances, strict=True)
-        return ((path, size) for path, size, chance in found if chance >= least)
+        least, probabilities = CERTAIN * POLICY.worth, self.probabilities or [CERTAIN] * len(self.files)
+        found = zip(self.files, self.sizes, probabilities, strict=True)
+        return ((path, size) for path, size, probability in found if probability >= least)
 
     def keeping(self, allowed: Callable[[str], bool]) -> Self:
         if all(map(allowed, self.files)):
@@ -95,7 +95,7 @@ class Run:
     def weight_at(self, now: float) -> float:
         return self.weight * float(0.5 ** (max(0.0, now - self.seen) / POLICY.half_life))
 
-    def chance_at(self, now: float) -> float:
+    def probability_at(self, now: float) -> float:
         """That it is run if it is loaded: its runs, against one miss and the loads that were in vain."""
         weight = self.weight_at(now)
         return weight / (weight + 1 + self.in_vain)

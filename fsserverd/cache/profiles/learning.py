@@ -1,0 +1,181 @@
+"""Turning a finished command into a profile.
+
+1. A command with a name repeats the profile that has its name and project. The first time, it takes over a
+   nameless profile with the same files, so history carries on when `/proc` begins to tell.
+2. A nameless command repeats each known profile that is mostly there. What is left over goes with that
+   profile if it is little. Otherwise it repeats a nameless profile that drew a like number of files from the
+   same directories, or it is new.
+3. In a profile that is repeated, each file's probability moves half-way to what happened. But a command that
+   only read less than before, such as a build with nothing to do, says little about the rest.
+4. Toolchains are opened by every program on the machine, and a poller is always there to be taken for the
+   reader. So if a command was only glimpsed, or is a known one that has come again within minutes, what is
+   new to it outside its project must be read twice to be believed.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from fsserverd.base import paths
+from fsserverd.base.paths import is_listing
+from fsserverd.cache.policy import POLICY
+from fsserverd.cache.profiles.history import History
+from fsserverd.cache.profiles.profile import CERTAIN, Profile, Use
+
+
+class Observation(NamedTuple):
+    """What one command did."""
+
+    name: str
+    project: str
+    date: float
+    files: Mapping[str, int]
+    """With their sizes, in the order of first use."""
+    unconfirmed: Collection[str] = ()
+    gone: Collection[str] = ()
+    """Files that it used to read, and that no longer exist."""
+    times: int = 1
+    glimpsed: bool = False
+    """Whether it was gone by the second look at `/proc`."""
+    mapped: Collection[str] = ()
+    """Files that `/proc` showed it to be using."""
+
+
+def learn(history: History, observation: Observation) -> Profile:
+    """Returns the profile that has most of the command's files."""
+    parts = _by_name(history, observation) if observation.name else _by_files(history, observation)
+    made = [_repeat(profile, observation, files) for profile, files in parts]
+    history.replace((), made)
+    for profile in made:
+        history.ran(profile)
+    return max(made, key=lambda profile: len(observation.files.keys() & profile.files))
+
+
+_Parts = list[tuple[Profile, Collection[str]]]
+
+
+def _by_name(history: History, observation: Observation) -> _Parts:
+    profile = history.named(observation.name, observation.project)
+    if profile is None:
+        own = [path for path in observation.files if paths.within(path, observation.project)]
+        same = (
+            each
+            for each, count in _mostly_there(history, observation.files).items()
+            if not each.name and count > max(POLICY.few_files, POLICY.most * len(_telling(own)))
+        )
+        profile = replace(
+            next(same, None) or _new(history), name=observation.name, project=observation.project
+        )
+    return [(profile, observation.files)]
+
+
+def _by_files(history: History, observation: Observation) -> _Parts:
+    parts: _Parts = []
+    left, there = set(observation.files), _mostly_there(history, observation.files)
+    # A person who opens the one source file of a command has not run it.
+    candidates = [profile for profile, count in there.items() if not profile.name or count > POLICY.few_files]
+    while candidates and left:
+        profile = max(
+            candidates, key=lambda profile: (len(left.intersection(profile.files)), -len(profile.files))
+        )
+        own, rest = observation.files.keys() & profile.files, left.difference(profile.files)
+        if len(left) - len(rest) < (1 - POLICY.most) ** 2 * len(left):  # such as an editor's one file
+            break
+        if len(rest) <= (1 - POLICY.most) * len(left):
+            own, rest = own | rest, set()
+        parts.append((profile, own))
+        candidates.remove(profile)
+        left = rest
+    if left:
+        taken = {profile.id for profile, _ in parts}
+        alike = (
+            profile
+            for profile in _shared(history, left)
+            if profile.id not in taken and _is_alike(profile, left)
+        )
+        parts.append((next(alike, None) or _new(history), left))
+    return [
+        (profile if profile.name else replace(profile, project=observation.project), files)
+        for profile, files in parts
+    ]
+
+
+def _new(history: History) -> Profile:
+    return Profile(history.new_id(), (), weight=0, seen=0, times=0)
+
+
+def _telling(entries: Collection[str]) -> Collection[str]:
+    """The files, if there are any. `du` lists what a command lists, and is not that command."""
+    return [path for path in entries if not is_listing(path)] or entries
+
+
+def _shared(history: History, entries: Collection[str]) -> Counter[Profile]:
+    return Counter(profile for path in entries for profile in history.profiles_with(path))
+
+
+def _mostly_there(history: History, entries: Collection[str]) -> dict[Profile, int]:
+    """Profiles, and how many of their files are there. A nameless command is not heard in toolchains."""
+    found = {}
+    for profile in _shared(history, entries):
+        heard = [
+            path for path, _ in profile.likely() if not profile.name or paths.within(path, profile.project)
+        ]
+        telling = _telling(heard)
+        if (count := sum(path in entries for path in telling)) >= max(1, POLICY.most * len(telling)):
+            found[profile] = count
+    return found
+
+
+def _is_alike(profile: Profile, entries: Collection[str]) -> bool:
+    """Whether these could be another sample by the same command, such as a test run in random order."""
+    if profile.name:
+        return False
+    files, before = _telling(entries), _telling([path for path, _ in profile.likely()])
+    fewer, more = sorted((len(files), len(before)))
+    if fewer <= max(POLICY.few_files, POLICY.most * more) or is_listing(min(files)) != is_listing(
+        min(before)
+    ):
+        return False
+    directories = set(map(paths.parent, profile.files))
+    return sum(paths.parent(path) in directories for path in files) >= (1 - POLICY.most) * len(files)
+
+
+def _unconfirmed(profile: Profile, observation: Observation) -> set[str]:
+    is_soon_again = profile.times > 1 and observation.date < profile.seen + POLICY.lately
+    if not (observation.name and (observation.glimpsed or is_soon_again)):
+        return set(observation.unconfirmed)
+    new = set(observation.files).difference(profile.files, observation.mapped)
+    return {*observation.unconfirmed, *(path for path in new if not paths.within(path, observation.project))}
+
+
+def _repeat(profile: Profile, observation: Observation, files: Collection[str]) -> Profile:
+    before, unconfirmed = profile.uses(), _unconfirmed(profile, observation)
+    read = {}
+    for path, size in observation.files.items():
+        if path in files:
+            probability = -(-(before.get(path, Use(0, 0)).probability + CERTAIN) // 2)
+            read[path] = Use(size, probability // 2 if path in unconfirmed else probability)
+    new_files = len(read.keys() - before.keys() - unconfirmed)
+    fading = 0.5 if new_files > (1 - POLICY.most) ** 2 * len(read) else 0.95
+    uses = {}
+    for path, use in before.items():
+        heard = observation.name or not profile.name or paths.within(path, profile.project)
+        probability = int(use.probability * fading) if heard else use.probability
+        if path in read or (path not in observation.gone and probability >= CERTAIN * POLICY.worth / 3):
+            uses[path] = use._replace(probability=probability)
+    # The old order stays unless this command was both different and nearly whole.
+    whole = new_files and observation.name == profile.name and len(read) >= POLICY.most * len(uses)
+    uses = (read | uses if whole else uses) | read
+    kept = dict(list(uses.items())[: POLICY.run_files]) if len(uses) > POLICY.run_files else uses
+    # Nothing tells a nameless linter from a few searches in a row, except that it comes again another time.
+    one_sitting = (
+        not profile.name and profile.is_one_sweep and observation.date < profile.seen + POLICY.sitting
+        if profile.files
+        else False
+    )
+    weight = 1 if one_sitting else 1 + profile.weight_at(observation.date)
+    again = replace(
+        profile, weight=weight, seen=observation.date, times=profile.times + observation.times, in_vain=0
+    )
+    return again.with_uses(kept)
