@@ -18,13 +18,17 @@ from benchmarks.system import COMMANDS, System, parser, program
 BUDGET_MIB, BEFORE_A_SWITCH = 256, 5
 
 MOST_RECENT_PROJECTS = """
-from fsserverd.cache.plan.holding import Holding
+from fsserverd.cache.plan.planner import Planner
 from fsserverd.cli import main
-def arrived(holding, project, path):
-    servers = holding._servers
-    servers.remove(server := next((each for each in servers if each.path == project), servers[-1]))
-    servers.insert(0, server._replace(path=project))
-Holding.arrived, Holding.place = arrived, lambda *_: None
+arrive = Planner._arrive
+def recent(planner, now, project, path, novelty, trigger):
+    if novelty:
+        servers = planner._servers
+        positions = list(servers.positions)
+        positions[positions.index(project) if project in positions else servers.latest_first[-1]] = project
+        servers.positions = tuple(positions)
+    arrive(planner, now, project, path, novelty, trigger)
+Planner._arrive, Planner.place = recent, lambda *_: None
 main()
 """
 ARMS = {

@@ -19,7 +19,7 @@ from pathlib import Path
 
 import pytest
 
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache import policy
 from fsserverd.daemon.control import client
 from fsserverd.errors import NoDaemonError
 from fsserverd.linux import files
@@ -34,7 +34,7 @@ IS_ROOT = os.getuid() == 0
 PATIENCE = 30
 KIB = 1024
 SBIN = {"PATH": "/usr/sbin:/sbin"}
-REST = POLICY.gap + 0.3
+REST = policy.NAMELESS_TIMEOUT + 0.3
 QUIET_LOOP = "loop,noatime,noinit_itable,no_prefetch_block_bitmaps"
 """Otherwise ext4 reads the disk for itself, at a random moment in the first seconds after mounting."""
 

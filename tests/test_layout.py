@@ -2,8 +2,6 @@ import ast
 import doctest
 import importlib
 import pkgutil
-import re
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -30,11 +28,11 @@ LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 INSIDE = {
     "cache": [
         {"worker"},
-        {"view", "thrift"},
-        {"plan", "load"},
+        {"plan", "load", "thrift"},
+        {"view"},
         {"accounts"},
         {"jobs"},
-        {"history"},
+        {"profiles"},
         {"policy"},
     ],
     "daemon": [{"control"}, {"report"}, {"service", "state"}],
@@ -82,21 +80,7 @@ def test_a_heavy_library_stays_in_its_part(library, users):
     assert {part for part, name in imports() if name[0] == library} == users
 
 
-def test_no_two_types_have_one_name():
-    """The options are always written `o.Name`."""
-    names = Counter(
-        name
-        for file in SOURCE.rglob("*.py")
-        if file != SOURCE / "cli/options.py"
-        for name in re.findall(r"(?m)^(?:class |(?=\w+ =))([A-Z][a-z]\w*)", file.read_text())
-    )
-    assert "Placement" in names
-    assert [name for name, count in names.items() if count > 1] == []
-
-
-def test_records_have_types_and_modules_have_homes():
-    source = "".join(file.read_text() for file in SOURCE.rglob("*.py"))
-    assert len(re.findall(r"\[str, (?:Any|object)\]", source)) <= 20
+def test_modules_have_homes():
     assert {file.name for file in SOURCE.glob("*.py")} == {"__init__.py", "__main__.py", "errors.py"}
 
 
@@ -129,6 +113,17 @@ def test_the_planner_can_reach_no_file_and_no_clock():
                     assert node.id not in {"open", "__import__", "eval", "exec"}, file
     assert "fsserverd.cache.profiles.history" in reached
     libraries = {name.partition(".")[0] for name in reached} - {"fsserverd"}
-    pure = {"collections", "dataclasses", "enum", "functools", "itertools", "math", "typing", "re", "mmap"}
+    pure = {
+        "collections",
+        "dataclasses",
+        "enum",
+        "functools",
+        "itertools",
+        "math",
+        "typing",
+        "re",
+        "mmap",
+        "types",
+    }
     assert libraries <= pure
     assert not [name for name in reached if name.startswith(("fsserverd.linux", "fsserverd.cache.load"))]

@@ -8,13 +8,12 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from fsserverd.base import paths, ranges
-from fsserverd.cache import jobs
+from fsserverd.base import paths
+from fsserverd.cache import jobs, policy
 from fsserverd.cache.accounts.benefit import Command
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
-from fsserverd.cache.policy import POLICY
 from fsserverd.cache.profiles.history import History, Snapshot
 from fsserverd.cache.profiles.profile import Profile
 from fsserverd.kserver.engine import KServer
@@ -43,7 +42,7 @@ class Bursts:
         self._found: list[Moment] = []
 
     def add(self, time: float, node: str) -> None:
-        if self._found and time <= self._found[-1].ended + POLICY.gap:
+        if self._found and time <= self._found[-1].ended + policy.NAMELESS_TIMEOUT:
             self._found[-1] = self._found[-1]._replace(ended=time)
         else:
             self._found.append(Moment(time, time, deque(maxlen=LAST_NODES)))
@@ -54,9 +53,9 @@ class Bursts:
         own = [Moment(c.began, c.ended, deque([c.directory], LAST_NODES), c) for c in commands]
         found: list[Moment] = []
         for moment in sorted(
-            own + self._found, key=lambda each: each.began - POLICY.gap * bool(each.command)
+            own + self._found, key=lambda each: each.began - policy.NAMELESS_TIMEOUT * bool(each.command)
         ):
-            if not moment.command and found and moment.began <= found[-1].ended + POLICY.gap:
+            if not moment.command and found and moment.began <= found[-1].ended + policy.NAMELESS_TIMEOUT:
                 found[-1].nodes.extend(moment.nodes)
             else:
                 found.append(moment)
@@ -70,9 +69,9 @@ def counts(command: Command | None) -> bool:
     return command is not None and command.cold and command.times > 1
 
 
-def placements(day: Sequence[Moment], top: str, k: int, policy: PolicyName) -> Iterator[list[str]]:
+def placements(day: Sequence[Moment], top: str, k: int, rule: PolicyName) -> Iterator[list[str]]:
     """Where the servers are after each moment."""
-    engine = KServer(k, root=top, policy=policy)
+    engine = KServer(k, root=top, policy=rule)
     for moment in day:
         for node in moment.nodes:
             engine.request(node)
@@ -91,13 +90,9 @@ def ready_bytes(day: Sequence[Moment], servers: Sequence[list[str]], top: str, b
         command, last = moment.command, paths.join(moment.nodes[-1], "_")
         files = _stand_ins(command) if command and command.run else {last: 0}
         if command and counts(command):
-            shares = {share for path in files if (share := planner.holding.slots.held.get(path))}
-            held = (
-                want for share in shares for want in planner.holding.slots.wants(share) if want.path in files
-            )
-            ready += min(command.size, sum(ranges.total(want.ranges) for want in held))
+            ready += min(command.size, planner.bytes_kept(files))
         sizes |= files
-        planner.place(placed)
+        planner.place(moment.ended, placed)
         running = (
             [Sighting(number, _name(command), command.directory, moment.ended)]
             if command and command.run
@@ -115,7 +110,7 @@ def _name(command: Command) -> str:
 
 
 def _stand_ins(command: Command) -> dict[str, int]:
-    count = min(POLICY.run_files, max(STAND_INS, -(-command.size // POLICY.whole_at_rest)))
+    count = min(policy.MAX_PROFILE_FILES, max(STAND_INS, -(-command.size // policy.WHOLE_AT_REST)))
     names = (paths.join(command.directory, f"{command.run}-{number}") for number in range(count))
     return dict.fromkeys(names, -(-command.size // count))
 

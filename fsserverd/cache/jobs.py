@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, TypeVar
 from fsserverd.base import ranges
 from fsserverd.base.paths import Identity
 from fsserverd.base.ranges import Ranges
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache import policy
 from fsserverd.cache.profiles.extents import Extent
 
 
@@ -19,11 +19,11 @@ class Want(NamedTuple):
 
 
 def is_small(want: Want) -> bool:
-    return not want.ranges or sum(want.ranges[-1]) <= POLICY.large
+    return not want.ranges or sum(want.ranges[-1]) <= policy.LARGE
 
 
 def in_pieces(path: str, wanted: Ranges) -> list[Want]:
-    return [Want(path, piece) for piece in ranges.pieces(wanted, POLICY.job_bytes)]
+    return [Want(path, piece) for piece in ranges.pieces(wanted, policy.JOB_BYTES)]
 
 
 class _HasRanges(Protocol):
@@ -40,7 +40,7 @@ def one_job(wants: Iterable[W]) -> list[W]:
     for want in wants:
         taken.append(want)
         size += ranges.total(want.ranges)
-        if len(taken) == POLICY.job_files or size >= POLICY.job_bytes:
+        if len(taken) == policy.JOB_FILES or size >= policy.JOB_BYTES:
             break
     return taken
 
@@ -51,9 +51,6 @@ class Load:
     guessed: bool = False
     probe: bool = False
     """Whether this is a sample, to find out if its place has gone cold. One cold file ends it."""
-    place: str = ""
-    run: int = 0
-    """The id of the run that it is for, in a fill."""
 
 
 class Fetched(NamedTuple):
@@ -83,6 +80,8 @@ class Loaded:
 class FindSiblings:
     directory: str
     kind: str
+    probe: bool = False
+    """Whether it is also to show if its place is cold."""
 
 
 @dataclass(frozen=True)

@@ -1,90 +1,136 @@
 """Every number that decides what is learnt and what is loaded. Times are in seconds, and sizes in bytes.
 
-Each says where its value came from. "By reason" means that no benchmark chose it: the cases that it must
-get right are in `tests/cache/`.
+Each has one job, and says what goes wrong if it is changed. Unless a benchmark is named, the value was chosen
+by reasoning, and `tests/cache/` has the cases that it must get right. Caps that only bound a table's memory
+stand beside their tables.
 """
 
-from dataclasses import dataclass
+FEW_FILES = 8
+"""Up to so many files are a person at work, and more are a program. Fewer makes an editor look like one."""
+EVENT_LAG = 0.1
+"""How long after a disk read or a process's exit the event of the open behind it can still arrive."""
 
+# Executions.
 
-@dataclass(frozen=True)
-class CachePolicy:
-    # Where one command ends and the next begins.
+NAMELESS_TIMEOUT = 0.25
+"""Opens with no process to their name are one execution until no new file has come for this long. Shorter
+splits a command at each cold read; longer delays learning."""
+RESTART_WINDOW = 0.25
+"""A command that starts again so soon after it exited is a loop, and stays one execution."""
+IDLE_TIMEOUT = 3.0
+"""A process that has been idle for this long is an editor or a server. Shorter splits a test that sleeps."""
+NO_NEW_FILE_TIMEOUT = 300.0
+"""So is one that works but opens nothing new. It must outlast a build's longest step."""
+AT_WORK_FOR = 0.25
+"""After it was last seen working, a command is still taken for the opener of toolchain files for so long."""
+BACKGROUND_WINDOW = 3.0
+"""What was being opened so shortly before a command began is not that command's doing."""
 
-    gap: float = 0.25
-    """Opens with no process to their name are one command until no new file has come for this long. It is
-    longer than a cold read, and too short to be noticed."""
-    lag: float = 0.1
-    """How late the news of an open can be, against that of a read or of a process's exit."""
-    pause: float = 3.0
-    """Longer than a command stops to think, and shorter than it takes to type another. A process that has
-    been idle for this long is an editor or a server, and other projects are loaded only after as long."""
-    lately: float = 300.0
-    """What has happened counts half as much after this long. A process that has opened nothing new for this
-    long is no longer a command. It outlasts most steps of a build."""
-    sitting: float = 3600.0
-    """What comes again after this long comes on another occasion. By reason."""
-    routine: int = 12
-    """What has happened so many times lately is no news. What recurs every half minute gets there."""
-    silence: float = 1.0
-    """Work has moved to a project if there had been no news there for this long. By reason."""
-    few_files: int = 8
-    """Up to so many files are a person at work, not a program. By reason."""
-    most: float = 0.7
-    """The share of its files that makes a nameless command the same as a known one, allowing for edits and
-    for an early exit. By reason."""
-    sweep_files: int = 256
-    """A command that takes so many files from directories that it lists is a search or a copy, until it is
-    repeated. `grep -r` is one, and none of the recorded traces or the benchmarks' commands is."""
+# Arrivals.
 
-    # What is worth loading.
+ROUTINE_COUNT = 12
+"""What has happened so many times lately is a program's routine. What recurs every half minute gets there."""
+ROUTINE_HALF_LIFE = 300.0
+"""An occurrence counts half as much towards that after this long."""
+ONE_OCCURRENCE = 0.25
+"""Repeats within this time count once, since one save opens its file several times."""
+NEW_AFTER = 300.0
+"""What has not happened for this long is a new arrival, which ignores the back-off of probes."""
+JUST_CREATED = 0.25
+"""For this long, whoever opens a new file is writing it or taking delivery of it."""
+POLLER_FILES = 256
+"""A command with fewer files may be a poller, so its opens are counted in case it goes unnamed next time."""
 
-    half_life: float = 7 * 86400
-    """Last week's habit counts half as much as this week's."""
-    worth: float = 0.3
-    """The least chance for which a file is loaded, and for which a run of large files is. A file that was
-    read once in the last two runs is under it, and one that is read every other time is over it."""
-    large: int = 512 << 10
-    """Four of the usual readahead windows. Of a larger file, only the parts that were used are loaded."""
-    whole_in_a_race: int = 8 << 20
-    whole_at_rest: int = 64 << 20
-    """The largest file that is loaded whole while its parts are not known. The first is low, so that what
-    a running command reads for itself can be measured."""
+# Profiles.
 
-    # Loading ahead of a running command. The day benchmark chose these.
+MAX_PROFILE_FILES = 16_384
+"""Of a command that opens more, the first so many are learnt."""
+HISTORY_ENTRIES, HISTORY_RANGES = 60_000, 40_000
+"""The files in all profiles, which take about 30 MB; and the parts of large files."""
+WEIGHT_HALF_LIFE = 7 * 86400
+"""Last week's habit counts half as much as this week's."""
+LIKELY = 30
+"""The least probability, in percent, for which a file is loaded. A file that was read once in the last two
+runs is under it, and one that is read every other time is over it."""
+FORGOTTEN_BELOW = 10
+"""The probability at which a file leaves its profile."""
+DECAY_IF_CHANGED, DECAY_IF_PARTIAL = 0.5, 0.95
+"""What is left of an unread file's probability, if the command read new files instead, or only read less."""
+CHANGED_SHARE = 0.09
+"""A command has changed if more than this share of its files is new."""
+MATCH_SHARE = 0.7
+"""The share of a profile's files that makes an execution a run of it, allowing for edits or an early exit."""
+LEAST_PART_SHARE, LEFTOVER_SHARE = 0.09, 0.3
+"""Of a nameless execution's files: the least that a profile must explain to be credited with a run, and the
+most that it takes on beyond its own."""
+SAMPLE_SIZE_RATIO, SAMPLE_OVERLAP = 0.7, 0.3
+"""Two sets of files are samples by one command if their sizes and their directories agree so far."""
+POLLING_INTERVAL = 300.0
+"""A command that comes again sooner may be a poller, and must read a new toolchain file twice."""
+SWEEP_FILES, SWEEP_SHARE = 256, 0.7
+"""So many files, and such a share, taken from listed directories make a search or a copy. `grep -r` is one,
+and none of the recorded traces or the benchmarks' commands is."""
+SWEEP_INTERVAL = 3600.0
+"""A nameless sweep is a habit only if it comes again after this long. Sooner, it is one more search."""
+LARGE = 512 << 10
+"""Four of the usual readahead windows. Of a larger file, only the parts that were used are loaded."""
+WHOLE_DURING_A_COMMAND, WHOLE_AT_REST = 8 << 20, 64 << 20
+"""The largest file that is loaded whole while its parts are not known. The first is low, so that what a
+running command reads for itself can be measured."""
+REPAIR_DELAY = 3.0
+"""An upgrade takes a while, so its files are looked for only once the tree has been still for this long."""
 
-    files_per_hit: int = 32
-    """Each open that matches a run lets so many more of its files be loaded. That never holds a real
-    command back, while one chance open loads little."""
-    first_guesses: int = 12
-    """With no history, so many files beside an opened one are loaded, and twice as many at each open."""
-    trust_step: float = 0.15
-    """How far trust in a kind of file moves when a guess is read for nothing, or is then opened."""
-    job_files: int = 8
-    job_bytes: int = 1 << 20
-    """One job's size. Three times the files did no better, and a job cannot be given up once it has begun."""
+# Predictors. The day benchmark chose these.
 
-    # Holding back.
+FILES_PER_MATCH = 32
+"""Each open that matches a profile lets so many more of its files be loaded. That never holds a real command
+back, while one chance open loads little."""
+FIRST_GUESSES, MAX_GUESSES = 12, 512
+"""The siblings that are loaded at a directory's first open, and the most that guessing runs ahead there."""
 
-    probe_files: int = 4
-    """The files that are opened to find out whether a place is cold."""
-    first_wait: float = 0.1
-    longest_wait: float = 900.0
-    """The waits between probes that find all warm. The longest must outlast a build, or a build loop that
-    is set off by our opens could go on for ever."""
-    doublings_per_budget: int = 4
-    """How fast the wait before a fill grows with loads that go unused. The crowd benchmark chose it."""
+# Slots.
 
-    # Caps on memory.
+LEAST_WORTH = 0.3
+"""A profile that would spare fewer reads than this for each readahead window of memory is not kept ready."""
+SERVERS_SETTLE = 1.0
+"""The slots follow the servers once those have been still for this long. Less makes pins chase each open."""
 
-    run_files: int = 16_384
-    """Of a command that opens more, the first so many are learnt."""
-    history_entries: int = 60_000
-    """About 30 MB. A file is one entry."""
-    history_ranges: int = 40_000
-    """The parts of large files that are remembered."""
-    table: int = 4096
-    """Any other table that grows with what happens on the machine."""
+# Warmth.
 
+PROBE_FILES = 4
+"""The files, besides the largest, that are opened to find out whether a profile is cold."""
+FIRST_BACKOFF, LONGEST_BACKOFF = 0.1, 900.0
+"""The waits between probes that find all warm. The longest must outlast a build, or a build loop that is set
+off by our opens could go on for ever."""
 
-POLICY = CachePolicy()
+# Throttle.
+
+USE_REPAYS = 2
+"""What is used cancels so many times its own cost, so loading pays while half of it is used."""
+WASTE_HALF_LIFE, GUESS_WASTE_HALF_LIFE = 1800.0, 5.0
+"""Waste is forgiven slowly for wishes, so that a slow indexer gets few loads, and quickly for guesses, so
+that one bad directory does not end guessing for a whole command."""
+DELAY_UNIT, DOUBLINGS_PER_BUDGET, LONGEST_DELAY = 0.25, 4, 900.0
+"""A wish waits the unit times 2^doublings - 1, by the budgets that its trigger has wasted. The crowd
+benchmark chose the rate."""
+USED_SHARE = 0.3
+"""A profile's load counts as used once its command has read this share of it."""
+GUESS_WASTE = 0.02
+"""The disk time that may be out on wrong or unconfirmed guesses of one kind of file."""
+LEAST_GUESS_COST, USUAL_READ = 0.0002, 0.001
+"""What a guess costs in CPU however fast the disk; and a read's time, until one has been timed."""
+
+# Scheduler.
+
+ARRIVAL_SETTLE = 0.25
+"""A wish waits this long, in case the arrival is the start of a command, which is served better as that."""
+WISH_LIFETIME = 3.0
+"""A slow disk reports a read late, so a wish stands for this long in case a reason to probe follows it."""
+GIVE_WAY_FOR = 0.25
+"""Wishes stand still for this long after any command has waited on the disk."""
+MOVED_ON_FOR = 0.5
+"""And for this long after a later command in another project was at work."""
+QUIET_BEFORE_SLOTS = 3.0
+"""Other projects are loaded only after this long with no command at work, and no move to another project."""
+JOB_FILES, JOB_BYTES = 8, 1 << 20
+"""One job's size. Three times the files did no better, and a job cannot be given up once it has begun."""

@@ -2,15 +2,29 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from fsserverd.cache.accounts.benefit import Benefit
 from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.profiles.history import Snapshot
 from fsserverd.records.problems import Problems
 from fsserverd.records.sightings import Urgency
 from fsserverd.records.status import CacheFigures
+
+
+class Activity(NamedTuple):
+    """What the planner is doing, which decides how closely the machine is watched."""
+
+    is_idle: bool
+    is_giving_way: bool
+    """Whether a command has just been waiting on the disk."""
+    awaits_the_disk: bool
+    """Whether a read by anyone would give it something to do."""
+    has_a_program: bool
+    """Whether an execution has opened more files than a person would."""
+    waited_at: float
+    found_cold_at: float
 
 
 class CacheView(NamedTuple):
@@ -20,30 +34,16 @@ class CacheView(NamedTuple):
     memory: Snapshot
     files_in_slot: Mapping[int, int]
     bytes_in_slot: Mapping[int, int]
-    problems: Problems
-    urgency: Urgency = Urgency.USUAL
     dismissed: frozenset[int] = frozenset()
     """The commands that have turned out to be editors or servers."""
-
-    @classmethod
-    def of(cls, planner: Planner, problems: Problems, urgency: Urgency = Urgency.USUAL) -> "CacheView":
-        accounts, slots = planner.accounts, planner.holding.slots
-        return cls(
-            planner.holding.budget,
-            _figures(accounts, slots.bytes.total(), planner.context.pins.bytes),
-            accounts.benefit,
-            planner.context.history.snapshot(),
-            slots.files,
-            slots.bytes,
-            problems,
-            urgency,
-            planner.trails.dismissed,
-        )
+    pin_refusals: frozenset[str] = frozenset()
+    problems: Problems = MappingProxyType({})
+    urgency: Urgency = Urgency.USUAL
 
     @classmethod
     def with_no_planner(cls, accounts: Accounts, memory: Snapshot, budget: int) -> "CacheView":
-        return cls(budget, _figures(accounts, 0, 0), accounts.benefit, memory, Counter(), Counter(), {})
+        return cls(budget, figures(accounts, 0, 0), accounts.benefit, memory, Counter(), Counter())
 
 
-def _figures(accounts: Accounts, held: int, pinned: int) -> CacheFigures:
+def figures(accounts: Accounts, held: int, pinned: int) -> CacheFigures:
     return {"held_bytes": held, "pinned_bytes": pinned, **accounts.report()}

@@ -10,17 +10,15 @@ from typing import NamedTuple, TypeVar
 
 from fsserverd.base import paths
 from fsserverd.base.promises import promise, settle
-from fsserverd.cache.jobs import Loaded, Result, Siblings
+from fsserverd.cache.jobs import Result
 from fsserverd.cache.load import pressure
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.locking import Pins
 from fsserverd.cache.load.pool import Pool
 from fsserverd.cache.load.restore import missing_homes
 from fsserverd.cache.plan.planner import Planner
-from fsserverd.cache.plan.probing import Reading
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache.plan.room import Room
 from fsserverd.cache.thrift import Thrift
-from fsserverd.cache.view import CacheView
 from fsserverd.linux import hangs
 from fsserverd.linux.disks import Disks
 from fsserverd.linux.memory import CacheFalls
@@ -31,6 +29,11 @@ T = TypeVar("T")
 
 MAX_BACKLOG = 40_000
 """Cap on the opens and changes that wait for this thread. Beyond it they are shed."""
+MAX_CALLS = 4096
+"""Cap on the looks at `/proc` and the batches of toolchain opens that wait for it."""
+JUST_WAITED, LATELY_WAITED = 0.1, 1.0
+"""Seconds after a command's wait on the disk for which events are hurried, and CPU is not spared."""
+CACHE_DROPS_INTERVAL = 0.1
 LOOK_AT_WORK, LOOK_AT_EASE, LOOK_AT_REST, PRESSURE_INTERVAL = 0.02, 0.2, 1.0, 2.0
 """Caps on CPU: the seconds between looks at the disks' counters, and at the free memory."""
 
@@ -58,17 +61,18 @@ class CacheWorker:
     def __init__(self, planner: Planner, loader: Loader, places: Callable[[], Sequence[str]]) -> None:
         """`places` gives the roots and the toolchains, whose disks are the ones that matter."""
         self._planner, self._places = planner, places
-        self.view = CacheView.of(planner, {})
+        self.view = planner.view()
         # Not a SimpleQueue, whose `get` can wait for ever if its timeout is only microseconds away.
         self._calls: queue.Queue[Callable[[], object]] = queue.Queue()
         self._submitted = self._taken = 0  # each has one writer
         self._missed_changes = False
-        self._budget, self._disks, self._falls = planner.holding.budget, Disks(places()), CacheFalls()
-        self._read_at = self._falls_at = self._allowance_at = self._found_cold_at = float("-inf")
+        self._budget, self._disks, self._falls = self.view.budget, Disks(places()), CacheFalls()
+        self._read_at = self._falls_at = self._allowance_at = float("-inf")
         self._allowance = pressure.Allowance(self._budget)
         self._pins = Pins(loader, self._budget)
         self._pool = Pool(loader, self._pins, lambda result: self._calls.put(lambda: self._done(result)))
-        self._thrift = Thrift()
+        self._thrift, self._activity = Thrift(), planner.activity
+        self._disk_read = self._cache_drops = 0
         self._waiting_for_quiet: list[Future[None]] = []
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="cache", daemon=True)
@@ -101,7 +105,7 @@ class CacheWorker:
 
     def opened_elsewhere(self, at: float, entries: Sequence[str]) -> None:
         """In toolchains."""
-        self._offer(lambda: self._planner.trails.opened_elsewhere(at, entries))
+        self._offer(lambda: self._planner.opened_in_toolchains(at, entries))
 
     def seen(self, look: Look) -> None:
         self._offer(lambda: self._planner.seen(look))
@@ -123,7 +127,7 @@ class CacheWorker:
         return quiet
 
     def resume(self) -> None:
-        self._calls.put(self._planner.resume)
+        self._calls.put(lambda: self._planner.set_paused(False))
 
     def stop(self, timeout: float) -> None:
         self._calls.put(self._close)
@@ -135,20 +139,21 @@ class CacheWorker:
 
     def _offer(self, call: Callable[[], object]) -> None:
         """What is dropped here is made good by the next look, or the next run of the command."""
-        if self._calls.qsize() < POLICY.table:
+        if self._calls.qsize() < MAX_CALLS:
             self._calls.put(lambda: self._planner.is_paused or call())
 
     # On the cache's thread.
 
     def _run(self) -> None:
         planner = self._planner
-        planner.context.history.removed(missing_homes(planner.context.history))
+        planner.reshaped(time.monotonic(), missing_homes(self.view.memory), ())
         while True:
             problems = self._look_around(now := time.monotonic())
             while self._pool.has_room and (job := planner.next_job(now)):
                 self._pool.start(job)
-            self.view = CacheView.of(planner, problems, self._urgency(now))
-            if planner.is_idle:
+            activity = self._activity = planner.activity
+            self.view = planner.view()._replace(problems=problems, urgency=self._urgency(now))
+            if activity.is_idle:
                 self._pool.rested()
                 while self._waiting_for_quiet:
                     self._waiting_for_quiet.pop().set_result(None)
@@ -163,40 +168,37 @@ class CacheWorker:
 
     def _patience(self) -> float:
         soon = LOOK_AT_EASE if self.view.urgency is Urgency.NONE else LOOK_AT_WORK
-        most = soon if self._planner.awaits_the_disk else LOOK_AT_REST
+        most = soon if self._activity.awaits_the_disk else LOOK_AT_REST
         wake_at = self._planner.wake_at if self._pool.has_room else None
         return most if wake_at is None else min(most, max(0.0, wake_at - time.monotonic()))
 
     def _urgency(self, now: float) -> Urgency:
-        trails = self._planner.races
-        since_a_wait = now - max((trail.waited_at for trail in trails), default=float("-inf"))
-        has_run_out = self._thrift.has_run_out(now, self._planner.context.probing.latest.disk_read)
-        if has_run_out and since_a_wait > POLICY.silence:
+        activity = self._activity
+        if self._thrift.has_run_out(now, self._disk_read) and now > activity.waited_at + LATELY_WAITED:
             return Urgency.NONE
-        if since_a_wait < POLICY.lag:
-            is_helping = self._pool.has_room and now < self._found_cold_at + POLICY.lag
+        if now < activity.waited_at + JUST_WAITED:
+            is_helping = self._pool.has_room and now < activity.found_cold_at + JUST_WAITED
             return Urgency.HIGH if is_helping else Urgency.USUAL
-        return Urgency.LOW if any(len(trail.files) > POLICY.few_files for trail in trails) else Urgency.USUAL
+        return Urgency.LOW if activity.has_a_program else Urgency.USUAL
 
     def _look_around(self, now: float) -> Problems:
-        planner, pins = self._planner, self._planner.context.pins
+        activity, pinned = self._planner.activity, self.view.figures["pinned_bytes"]
         # While a command waits on the disk, the counters say nothing new, and its events come thick and fast.
-        if not planner.is_giving_way() or now - self._read_at > LOOK_AT_WORK:
+        if not activity.is_giving_way or now - self._read_at > LOOK_AT_WORK:
             self._read_the_counters(now)
-        matters = not planner.is_idle or pins.bytes or self._allowance.reason
+        matters = not activity.is_idle or pinned or self._allowance.reason
         if matters and now - self._allowance_at > PRESSURE_INTERVAL:
-            self._allowance, self._allowance_at = pressure.allowance(self._budget, pins.bytes), now
+            self._allowance, self._allowance_at = pressure.allowance(self._budget, pinned), now
         budget, may_guess, reason = self._allowance
-        planner.limit(budget, may_guess=may_guess and not self._pool.congested)
-        refused = self._pins.problems(set(pins.refusals.values()))
-        return refused | ({"pressure": reason} if reason else {})
+        self._planner.set_room(Room(budget, may_guess and not self._pool.congested))
+        return self._pins.problems(self.view.pin_refusals) | ({"pressure": reason} if reason else {})
 
     def _read_the_counters(self, now: float) -> None:
-        falls, self._read_at = self._planner.context.probing.latest.cache_falls, now
-        if now - self._falls_at > POLICY.lag:
-            falls, self._falls_at = self._falls.count(), now
+        if now - self._falls_at > CACHE_DROPS_INTERVAL:
+            self._cache_drops, self._falls_at = self._falls.count(), now
             self._disks.follow(self._places())
-        self._planner.read(now, Reading(self._disks.bytes_read(), falls))
+        self._disk_read, self._read_at = self._disks.bytes_read(), now
+        self._planner.read_counters(now, self._disk_read, self._cache_drops)
 
     def _tell(self, news: Update) -> None:
         planner = self._planner
@@ -204,30 +206,26 @@ class CacheWorker:
             planner.renamed(news.at, old, new)
         if news.removed or news.added:
             planner.reshaped(news.at, news.removed, news.added)
-        planner.projects.mark(news.marked)
-        planner.place(news.servers)
+        planner.marked(news.marked)
+        planner.place(news.at, news.servers)
         for directory in news.entered:
             planner.entered(news.at, directory)
         if news.created:
-            planner.news.made(news.at, (paths.join(*access) for access in news.created))
+            planner.created(news.at, (paths.join(*access) for access in news.created))
         if news.opens or news.listed:
             entries = [paths.join(directory, "") for directory in news.listed]
             entries += (paths.join(*access) for access in news.opens)
-            planner.opened(news.at, entries, late=time.monotonic() - news.at)
+            planner.opened(news.at, entries, event_delay=time.monotonic() - news.at)
             self._disks.opened_in(directory for directory, _ in news.opens)
-        if news.written is None or (news.written and not planner.is_paused):
+        if news.written is None or news.written:
             planner.written(news.at, news.written)
-        elif news.written:
-            planner.context.pins.release(news.written)
 
     def _done(self, result: Result) -> None:
         self._pool.finished(result)
-        if isinstance(result, Loaded | Siblings) and result.cold:
-            self._found_cold_at = time.monotonic()
         self._planner.done(time.monotonic(), result)
 
     def _pause(self, quiet: Future[None]) -> None:
-        self._planner.pause()
+        self._planner.set_paused(True)
         self._waiting_for_quiet.append(quiet)
 
     def _close(self) -> None:

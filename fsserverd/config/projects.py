@@ -4,6 +4,7 @@ import contextlib
 import os
 
 from fsserverd.base import paths
+from fsserverd.base.projects import project_among
 from fsserverd.config import home
 from fsserverd.linux import files, hangs
 
@@ -30,10 +31,10 @@ def is_marked(directory: str) -> bool:
 
 
 def project_of(directory: str, root: str) -> str:
-    """The nearest directory with a marker, at or above this one and within the root. With none, this one.
+    """Of the directories with a marker, at or above this one and within the root. With none, this one.
 
     The home directory does not count: a repository of dotfiles does not make everything one project.
     """
     own = home.directory()
     above = (each for each in paths.ancestors(directory) if paths.within(each, root) and each != own)
-    return next(filter(is_marked, above), directory)
+    return project_among(filter(is_marked, above)) or directory

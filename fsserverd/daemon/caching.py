@@ -12,7 +12,6 @@ from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.load.restore import restore
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
-from fsserverd.cache.policy import POLICY
 from fsserverd.cache.worker import CacheWorker, Update
 from fsserverd.config.toolchains import Toolchains
 from fsserverd.daemon.setup import Setup
@@ -29,6 +28,10 @@ from fsserverd.watch.toolchains import ToolchainWatcher
 
 STOP_TIMEOUT = 3.0
 MAX_MANIFEST = 1 << 20
+
+
+def _is_giving_way(planner: Planner) -> bool:
+    return planner.activity.is_giving_way
 
 
 class Caching:
@@ -96,8 +99,8 @@ class Caching:
         deadline = time.monotonic() + seconds
         self._observer.has_looked.wait(seconds)
         with contextlib.suppress(TimeoutError):
-            while self.worker.ask(Planner.is_giving_way).result(deadline - time.monotonic()):
-                time.sleep(POLICY.lag)
+            while self.worker.ask(_is_giving_way).result(deadline - time.monotonic()):
+                time.sleep(0.1)
 
     def tell(self, batch: Batch, servers: Sequence[str]) -> bool:
         """False if its opens were shed."""
@@ -121,7 +124,7 @@ class Caching:
         )
 
     def follow_the_roots(self, batch: Batch, *, ready: bool) -> None:
-        """A fill gives way only to the commands that we hear, so none starts before we can hear them."""
+        """A wish gives way only to the commands that we hear, so none starts before we can hear them."""
         if batch.problems is not None:
             self._roots_are_short = any(
                 each.kind == "watch limit reached" for each in batch.problems.values()

@@ -58,7 +58,7 @@ class Session:
         self.placer = Placer(recorder, settings.granularity == "file", self._publish)
         reporter.release(recorder)
         if self.cache:
-            self.cache.worker.call(lambda planner: planner.place(placement.servers))
+            self.cache.worker.call(lambda planner: planner.place(time.monotonic(), placement.servers))
             self.cache.on_entered = lambda directories: inbox.call(lambda: self._enter(directories))
 
     @property

@@ -89,7 +89,7 @@ def _reason(
     elif not resident["bytes"]:
         why = "it has no content to hold"
     elif known["no_room"]:
-        why = "the slots are full of runs that are nearer to the servers, or more used; raise budget"
+        why = "the slots are full of profiles that are nearer to the servers, or more used; raise budget"
     elif not (history["runs"] or history["known_files"]):
         why = "it has not been seen in use, and was not guessed"
     else:

@@ -14,8 +14,8 @@ from typing import Literal, TypedDict
 
 from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
+from fsserverd.cache import policy
 from fsserverd.cache.load.loader import Loader
-from fsserverd.cache.policy import POLICY
 from fsserverd.daemon.control import client
 from fsserverd.daemon.control.child import ChildDaemon
 from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
@@ -162,7 +162,7 @@ def measure(
                 if returning:
                     come_back(rules, daemon)
                 elapsed = time_command(command)
-                time.sleep(POLICY.gap)
+                time.sleep(policy.NAMELESS_TIMEOUT)
                 return elapsed, daemon.status()["requests"] - before
 
         for number in range(1, TRAINING_RUNS + 1):

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
-from fsserverd.cache import jobs
+from fsserverd.cache import jobs, policy
 from fsserverd.cache.load import warming
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.warming import Member, Warmed
-from fsserverd.cache.policy import POLICY
 from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import memory, threads
@@ -79,7 +78,7 @@ def _in_jobs(members: Sequence[Member]) -> Iterator[list[Member]]:
     pieces = (
         member._replace(ranges=piece)
         for member in members
-        for piece in list(ranges.pieces(member.ranges, POLICY.job_bytes)) or [()]
+        for piece in list(ranges.pieces(member.ranges, policy.JOB_BYTES)) or [()]
     )
     return itertools.takewhile(bool, (jobs.one_job(pieces) for _ in itertools.count()))
 

@@ -13,7 +13,6 @@ from fsserverd.cache import jobs
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
-from fsserverd.cache.plan.probing import Reading
 from fsserverd.cache.profiles.extents import Extent
 from fsserverd.cache.profiles.history import History, Snapshot
 from fsserverd.records.sightings import Look, Sighting
@@ -33,16 +32,28 @@ def toolchain_of(path):
 
 
 class Machine:
-    def __init__(self, *, budget=64 * MIB, k=4, pin=False, allowed=lambda path: True, seed=0, latency=0.0):
-        """`latency` is the seconds that a job takes if it has to read the disk."""
+    def __init__(self, *, budget=64 * MIB, k=4, pin=False, allowed=lambda path: True, seed=0, **disk):
+        """A job that has to read the disk takes its `latency`, and as long as its `bandwidth` needs."""
         self.sizes, self.cached, self.now, self.disk_read, self.cache_falls = {}, {}, 0.0, 0, 0
-        self.opened_by_daemon, self.loaded, self.locked, self.latency = [], 0, 0, latency
+        self.opened_by_daemon, self.loaded, self.locked, self.moved = [], 0, 0, {}
+        self.latency, self.bandwidth, self._busy_until = disk.get("latency", 0), disk.get("bandwidth"), 0
         self.engine, self.rng, self.out = KServer(k, root=TOP), random.Random(seed), []
-        self.history = History(Snapshot())
+        self.history, self.accounts, self._mappings = History(Snapshot()), Accounts(), {}
         context = Context(self.history, allowed, toolchain_of, lambda path: paths.within(path, f"{TOP}/nfs"))
-        self.planner = Planner(context, Accounts(), self.engine.servers, top=TOP, budget=budget, pin=pin)
-        self.check = lambda: None
+        self.planner = Planner(context, self.accounts, self.engine.servers, top=TOP, budget=budget, pin=pin)
+        self.check = self.on_job = lambda *_: None
         self.running, self._ids, self._timers = {}, itertools.count(1), []
+
+    def kept(self, files):
+        """Those that the slots keep ready."""
+        return {path for path in files if self.planner.bytes_kept([path])}
+
+    def pinned(self):
+        return set(self._mappings.values())
+
+    def commands(self):
+        """The rows of `status`."""
+        return self.planner.view().benefit.recent
 
     def make(self, directory, count, size=PAGE, kind="py"):
         """Under the top, unless it begins with a slash."""
@@ -54,7 +65,7 @@ class Machine:
     def project(self, name, directories=5, files=20, size=PAGE):
         """Its README, and what its command opens: half of the files, in an order of its own."""
         made = [path for n in range(directories) for path in self.make(f"{name}/lib/d{n}", files, size)]
-        self.planner.projects.mark([f"{TOP}/{name}"])
+        self.planner.marked([f"{TOP}/{name}"])
         return self.make(name, 1, kind="md"), random.Random(name).sample(made, len(made) // 2)
 
     def evict(self):
@@ -79,7 +90,7 @@ class Machine:
         waited = self.read(path, parts or ranges.first(self.sizes.get(path, PAGE)))
         self._read_the_counters()
         if toolchain_of(path):
-            self.planner.trails.opened_elsewhere(self.now, [path])
+            self.planner.opened_in_toolchains(self.now, [path])
         else:
             if not is_listing(path):
                 self._request(paths.parent(path))
@@ -91,7 +102,7 @@ class Machine:
         (path,) = self.make(directory, 1)
         self.cached[path] = {0}
         self._request(paths.parent(path))
-        self.planner.news.made(self.now, [path])
+        self.planner.created(self.now, [path])
         self.planner.written(self.now, [path])
         return path
 
@@ -148,9 +159,8 @@ class Machine:
         while (steps := steps + 1) < 100_000:
             self._read_the_counters()
             while len(self.out) < 4 and (job := self.planner.next_job(self.now)):
-                is_cold = isinstance(job, jobs.Load) and not all(map(self._is_cached, job.wants))
-                is_cold |= isinstance(job, jobs.FindSiblings)
-                self.out.append((self.now + self.latency * is_cold, job))
+                self.on_job(job)
+                self.out.append((self._finishes_at(job), job))
             if ready := [each for each in self.out if each[0] <= self.now]:
                 self.out.remove(chosen := self.rng.choice(ready))
                 result = self._do(chosen[1])
@@ -168,12 +178,20 @@ class Machine:
                 self.now, steps = then, 0 if then > self.now else steps
         raise AssertionError("the planner never rests")
 
+    def _finishes_at(self, job):
+        cold = [want for want in job.wants if not self._is_cached(want)] if isinstance(job, jobs.Load) else []
+        if cold and self.bandwidth:
+            seconds = sum(ranges.total(want.ranges) for want in cold) / self.bandwidth
+            self._busy_until = max(self._busy_until, self.now) + seconds
+            return self._busy_until + self.latency
+        return self.now + self.latency * bool(cold or isinstance(job, jobs.FindSiblings | jobs.Relocate))
+
     def _request(self, directory):
         self.engine.request(directory)
-        self.planner.place(self.engine.servers)
+        self.planner.place(self.now, self.engine.servers)
 
     def _read_the_counters(self):
-        self.planner.read(self.now, Reading(self.disk_read, self.cache_falls))
+        self.planner.read_counters(self.now, self.disk_read, self.cache_falls)
 
     def _is_cached(self, want):
         return pages_of(want.ranges) <= self.cached.get(want.path, set()) or not self._exists(want.path)
@@ -199,19 +217,29 @@ class Machine:
                 found = {p: ((0, hash(p)), self.sizes.get(p, PAGE)) for p in filter(self._exists, job.files)}
                 return jobs.Surveyed(job, found, self.now)
             case jobs.Relocate():
-                return jobs.Relocated(job, {}, [path for path in job.files if not self._exists(path)])
+                moved = {p: (self.moved[p], self.sizes[self.moved[p]]) for p in job.files if p in self.moved}
+                return jobs.Relocated(
+                    job, moved, [p for p in job.files if not (self._exists(p) or p in moved)]
+                )
             case jobs.Measure():
                 self.opened_by_daemon += job.files
                 return jobs.Measured(job, {path: self._extent(path) for path in job.files})
             case jobs.Pin():
                 self.locked += sum(ranges.total(want.ranges) for want in job.wants)
                 self.locked -= sum(map(ranges.total, job.unlock))
-                return jobs.Pinned(job, self._fetch(job.wants), dict(job.wants), {})
+                for mapping in job.unlock:
+                    del self._mappings[mapping]
+                made = {path: ((next(self._ids), ranges.total(parts)),) for path, parts in job.wants}
+                self._mappings |= {mapping: path for path, mapping in made.items()}
+                return jobs.Pinned(job, self._fetch(job.wants), made, {})
 
     def _fetch(self, wants):
         self.opened_by_daemon += [want.path for want in wants]
         there = [want for want in wants if self._exists(want.path)]
-        fetched = [jobs.Fetched(want, (0, hash(want.path)), self.read(*want)) for want in there]
+        fetched = [
+            jobs.Fetched(want, (0, hash(want.path)), self.read(*want), read_took=self.latency or None)
+            for want in there
+        ]
         self.loaded += sum(file.missing for file in fetched)
         return fetched
 

@@ -41,12 +41,12 @@ def test_a_large_file_that_is_loaded_again_in_pieces_takes_no_credit_from_the_fi
 
 def test_guesses_made_while_a_new_command_runs_count_as_used_but_claim_no_time():
     machine = Machine()
-    machine.planner.accounts.load(fetched(0, read_took=0.001))
+    machine.accounts.load(fetched(0, read_took=0.001))
     files = machine.make("app", 40)
     machine.run(files)
     machine.evict()
     machine.run(files)
-    new, known = (command.gain for command in machine.planner.accounts.benefit.recent)
+    new, known = (command.gain for command in machine.accounts.benefit.recent)
     assert (new.files, new.seconds, known.files, known.seconds) == (39, 0, 39, round(WAITED * 0.039, 4))
 
 
@@ -61,7 +61,7 @@ def test_a_command_that_pauses_is_listed_once_with_all_that_it_gained():
         machine.run(second, rest=0)
         machine.exit(number)
         machine.wait(5)
-    earlier, later = machine.planner.accounts.benefit.recent
+    earlier, later = machine.accounts.benefit.recent
     assert (later.name, later.directory, later.times, later.size) == (
         "pytest",
         f"{TOP}/app",
@@ -69,7 +69,7 @@ def test_a_command_that_pauses_is_listed_once_with_all_that_it_gained():
         40 * PAGE,
     )
     assert later.gain.files == 39
-    assert machine.planner.accounts.benefit.gain == earlier.gain.plus(later.gain)
+    assert machine.accounts.benefit.gain == earlier.gain.plus(later.gain)
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,7 @@ import random
 import pytest
 
 from fsserverd.base.ranges import PAGE
-from fsserverd.cache.plan.visits import TRANSITIONS, Happening, State
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache import policy
 from tests.cache.machine import LOOK, MIB, TOP, Machine
 
 DAY = 86400
@@ -47,12 +46,6 @@ def make_noise(machine, kind, period=0.2):
 NOISES = ["a log", "a log in the same project", "new files", "a poller"]
 
 
-def test_each_state_can_be_reached_and_left():
-    assert set(TRANSITIONS.values()) == set(State)
-    assert {TRANSITIONS[state, Happening.CALLED_OFF] for state in State} == {State.QUIET}
-    assert all((state, Happening.NEWS) in TRANSITIONS for state in State)
-
-
 @named_or_not
 @pytest.mark.parametrize("noise", NOISES)
 def test_a_return_loads_all_whatever_else_goes_on(noise, name):
@@ -85,7 +78,7 @@ def test_a_poller_has_one_row_among_the_commands():
     machine, _, files = taught()
     make_noise(machine, "a poller")
     machine.run(files, "pytest", "app", rest=60)
-    names = [command.name for command in machine.planner.accounts.benefit.recent]
+    names = [command.name for command in machine.commands()]
     assert {"make", "pytest"} <= set(names)
     assert names.count("git status") <= 2  # its first run gained something
 
@@ -231,7 +224,7 @@ def test_files_that_have_gone_leave_the_budget():
     for path in files[50:]:
         del machine.sizes[path]
     come_back(machine, readme)
-    assert machine.planner.holding.slots.held.keys() & set(files) == set(files[:50])
+    assert machine.kept(files) == set(files[:50])
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -293,7 +286,7 @@ def test_what_a_poller_seems_to_read_in_toolchains_is_not_believed():
         others = machine.make(f"/usr/{turn}", 50) if turn > 1 else []
         machine.run(polled + others, "git status", "server", rest=60)
     assert list(needs_of(machine, "git status", "server")) == polled
-    machine.wait(POLICY.lately)
+    machine.wait(policy.ROUTINE_HALF_LIFE)
     machine.run(polled + (upgraded := machine.make("/usr/git2", 5)), "git status", "server")
     assert set(upgraded) <= set(needs_of(machine, "git status", "server"))
 
@@ -356,11 +349,11 @@ def test_a_return_goes_first_in_a_project_whose_own_log_never_stops():
 
 def test_what_recurs_is_no_arrival_until_it_has_stayed_away():
     machine, readme, files = taught()
-    for _ in range(2 * POLICY.routine):
+    for _ in range(2 * policy.ROUTINE_COUNT):
         machine.run(readme, rest=1)
     machine.wait(5)
     assert come_back(machine, readme) == set(readme)
-    machine.wait(3 * POLICY.lately)
+    machine.wait(3 * policy.ROUTINE_HALF_LIFE)
     assert set(files) <= come_back(machine, readme)
 
 
@@ -423,7 +416,7 @@ def test_one_stray_read_during_a_warm_build_does_not_keep_a_watcher_building(cou
     during = len(machine.opened_by_daemon)
     machine.exit(number)
     machine.wait(60)
-    assert during <= probes * (POLICY.probe_files + 1)
+    assert during <= probes * (policy.PROBE_FILES + 1)
     assert probes or machine.opened_by_daemon == []
 
 

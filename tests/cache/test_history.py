@@ -1,6 +1,5 @@
 """What is learnt from commands, and what is forgotten."""
 
-import dataclasses
 import gc
 import itertools
 import random
@@ -10,10 +9,10 @@ import pytest
 
 from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
+from fsserverd.cache import policy
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.jobs import Fetched, Want
 from fsserverd.cache.load.restore import restore
-from fsserverd.cache.policy import POLICY
 from fsserverd.cache.profiles import history as history_module
 from fsserverd.cache.profiles.history import History, Snapshot
 from fsserverd.cache.profiles.learning import Observation, learn
@@ -26,7 +25,7 @@ def names(prefix, count):
 
 
 def limit_history(monkeypatch, entries):
-    monkeypatch.setattr(history_module, "POLICY", dataclasses.replace(POLICY, history_entries=entries))
+    monkeypatch.setattr(policy, "HISTORY_ENTRIES", entries)
 
 
 class Teacher:
@@ -62,7 +61,7 @@ def test_two_commands_at_once_are_learnt_as_themselves(together):
 def test_neither_age_nor_2000_one_file_commands_push_out_a_run():
     teacher = Teacher(names("a", 500))
     teacher.teach(*([path] for path in names("notes", 2000)))
-    teacher.teach(names("b", 5), after=100 * POLICY.half_life)
+    teacher.teach(names("b", 5), after=100 * policy.WEIGHT_HALF_LIFE)
     assert teacher.knows(names("a", 500) + names("notes", 2000))
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from fsserverd.base.ranges import PAGE
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache import policy
 from fsserverd.records.sightings import Look
 from tests.cache.machine import MIB, TOP, Machine, pages_of
 
@@ -77,7 +77,7 @@ def test_only_the_place_that_is_cold_is_opened(cold):
     assert set(files) <= machine.resident()
     assert (
         len({path for path in machine.opened_by_daemon if not path.startswith(cold)})
-        <= POLICY.probe_files + 3
+        <= policy.PROBE_FILES + 3
     )
 
 
@@ -85,7 +85,7 @@ def test_a_file_that_two_projects_use_is_counted_once():
     machine = Machine()
     for name in "ab":
         machine.run(built(machine, name)[1], "make", name)
-    assert machine.planner.holding.slots.bytes.total() == (40 + 2 * 50) * PAGE
+    assert machine.planner.view().figures["held_bytes"] == (40 + 2 * 50) * PAGE
 
 
 def test_opens_made_before_a_command_is_seen_are_its_own():
@@ -140,7 +140,7 @@ def test_a_process_that_stays_idle_is_an_editor_and_no_longer_takes_opens():
     machine.run(readme)
     machine.look()
     machine.run(files)
-    assert machine.planner.trails.dismissed == {number}
+    assert machine.planner.view().dismissed == {number}
     assert learnt(machine) == {("vim", "a"): set(readme), ("", "a"): set(files)}
 
 

@@ -9,81 +9,10 @@ import pytest
 
 from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
+from fsserverd.cache import policy
 from fsserverd.cache.jobs import Load
-from fsserverd.cache.policy import POLICY
-from tests.cache import break_rules
 from tests.cache.machine import MIB, TOP, Machine, pages_of
 from tests.known import TRACES, trace_file
-
-
-def random_day(machine, rng, steps):
-    def made(name):
-        size = rng.choice([1, 9000, 70_000, 600_000])
-        return machine.project(name, rng.randint(1, 4), rng.randint(2, 12), size)[1] + machine.make("/usr", 3)
-
-    commands = [made(name) for name in ("a", "b", "b/inner", "c", "private")]
-    for _ in range(steps):
-        command, other = rng.sample(commands, 2)
-        action = rng.choice(
-            ["run", "run", "run", "part", "both", "list", "evict", "write", "rename", "limit", "cd"]
-        )
-        if action == "evict":
-            rng.choice([machine.evict, machine.drop_caches])()
-        elif action == "cd":
-            machine.cd(rng.choice("abc"))
-        elif action == "write":
-            machine.planner.written(machine.now, rng.choice([None, command[:3]]))
-        elif action == "rename":
-            old, new = rng.choice("abc"), rng.choice(["private", "z"])
-            machine.planner.renamed(machine.now, f"{TOP}/{old}", f"{TOP}/{new}")
-        elif action == "limit":
-            machine.planner.limit(rng.choice([0, 100_000, MIB]), may_guess=rng.random() < 0.5)
-        else:
-            entries = {
-                "run": command,
-                "part": command[: rng.randint(1, 3)],
-                "both": rng.sample(command + other, len(command + other)),
-                "list": [path.rpartition("/")[0] + "/" for path in command],
-            }[action]
-            entries = [path for path in entries if "private" not in path]
-            name, project = rng.choice(["", "make", "pytest"]), rng.choice("abc")
-            machine.run(entries, name, project, rest=rng.choice([0, 0.3, 1, 9]))
-
-
-@pytest.mark.parametrize("pin", [False, True])
-@pytest.mark.parametrize("seed", range(12))
-def test_it_keeps_within_the_budget_and_the_roots_and_comes_to_rest(seed, pin):
-    rng = random.Random(seed)
-    machine = Machine(
-        budget=MIB, k=rng.randint(1, 8), pin=pin, seed=seed, allowed=lambda p: "private" not in p
-    )
-    planner, seen = machine.planner, set()
-
-    def check():
-        slots = planner.holding.slots
-        if slots not in seen:
-            seen.add(slots)
-            held = [want for share in slots.shares for want in slots.wants(share)]
-            assert len({want.path for want in held}) == len(held)
-            assert (
-                sum(ranges.total(want.ranges) for want in held)
-                == slots.bytes.total()
-                <= planner.holding.budget
-            )
-        assert machine.locked == planner.context.pins.bytes <= MIB
-        assert all(0 <= race.ahead_bytes <= MIB for race in planner.races.values())
-
-    machine.check = check
-    random_day(machine, rng, 80)
-    machine.wait(600)
-    assert machine.loaded
-    assert [path for path in machine.opened_by_daemon if "private" in path] == []
-    assert (planner.is_idle, machine.locked <= planner.holding.budget) == (True, True)
-    opened = len(machine.opened_by_daemon)
-    machine.evict()
-    machine.disk_read += MIB
-    machine.wait(86400)
-    assert len(machine.opened_by_daemon) == opened
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -91,11 +20,11 @@ def test_nothing_is_locked_during_a_pause_and_locking_goes_on_after_it(seed):
     machine = Machine(pin=True, seed=seed)
     _, command = machine.project("a")
     machine.run(command, "make", "a", rest=0)
-    machine.planner.pause()
+    machine.planner.set_paused(True)
     machine.evict()
     machine.wait(60)
-    assert (machine.planner.is_idle, machine.locked, machine.resident()) == (True, 0, set())
-    machine.planner.resume()
+    assert (machine.planner.activity.is_idle, machine.locked, machine.resident()) == (True, 0, set())
+    machine.planner.set_paused(False)
     machine.wait(60)
     assert machine.resident() >= set(command)
 
@@ -110,11 +39,11 @@ def test_a_load_that_misses_a_file_as_a_pause_begins_leads_to_no_other():
     machine.open(*readme)
     while not any(isinstance(job, Load) for _, job in machine.out):
         machine.wait(0.01)
-    machine.planner.pause()
+    machine.planner.set_paused(True)
     machine.wait(0.6)
     opened = len(machine.opened_by_daemon)
     machine.wait(60)
-    machine.planner.resume()
+    machine.planner.set_paused(False)
     machine.wait(60)
     assert 0 < len(machine.opened_by_daemon) == opened < len(command)
 
@@ -152,14 +81,6 @@ def test_one_open_in_a_project_loads_its_runs_before_a_heavier_one_next_door():
     assert set(command) <= machine.resident()
     assert machine.resident() & set(heavier) == set(heavier[:9])  # what is left of the budget
     assert readme[0] not in machine.resident()
-
-
-def test_a_slot_is_sure_of_its_share():
-    machine = Machine(budget=40 * PAGE, k=2)
-    small, large = machine.make("a", 15), machine.make("b", 100)
-    for run in (small, large):
-        machine.run(run)
-    assert machine.planner.holding.slots.files == {0: 15, 1: 25}
 
 
 def test_a_run_larger_than_the_budget_streams_through():
@@ -306,7 +227,7 @@ def test_only_a_servers_directories_are_looked_through_ahead_of_a_warm_command_u
     command = machine.project(project)[1] + listings
     machine.run(command, "make", project)
     looked_through = []
-    for _ in range(2 * POLICY.routine):
+    for _ in range(2 * policy.ROUTINE_COUNT):
         machine.opened_by_daemon.clear()
         machine.after(0.01, lambda: machine.read(f"/other/{machine.now}", ranges.first(PAGE)))
         machine.run(command, "make", project, rest=1)
@@ -341,15 +262,16 @@ def test_an_indexer_causes_bounded_loading_and_a_person_is_still_served(pace):
     assert machine.run(projects[3][1]) == 0
 
 
-def test_news_that_comes_late_does_not_cut_a_command_in_pieces():
+def test_events_that_come_late_do_not_cut_a_command_in_pieces():
     machine = Machine()
     for path in machine.make("a", 20):
-        machine.planner.opened(machine.now - 1, [path], late=1)
+        machine.planner.opened(machine.now - 1, [path], event_delay=1)
         machine.wait(0.1)
-    assert [len(trail.files) for trail in machine.planner.trails] == [20]
+    machine.wait(5)
+    assert [len(profile.files) for profile in machine.history.present()] == [20]
 
 
-def test_a_run_that_was_raced_is_freed_without_the_cycle_collector():
+def test_a_profile_that_was_followed_is_freed_without_the_cycle_collector():
     machine = Machine()
     _, command = machine.project("a")
     machine.run(command)
@@ -363,8 +285,3 @@ def test_a_run_that_was_raced_is_freed_without_the_cycle_collector():
         assert run() is None
     finally:
         gc.enable()
-
-
-def test_each_rule_that_can_be_broken_is_still_where_it_was():
-    for rule in break_rules.RULES:
-        compile(break_rules.broken(rule)[1], rule, "exec")

@@ -143,7 +143,7 @@ def test_a_stop_among_more_clients_than_are_served_at_once_is_not_dropped(box):
     ("victim", "words"),
     [
         ("daemon.control.status.report", ["status"]),
-        ("daemon.control.inquiries._known_of", ["explain", "/"]),
+        ("cache.plan.reporting.explain", ["explain", "/"]),
         ("daemon.control.inquiries.survey", ["explain", "root"]),
         ("daemon.state.forgetting.forget", ["forget", "/gone"]),
     ],

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache import policy
 from tests.harness import (
     KIB,
     SBIN,
@@ -90,9 +90,9 @@ def test_a_mount_that_hangs_is_named_and_the_rest_of_a_command_is_loaded(quiet, 
     daemon.ask("resume")
     if found_by == "watcher":
         (other := quiet.path / "other").mkdir()
-        time.sleep(POLICY.gap)
+        time.sleep(policy.NAMELESS_TIMEOUT)
         quiet.mount(other, "-t", "tmpfs", "none")
-        time.sleep(POLICY.gap)
+        time.sleep(policy.NAMELESS_TIMEOUT)
     read(local[0])
     assert str(point) in daemon.warns("mount is not answering")
     until(lambda: pages.loaded() == set(local))

@@ -30,7 +30,7 @@ def test_pinned_files_outlast_an_eviction_until_nearer_ones_need_the_room(either
     here, there = make_files(either.root / "a", 40, 64 * KIB), make_files(either.root / "b", 2)
     pages = either.evicted(here + there)
     daemon = either.start("--mode", "pin", "--budget", "1M", "-k", "1")
-    perform(daemon, here[:1])
+    perform(daemon, here)
     until(lambda: locked_bytes(daemon) == 1 << 20)
     pages.evict()
     assert len(pages.loaded()) == daemon.settled()["servers"][0]["files"] == 16
@@ -69,7 +69,7 @@ def test_past_a_limit_it_pins_what_fits_prefetches_the_rest_and_names_the_cure(b
         few = "locking.MAPPINGS_KEPT_FREE = locking._mapping_limit() - 4"
         options = {"patch": f"from fsserverd.cache.load import locking; {few}"}
     daemon = box.start("--mode", "pin", **options)
-    read(files[0])
+    read(*files)
     assert {"memlock": "ulimit -l", "mapping": "vm.max_map_count"}[limit] in daemon.warns(
         f"{limit} limit reached"
     )

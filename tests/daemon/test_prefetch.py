@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from fsserverd.cache import policy
 from tests.harness import (
     KIB,
     REST,
@@ -15,6 +16,7 @@ from tests.harness import (
     needs_root,
     perform,
     read,
+    remember,
     run,
     until,
 )
@@ -119,14 +121,14 @@ def test_a_slot_refills_when_found_cold_and_at_start_but_never_by_itself(either)
     until(lambda: pages.loaded() == set(files))
 
 
-def test_guesses_keep_to_the_same_kind_and_one_slots_share(box):
+def test_guesses_keep_to_the_same_kind_and_take_no_room_in_a_slot(box):
     same, other = make_files(box.root / "a", 60, 64 * KIB), make_files(box.root / "a", 5, suffix=".png")
     pages = box.evicted(same + other)
     daemon = box.start("--budget", "2M", "-k", "2")
     perform(daemon, same[:1])
-    until(lambda: len(pages.loaded()) == 1 + 16)
+    until(lambda: len(pages.loaded()) == 1 + policy.FIRST_GUESSES)
     assert pages.loaded() <= set(same)
-    assert [server["bytes"] for server in daemon.settled()["servers"]] == [(1 << 20) + 64 * KIB, 0]
+    assert [server["bytes"] for server in daemon.settled()["servers"]] == [64 * KIB, 0]
 
 
 def test_guessing_backs_off_where_guesses_go_unused(box):
@@ -162,8 +164,10 @@ def test_of_a_large_file_the_parts_that_were_read_are_loaded(box):
 
 def test_the_accounts_say_what_was_loaded_used_and_already_held(box):
     files = make_files(box.root / "a", 10)
-    pages = box.evicted(files)
+    remember(box, files)
     daemon = box.start()
+    daemon.settled()
+    pages = box.evicted(files)
     perform(daemon, files[:1])
     until(lambda: len(pages.loaded()) == 10)
     with pages.locked(files):

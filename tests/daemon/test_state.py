@@ -108,9 +108,10 @@ def test_churn_does_not_push_out_history_and_what_is_forgotten_is_freed(box):
         perform(daemon, files)
     daemon.stop()
     patch = f"""
-import dataclasses, signal, weakref
+import signal, weakref
+from fsserverd.cache import policy
 from fsserverd.cache.profiles import history
-history.POLICY = dataclasses.replace(history.POLICY, history_entries=3 * (10 + history.ENTRIES_PER_PROFILE))
+policy.HISTORY_ENTRIES = 3 * (10 + history.ENTRIES_PER_PROFILE)
 alive, make = weakref.WeakSet(), history.Profile.__init__
 history.Profile.__init__ = lambda run, *a, **k: make(run, *a, **k) or (alive.add(run) if run.id else None)
 signal.signal(signal.SIGUSR1, lambda *_: open("{box.path}/alive", "w").write(str(len(alive))))

@@ -65,7 +65,7 @@ class Accounts:
         found = [unused for identity in identities if (unused := self._unused.pop(identity, None))]
         size = sum(each.bytes for each in found)
         self.used += size
-        seconds = WAITED * self._seconds_for_a_read() * sum(each.reads for each in found)
+        seconds = WAITED * self.seconds_for_a_read() * sum(each.reads for each in found)
         return Gain(sum(each.is_file for each in found), size, round(seconds, 4))
 
     def credit(self, command: Command) -> None:
@@ -91,7 +91,7 @@ class Accounts:
         if len(self._unused) > MAX_UNUSED:
             self._unused.popitem(last=False)
 
-    def _seconds_for_a_read(self) -> float:
+    def seconds_for_a_read(self) -> float:
         """The lower quartile, since waiting for a core or behind other reads only ever adds to a timing."""
         return sorted(self._timings)[len(self._timings) // 4] if self._timings else 0.0
 

@@ -12,10 +12,16 @@ from fsserverd.base import paths, ranges
 from fsserverd.base.paths import Identity, is_listing
 from fsserverd.cache.jobs import Fetched, Load, Loaded, Want
 from fsserverd.cache.load.failures import Failures, LeftAloneError
-from fsserverd.cache.policy import POLICY
 from fsserverd.linux import files, hangs, pagecache
 from fsserverd.linux.disks import read_by_this_thread
 from fsserverd.linux.leases import Leases
+
+LEASES_MAX_AGE = 0.25
+"""Seconds for which the kernel's list of leases is trusted. Reading it takes some 8 ms."""
+MAX_ENTRIES = 4096
+"""Cap on the entries of one directory that are looked at."""
+FIRST_TIMINGS = 4
+"""Probes time a read. So do the first so many loads, since guessing must know at once what a read takes."""
 
 
 class OpenFile(NamedTuple):
@@ -37,8 +43,8 @@ class Loader:
     def __init__(self, announcer: files.Announcer | None, locked: Container[Identity] = ()) -> None:
         """`locked` has the files on which this process holds POSIX locks, which any close would drop."""
         self._announcer, self._locked = announcer, locked
-        self._leases = Leases(max_age=POLICY.gap)
-        self.failures = Failures()
+        self._leases = Leases(max_age=LEASES_MAX_AGE)
+        self.failures, self._timings = Failures(), 0
 
     @contextlib.contextmanager
     def open(self, path: str) -> Iterator[OpenFile]:
@@ -63,7 +69,7 @@ class Loader:
             located = closing.enter_context(files.locate(directory))
             with files.announced(self._announcer, paths.join(directory, "")):
                 found = closing.enter_context(files.entries(located))
-            yield itertools.islice(found, POLICY.table)
+            yield itertools.islice(found, MAX_ENTRIES)
 
     def listing(self, directory: str) -> files.Listing:
         with files.locate(directory) as located, files.announced(self._announcer, paths.join(directory, "")):
@@ -85,7 +91,9 @@ class Loader:
                             fetched += self._fetch_listing(want)
                         else:
                             file = closing.enter_context(self.open(want.path))
-                            fetched.append(latest := fetch(want, file, timed=job.probe))
+                            timed = job.probe or self._timings < FIRST_TIMINGS
+                            fetched.append(latest := fetch(want, file, timed=timed))
+                            self._timings += latest.read_took is not None
                             if latest.missing and file.may_read:
                                 last_cold = (file.fd, latest.want)
                     except FileNotFoundError:

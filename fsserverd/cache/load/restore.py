@@ -26,8 +26,8 @@ def restore(
     return History(here, max((profile.id for profile in snapshot.profiles), default=0)), shelf
 
 
-def missing_homes(history: History) -> list[str]:
-    return [home for home in {profile.home for profile in history.present()} if not files.exists(home)]
+def missing_homes(snapshot: Snapshot) -> list[str]:
+    return [home for home in {profile.home for profile in snapshot.profiles} if not files.exists(home)]
 
 
 def with_sizes(profile: Profile) -> Profile:

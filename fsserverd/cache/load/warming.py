@@ -9,9 +9,9 @@ from typing import NamedTuple
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
 from fsserverd.base.ranges import Ranges
+from fsserverd.cache import policy
 from fsserverd.cache.jobs import Want
 from fsserverd.cache.load.loader import Loader, fetch
-from fsserverd.cache.policy import POLICY
 from fsserverd.linux import hangs, pagecache
 
 _PATH_MAX = 4096
@@ -72,8 +72,8 @@ def _at_its_size(member: Member, size: int, even_if_changed: bool) -> Ranges | N
         reaches_the_end = member.ranges and sum(member.ranges[-1]) >= member.size
         more = [(sum(member.ranges[-1]), ranges.whole_pages(_PATH_MAX))] if reaches_the_end else []
         return ranges.joined([*member.ranges, *more])
-    start = ranges.first(min(POLICY.large, size))
-    return (ranges.below(member.ranges, POLICY.large) and start) if even_if_changed else None
+    start = ranges.first(min(policy.LARGE, size))
+    return (ranges.below(member.ranges, policy.LARGE) and start) if even_if_changed else None
 
 
 def _arrives(fd: int, wanted: Ranges) -> bool:

@@ -1,16 +1,24 @@
-"""Telling a person's doings from a program's routine, by how often the same thing has happened lately."""
+"""Arrivals: has a person come to a project?
+
+A command's start, a `cd`, a save and an open all say so, unless the same thing has been happening all the
+time, as a line in a log or a poll of git does.
+"""
 
 import enum
 import math
 from collections.abc import Iterable
 
-from fsserverd.cache.policy import POLICY
+from fsserverd.base import paths
+from fsserverd.cache import policy
+from fsserverd.cache.plan.executions import Execution
+
+MAX_COUNTED = 16_384
 
 
 class Novelty(enum.IntEnum):
     ROUTINE = 0
-    """Such as a log that is written, or a repository that is polled. It is no arrival."""
-    FAMILIAR = 1
+    """It is no arrival."""
+    REPEATED = 1
     NEW = 2
 
 
@@ -18,28 +26,40 @@ class Arrivals:
     def __init__(self) -> None:
         self._counts: dict[str, tuple[float, float]] = {}
         """For each thing, how many times it has happened, earlier times counting for less, and when."""
-        self._made: dict[str, float] = {}
+        self._created: dict[str, float] = {}
 
     def __contains__(self, thing: str) -> bool:
         return thing in self._counts
 
-    def made(self, now: float, files: Iterable[str]) -> None:
-        still_new = {path: at for path, at in self._made.items() if self.is_just_made(now, path)}
-        self._made = still_new | dict.fromkeys(files, now)
+    def created(self, now: float, files: Iterable[str]) -> None:
+        still_new = {path: at for path, at in self._created.items() if self.is_just_created(now, path)}
+        self._created = still_new | dict.fromkeys(files, now)
 
-    def is_just_made(self, now: float, path: str) -> bool:
-        """Whoever opens it is writing it, or taking delivery. That says nothing of future reads."""
-        return now < self._made.get(path, -math.inf) + POLICY.gap
+    def is_just_created(self, now: float, path: str) -> bool:
+        return now < self._created.get(path, -math.inf) + policy.JUST_CREATED
+
+    def opened(self, now: float, path: str, execution: Execution) -> Novelty:
+        """A named command's opens in its project are no arrival, because its start already was one.
+
+        But if it is a poller, any file that it does not always open was opened by somebody else.
+        """
+        is_own = bool(execution.name) and paths.within(path, execution.project)
+        if is_own and len(execution.files) >= policy.POLLER_FILES:
+            return Novelty.ROUTINE
+        novelty = self.happened(now, path)
+        return Novelty.ROUTINE if is_own and not execution.is_routine else novelty
 
     def happened(self, now: float, thing: str) -> Novelty:
         """`thing` is a file that was opened, a directory that was entered, or a command."""
         count, at = self._counts.get(thing, (0.0, -math.inf))
-        if now >= at + POLICY.gap:
-            count = 1 + count * 0.5 ** ((now - at) / POLICY.lately) if count else 1
+        if now >= at + policy.ONE_OCCURRENCE:
+            count = 1 + count * 0.5 ** ((now - at) / policy.ROUTINE_HALF_LIFE)
             self._counts[thing] = count, now
-            if len(self._counts) > POLICY.run_files:  # a sweep must not make us forget the pollers
+            if (
+                len(self._counts) > MAX_COUNTED
+            ):  # the most frequent stay, so a sweep does not hide the pollers
                 ranked = sorted(self._counts.items(), key=lambda each: each[1])
-                self._counts = dict(ranked[-POLICY.table :])
-        if count > POLICY.routine:
+                self._counts = dict(ranked[-MAX_COUNTED // 4 :])
+        if count > policy.ROUTINE_COUNT:
             return Novelty.ROUTINE
-        return Novelty.NEW if now >= at + POLICY.lately else Novelty.FAMILIAR
+        return Novelty.NEW if now >= at + policy.NEW_AFTER else Novelty.REPEATED

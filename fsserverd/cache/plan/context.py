@@ -1,12 +1,11 @@
-"""What all races and fills consult."""
+"""What the predictors and the scheduler consult."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from fsserverd.cache.plan.guess import Trust
-from fsserverd.cache.plan.just_read import JustRead
 from fsserverd.cache.plan.pinning import Pinning
-from fsserverd.cache.plan.probing import Probing
+from fsserverd.cache.plan.throttle import Throttle
+from fsserverd.cache.plan.warmth import Warmth
 from fsserverd.cache.profiles.history import History
 
 
@@ -15,11 +14,10 @@ class Context:
     history: History
     allowed: Callable[[str], bool] = lambda path: True
     """Whether a file is the daemon's business."""
-    toolchain_of: Callable[[str], str] = lambda path: ""
+    place_of: Callable[[str], str] = lambda path: ""
     """The toolchain that holds a path. Empty for one under the roots."""
     has_a_server: Callable[[str], bool] = lambda path: False
     """Whether a path is on a network or FUSE file system."""
-    probing: Probing = field(default_factory=Probing)
-    warmed: JustRead = field(default_factory=JustRead)
-    trust: Trust = field(default_factory=Trust)
+    warmth: Warmth = field(default_factory=Warmth)
+    throttle: Throttle = field(default_factory=Throttle)
     pins: Pinning = field(default_factory=Pinning)

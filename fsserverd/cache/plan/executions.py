@@ -1,4 +1,4 @@
-"""Which command each open belongs to. An *execution* is what one command has opened so far.
+"""Executions: whose open is this? An execution is one running command, and the files that it has opened.
 
 The kernel does not say who opened a file, but `/proc` says which commands are running, and where:
 
@@ -15,15 +15,17 @@ The kernel does not say who opened a file, but `/proc` says which commands are r
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fsserverd.base import paths
 from fsserverd.base.ranges import Ranges
+from fsserverd.cache import policy
 from fsserverd.cache.plan.projects import Projects
-from fsserverd.cache.policy import POLICY
 from fsserverd.cache.profiles.history import History
 from fsserverd.records.sightings import Look, Sighting
+
+MAX_RECENT_OPENS = 4096
 
 
 @dataclass(eq=False)
@@ -48,6 +50,15 @@ class Execution:
     times: int = 1
     """A command that is started again at once, as by a loop, keeps its execution."""
     seen_twice: bool = False
+    is_routine: bool = False
+    """Whether its command is run all the time, as a poller is."""
+    has_an_arrival: bool = False
+    """Whether it has opened a file that is not being opened all the time."""
+
+    @property
+    def is_worth_helping(self) -> bool:
+        """A log's lines are not, and nor is a nameless execution whose opens a command has taken over."""
+        return bool(self.name or (self.files and self.has_an_arrival) or len(self.files) > policy.FEW_FILES)
 
     @property
     def cold(self) -> bool:
@@ -55,15 +66,17 @@ class Execution:
 
     @property
     def is_full(self) -> bool:
-        return len(self.files) >= POLICY.run_files
+        return len(self.files) >= policy.MAX_PROFILE_FILES
 
     @property
     def ends_at(self) -> float:
         if not self.name:
-            return self.last_new + POLICY.gap
+            return self.last_new + policy.NAMELESS_TIMEOUT
         if self.exited is not None:
-            return self.exited + POLICY.gap
-        return min(self.worked_at + POLICY.pause, max(self.began, self.last_new) + POLICY.lately)
+            return self.exited + policy.RESTART_WINDOW
+        return min(
+            self.worked_at + policy.IDLE_TIMEOUT, max(self.began, self.last_new) + policy.NO_NEW_FILE_TIMEOUT
+        )
 
     def add(self, now: float, path: str) -> None:
         if path not in self.files:
@@ -78,13 +91,10 @@ class Executions:
         self._history, self._projects = history, projects
         self._named: dict[int, Execution] = {}
         self._nameless: dict[str, Execution] = {}
-        self._recent: deque[tuple[float, str, Execution | None]] = deque(maxlen=POLICY.table)
+        self._recent: deque[tuple[float, str, Execution | None]] = deque(maxlen=MAX_RECENT_OPENS)
         self._looked_at = -math.inf
         self.dismissed: frozenset[int] = frozenset()
         """The commands that are over though their processes are not. What those start is a new command."""
-
-    def __iter__(self) -> Iterator[Execution]:
-        return iter([*self._named.values(), *self._nameless.values()])
 
     def opened(self, now: float, directory: str, path: str) -> Execution:
         """Under a root. Returns the execution that it is surest to belong to."""
@@ -98,8 +108,8 @@ class Executions:
         self._recent.append((now, path, owner))
         return owner
 
-    def opened_elsewhere(self, now: float, entries: Sequence[str]) -> None:
-        """In a toolchain. A command that seems idle may have woken since the last look, or have a server."""
+    def opened_in_toolchains(self, now: float, entries: Sequence[str]) -> None:
+        """A command that seems idle may have woken since the last look, or have a server."""
         owner = self._at_work(now) or max(self._running(now), key=lambda each: each.began, default=None)
         self._recent.extend((now, path, owner) for path in entries)
         if owner:
@@ -156,11 +166,13 @@ class Executions:
     def _running(self, now: float) -> list[Execution]:
         """News of an open may come after news that its command has exited."""
         return [
-            each for each in self._named.values() if each.exited is None or now <= each.exited + POLICY.lag
+            each
+            for each in self._named.values()
+            if each.exited is None or now <= each.exited + policy.EVENT_LAG
         ]
 
     def _is_at_work(self, execution: Execution) -> bool:
-        return execution.worked_at >= min(self._looked_at, execution.exited or math.inf) - POLICY.gap
+        return execution.worked_at >= min(self._looked_at, execution.exited or math.inf) - policy.AT_WORK_FOR
 
     def _at_work(self, now: float) -> Execution | None:
         at_work = filter(self._is_at_work, self._running(now))
@@ -182,7 +194,11 @@ class Executions:
         return execution
 
     def _take_over(self, execution: Execution) -> None:
-        before = (each for each in self._recent if execution.began - POLICY.pause < each[0] < execution.began)
+        before = (
+            each
+            for each in self._recent
+            if execution.began - policy.BACKGROUND_WINDOW < each[0] < execution.began
+        )
         execution.background = frozenset(path for _, path, owner in before if owner and not owner.name)
         for at, path, owner in self._recent:
             if at < execution.began:

@@ -1,27 +1,30 @@
-"""What follows a command: its files are looked up, it is learnt, its large files are measured, and it is
-credited with what it gained.
-
-Commands are reviewed one at a time, in order, while later ones go on.
+"""What follows an execution: its files are looked up, its profile is learnt, its large files are measured,
+and it is credited with what it gained. Executions are taken one at a time, in order, while later ones go on.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
+from fsserverd.base.bounded import Bounded
 from fsserverd.base.paths import Identity
+from fsserverd.cache import policy
 from fsserverd.cache.accounts.benefit import Command, Gain
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.jobs import Measure, Measured, Survey, Surveyed
 from fsserverd.cache.plan.executions import Execution
-from fsserverd.cache.policy import POLICY
 from fsserverd.cache.profiles.extents import Extent
 from fsserverd.cache.profiles.history import History
 from fsserverd.cache.profiles.learning import Observation, learn
 from fsserverd.cache.profiles.names import directory_of, label, name_of
 from fsserverd.cache.profiles.profile import Profile, home_of, is_sweep
 
-DAY = 86400
+MEASURE_AGAIN_AFTER = 86400
+"""Seconds. Measuring another user's file takes reads of its own, so it is done seldom."""
+MAX_WAITING, MAX_WRITTEN = 64, 4096
+
+_OnLearnt = Callable[[Execution, Sequence[Profile], Gain], None]
 
 
 class _Ended(NamedTuple):
@@ -31,30 +34,28 @@ class _Ended(NamedTuple):
 
 class _Uncredited(NamedTuple):
     ended: _Ended
-    profile: Profile | None
+    profiles: Sequence[Profile]
     gain: Gain
     clock_offset: float
     """What makes a date of the planner's time."""
 
 
 class Learner:
-    def __init__(self, history: History, accounts: Accounts, on_learnt: Callable[[int, Gain], None]) -> None:
-        """`on_learnt` is given the id of each command's profile, or 0, and what the command gained."""
+    def __init__(self, history: History, accounts: Accounts, on_learnt: _OnLearnt) -> None:
         self._history, self._accounts, self._on_learnt = history, accounts, on_learnt
-        self.date = float("-inf")
-        """Of the last review."""
-        self._waiting: deque[_Ended] = deque(maxlen=POLICY.few_files**2)
+        self._date = 0.0
+        self._waiting: deque[_Ended] = deque(maxlen=MAX_WAITING)
         self._surveying: _Ended | None = None
         self._to_measure: Measure | None = None
         self._uncredited: _Uncredited | None = None
-        self._written: dict[str, None] = {}
+        self._written: Bounded[str, None] = Bounded(MAX_WRITTEN)
         self._last_began = 0.0
 
     @property
-    def busy(self) -> bool:
+    def is_busy(self) -> bool:
         return bool(self._waiting or self._surveying or self._uncredited)
 
-    def is_reviewing(self, execution: Execution) -> bool:
+    def is_learning(self, execution: Execution) -> bool:
         """Whether the last run of the same named command is being looked up or measured."""
         last = self._surveying or (self._uncredited and self._uncredited.ended)
         return bool(
@@ -70,8 +71,6 @@ class Learner:
 
     def written(self, files: Iterable[str]) -> None:
         self._written.update(dict.fromkeys(files))
-        if len(self._written) > 2 * POLICY.table:
-            self._written = dict.fromkeys(list(self._written)[-POLICY.table :])
 
     def next_job(self) -> Survey | Measure | None:
         if self._to_measure:
@@ -81,30 +80,28 @@ class Learner:
             return None
         self._surveying = self._waiting.popleft()
         execution = self._surveying.execution
-        if execution.is_full and is_sweep(
-            execution.files
-        ):  # too large to be a habit, and not worth looking up
-            return Survey([])
+        if execution.is_full and is_sweep(execution.files):
+            return Survey([])  # too large to be a habit, and not worth looking up
         known = self._history.named(execution.name, execution.project)
         unread = (path for path in known.files if paths.within(path, known.project)) if known else ()
         return Survey(list(execution.files | dict.fromkeys(unread)))
 
     def surveyed(self, result: Surveyed, now: float) -> None:
         assert self._surveying
-        ended, self._surveying, self.date = self._surveying, None, result.date
+        ended, self._surveying, self._date = self._surveying, None, result.date
         execution = ended.execution
         found = {path: result.found[path] for path in execution.files if path in result.found}
-        gain, profile = self._accounts.use(identity for identity, _ in found.values()), None
+        gain, profiles = self._accounts.use(identity for identity, _ in found.values()), list[Profile]()
         if sizes := _sizes(found):
             before = self._history.named(execution.name, execution.project)
             self._to_measure = self._measure(ended, sizes, before)
             gone = set(result.job.files).difference(result.found, result.failed)
             gone |= self._history.absent_from(before) if before else set()
-            profile = learn(self._history, _observation(execution, self.date, sizes, gone))
+            profiles = learn(self._history, _observation(execution, self._date, sizes, gone))
             for path, used in execution.mapped.items():
-                if (size := sizes.get(path, 0)) > POLICY.large:
+                if (size := sizes.get(path, 0)) > policy.LARGE:
                     self._history.learn_extent(path, Extent((size, 0), ranges.below(used, size), 0))
-        self._uncredited = _Uncredited(ended, profile, gain, result.date - now)
+        self._uncredited = _Uncredited(ended, profiles, gain, result.date - now)
         if not self._to_measure:
             self._credit()
 
@@ -123,21 +120,24 @@ class Learner:
         """Measuring opens the file. So while all is warm it is done once, and not for a file just written."""
         files, by_reading = [], {}
         for path, size in sizes.items():
-            if size > POLICY.large:
+            if size > policy.LARGE:
                 extent = self._history.extents.get(path, size)
                 if ended.execution.cold or (not extent and (ended.disk_read or path not in self._written)):
                     files.append(path)
-                is_news = not extent or extent.learnt < self.date - DAY
-                if ended.execution.cold and (is_news or not (before and self._history.has(before, path))):
+                is_unmeasured = not extent or extent.learnt < self._date - MEASURE_AGAIN_AFTER
+                if ended.execution.cold and (
+                    is_unmeasured or not (before and self._history.has(before, path))
+                ):
                     by_reading[path] = extent.ranges if extent else ()
         return Measure(files, by_reading) if files else None
 
     def _credit(self) -> None:
         """Only after the measuring, which decides the command's size."""
         assert self._uncredited
-        ((execution, _), profile, gain, clock_offset), self._uncredited = self._uncredited, None
-        self._on_learnt(profile.id if profile else 0, gain)
-        if gain == Gain() and not (profile and len(execution.files) > POLICY.few_files):
+        ((execution, _), profiles, gain, clock_offset), self._uncredited = self._uncredited, None
+        self._on_learnt(execution, profiles, gain)
+        profile = next(iter(profiles), None)
+        if gain == Gain() and not (profile and len(execution.files) > policy.FEW_FILES):
             return
         began = round(execution.began + clock_offset, 3)
         began = self._last_began = round(began + 0.001 * (began == self._last_began), 3)  # it is the key

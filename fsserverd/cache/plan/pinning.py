@@ -10,8 +10,8 @@ from typing import NamedTuple
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
 from fsserverd.base.ranges import Ranges
+from fsserverd.cache import policy
 from fsserverd.cache.jobs import Pin, Pinned, Want
-from fsserverd.cache.policy import POLICY
 
 
 class _Locked(NamedTuple):
@@ -59,7 +59,7 @@ class Pinning:
     def next_job(self, *, may_lock: bool) -> Pin | None:
         if self._busy or not (self._unwanted or (may_lock and self._waiting)):
             return None
-        wants = itertools.islice(self._waiting.items(), POLICY.job_files if may_lock else 0)
+        wants = itertools.islice(self._waiting.items(), policy.JOB_FILES if may_lock else 0)
         job, self._unwanted, self._busy = Pin(self._unwanted, [Want(*want) for want in wants]), [], True
         return job
 

@@ -1,42 +1,32 @@
-"""Deciding what to load. Events and the time go in, and jobs come out; there is no I/O and no clock.
-
-Two things go on side by side, and neither has a state for the whole machine:
-
-- Each running command has a trail, and a race to load ahead of it. When it is over, it is reviewed.
-- Each project has a visit, which news begins. That leads to a fill of what the slots hold for it.
-"""
+"""The one way into the policy. Events and the time go in, and jobs come out; there is no I/O and no clock."""
 
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
-from fsserverd.base import paths
+from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
+from fsserverd.cache import jobs, policy
 from fsserverd.cache.accounts.benefit import Gain
 from fsserverd.cache.accounts.tally import Accounts
-from fsserverd.cache.jobs import (
-    Job,
-    Loaded,
-    Measured,
-    Pinned,
-    Relocated,
-    Result,
-    Siblings,
-    Surveyed,
-    is_small,
-)
+from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Relocated, Result, Siblings, Surveyed
+from fsserverd.cache.plan import reporting
 from fsserverd.cache.plan.arrivals import Arrivals, Novelty
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.executions import Execution, Executions
-from fsserverd.cache.plan.fill import Fill
-from fsserverd.cache.plan.filling import ELSEWHERE, Filling
-from fsserverd.cache.plan.holding import Holding
 from fsserverd.cache.plan.learner import Learner
-from fsserverd.cache.plan.probing import Reading
 from fsserverd.cache.plan.projects import Projects
-from fsserverd.cache.plan.race import Race
+from fsserverd.cache.plan.readahead import Readahead
 from fsserverd.cache.plan.repair import Repair
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache.plan.room import Room
+from fsserverd.cache.plan.scheduler import Scheduler
+from fsserverd.cache.plan.slots import Servers, Slots, rank
+from fsserverd.cache.plan.throttle import Trigger
+from fsserverd.cache.plan.warmth import Key
+from fsserverd.cache.plan.wish import ALL_SLOTS
+from fsserverd.cache.profiles.profile import Profile
+from fsserverd.cache.view import Activity, CacheView
+from fsserverd.records.explanation import Known
 from fsserverd.records.sightings import Look
 
 
@@ -52,282 +42,284 @@ class Planner:
         pin: bool = False,
     ) -> None:
         """`top` is the roots' common ancestor."""
-        self.context, self.accounts, history = context, accounts, context.history
-        self.projects = Projects(
-            top, (run.project for run in history.present() if run.project and not run.name)
-        )
-        self.trails = Executions(history, self.projects)
-        self.holding = Holding(context, servers, top, budget, pin)
-        self.review = Learner(history, accounts, self._learnt)
-        self.races: dict[Execution, Race] = {}
-        self._filling = Filling(context, self.projects.around)
-        self._mending, self.news = Repair(history), Arrivals()
-        self._asked_by: dict[Job, Race | Fill | None] = {}
-        self._may_guess, self.is_paused = True, False
-        self._now = self._waited_at = -math.inf
-        self._late = 0.0
-        """News that would keep a command going may be as late as the last was."""
+        self._context, self._accounts, history = context, accounts, context.history
+        self._projects = Projects(top, (each.project for each in history.present() if not each.name))
+        self._executions, self._arrivals = Executions(history, self._projects), Arrivals()
+        self._learner, self._repair = Learner(history, accounts, self._learnt), Repair(history)
+        self._scheduler = Scheduler(context, Room(budget), self._arrange)
+        self._servers, self._slots = Servers(servers), Slots(history, [], budget, None)
+        self._arrival: str | None = None
+        """The project that was last arrived at."""
+        self._arrange_at = -math.inf
+        self._pin, self.is_paused, self._jobs_out = pin, False, 0
+        self._now = self._found_cold_at = -math.inf
+        self._event_delay = 0.0
+        """How late the last opens arrived. It is added to timeouts, so a backlog ends no command early."""
 
     # Events.
 
     def start(self, now: float) -> None:
-        """Nothing is known of the page cache."""
-        self._filling.owe(now - POLICY.gap, self.projects.around(self.holding.latest))
-        self._filling.owe(now - POLICY.pause, ELSEWHERE)
+        """Nothing is known of the page cache, and the first server is where the work last was."""
+        project = self._projects.around(self._servers.positions[0])
+        self._scheduler.wish_at_once(now, project)
 
-    def limit(self, budget: int, *, may_guess: bool) -> None:
-        """The machine can spare only so much."""
-        self._may_guess = may_guess
-        if budget < self.holding.budget:
-            self._filling.call_off()
-        self.holding.limit(budget)
+    def set_room(self, room: Room) -> None:
+        before, self._scheduler.room = self._scheduler.room, room
+        if room.bytes != before.bytes:
+            self._arrange()
+            self._scheduler.plan_again()
 
-    def read(self, now: float, reading: Reading) -> None:
-        """The machine's counters, as they are now."""
-        context = self.context
-        if reading.cache_falls != context.probing.latest.cache_falls:
-            context.warmed.cache_fell(now)
-        elif reading != context.probing.latest:
-            context.warmed.doubt(now)
-        context.probing.read(now, reading)
+    def read_counters(self, now: float, disk_read: int, cache_drops: int) -> None:
+        """The bytes that the disks have read, and the times that the page cache has been dropped."""
+        self._context.warmth.read_counters(now, disk_read, cache_drops)
 
-    def place(self, servers: Sequence[str]) -> None:
-        self.holding.place(servers, self.review.date)
+    def place(self, now: float, servers: Sequence[str]) -> None:
+        if tuple(servers) != self._servers.positions:
+            self._servers.positions = tuple(servers)
+            if self._arrange_at > now:
+                self._arrange_at = now + policy.SERVERS_SETTLE
 
-    def opened(self, now: float, entries: Iterable[str], late: float = 0) -> None:
-        """Other processes opened these files and listings, under the roots. The news came `late`."""
-        self._late, latest = late, dict[str, tuple[Novelty, str]]()
+    def opened(self, now: float, entries: Iterable[str], event_delay: float = 0) -> None:
+        """Other processes opened these files and listings, under the roots."""
+        self._event_delay, newest = event_delay, dict[str, tuple[Novelty, str]]()
         for path, count in Counter(entries).items():
-            if self.news.is_just_made(now, path):
+            if self._arrivals.is_just_created(now, path):
                 continue
-            trail = self.trails.opened(now, directory := paths.parent(path), path)
-            if trail not in self.races:
-                self._race(trail, directory)
-            if is_listing(path):
-                continue
-            self._count_access(path, self.races[trail], count)
-            if (novelty := self._novelty_of(now, path, self.races[trail])) is not None:
-                self.races[trail].has_news |= novelty > Novelty.ROUTINE
-                project = self.projects.around(directory)
-                if project not in latest or novelty >= latest[project][0]:
-                    latest[project] = novelty, path
-        for project, (novelty, path) in latest.items():
-            self._hear(now, project, novelty, path)
+            execution = self._executions.opened(now, directory := paths.parent(path), path)
+            readahead = self._readahead(execution, directory)
+            if not is_listing(path):
+                self._count_access(path, count, is_asked_for=path in readahead.asked)
+                if novelty := self._arrivals.opened(now, path, execution):
+                    execution.has_an_arrival, project = True, self._projects.around(directory)
+                    newest[project] = max((novelty, path), newest.get(project, (novelty, path)))
+        for project, (novelty, path) in newest.items():
+            self._arrive(now, project, path, novelty, Trigger.PERSON)
+
+    def opened_in_toolchains(self, now: float, entries: Sequence[str]) -> None:
+        self._executions.opened_in_toolchains(now, entries)
 
     def seen(self, look: Look) -> None:
         """What `/proc` showed."""
         if look.is_one_starting:
-            self._waited_at = max(self._waited_at, look.at)
-        was_cold = {trail for trail in self.races if trail.cold}
-        for trail in self.trails.seen(look):
-            race = self.races.get(trail) or self._race(trail, trail.project)
-            novelty = self.news.happened(look.at, f"{trail.project}\0{trail.name}")
-            race.is_routine = novelty is Novelty.ROUTINE
-            self._hear(look.at, race.project, novelty, paths.join(trail.project, ""), is_a_command=True)
-        for trail, race in self.races.items():
-            if trail.cold and trail not in was_cold:
-                self.context.probing.forgive(race.project)
+            self._scheduler.waited_at = max(self._scheduler.waited_at, look.at)
+        for execution in self._executions.seen(look):
+            project = self._readahead(execution, execution.project).project
+            novelty = self._arrivals.happened(look.at, f"{execution.project}\0{execution.name}")
+            execution.is_routine = novelty is Novelty.ROUTINE
+            self._arrive(look.at, project, execution.project, novelty, Trigger.COMMAND)
 
     def entered(self, now: float, directory: str) -> None:
-        """A shell has moved there. That reads nothing, so the disk cannot say whether the place is cold."""
-        project, inside = self.projects.around(directory), paths.join(directory, "")
-        self._hear(now, project, novelty := self.news.happened(now, inside), inside)
-        if novelty > Novelty.ROUTINE:
-            self.context.warmed.doubt(now)
-            self._filling.owe(now, project)
+        """A shell has moved there. That reads nothing, so the disk cannot say whether anything is cold."""
+        if novelty := self._arrivals.happened(now, paths.join(directory, "")):
+            self._context.warmth.invalidate(now)
+            self._arrive(now, self._projects.around(directory), directory, novelty, Trigger.PERSON)
+
+    def created(self, now: float, files: Iterable[str]) -> None:
+        self._arrivals.created(now, files)
 
     def written(self, now: float, files: Sequence[str] | None) -> None:
         """Files were written, renamed or deleted. None means that any may have been."""
-        self.review.written(files or ())
-        self.context.pins.release(files)
-        for path in files or ():
-            # An editor saves by putting a new file in the old one's place. Any other new file is no news.
-            if path in self.news or self.context.history.profiles_with(path):
-                project = self.projects.around(paths.parent(path))
-                self._hear(now, project, min(Novelty.FAMILIAR, self.news.happened(now, path)), path)
+        self._learner.written(files or ())
+        self._context.pins.release(files)
+        for path in () if self.is_paused else files or ():
+            # An editor saves by putting a new file in the old one's place. Any other new file is no arrival.
+            if path in self._arrivals or self._context.history.profiles_with(path):
+                novelty = min(Novelty.REPEATED, self._arrivals.happened(now, path))
+                self._arrive(now, self._projects.around(paths.parent(path)), path, novelty, Trigger.PERSON)
+
+    def marked(self, directories: Iterable[str]) -> None:
+        """These have a project's marker."""
+        self._projects.mark(directories)
 
     def renamed(self, now: float, old: str, new: str) -> None:
-        self.context.history.renamed(old, new, self.context.allowed)
-        self.projects.unmark([old])
-        self.holding.renamed(old, new)
-        self._mending.tree_changed(now, [old], [new])
+        self._context.history.renamed(old, new, self._context.allowed)
+        self._context.pins.renamed(old, new)
+        self._projects.unmark([old])
+        self._arrival, self._arrange_at = self._arrival and paths.renamed(self._arrival, old, new), -math.inf
+        self._repair.tree_changed(now, [old], [new])
 
     def reshaped(self, now: float, removed: Collection[str], added: Collection[str]) -> None:
         """Directories have gone and come."""
         if removed:
-            self.context.history.removed(removed)
-            self.context.pins.removed(removed)
-            self.projects.unmark(removed)
-            self.holding.is_stale = True
-        self.context.history.added(added)
-        self._mending.tree_changed(now, removed, added)
+            self._context.history.removed(removed)
+            self._context.pins.removed(removed)
+            self._projects.unmark(removed)
+            self._arrange_at = -math.inf
+        self._context.history.added(added)
+        self._repair.tree_changed(now, removed, added)
 
-    def pause(self) -> None:
-        """Learn what there is to learn, and load nothing more. What is locked stays so."""
-        self.is_paused = True
-        for race in list(self.races.values()):
-            self._end(race)
-        self._filling.call_off()
-        self._mending.call_off()
-
-    def resume(self) -> None:
-        """No fill follows, even if a load that was out when the pause began has asked for one."""
-        self.is_paused = False
-        self._mending.call_off()
+    def set_paused(self, is_paused: bool) -> None:
+        """A pause learns what there is to learn, and keeps what is locked. Resuming does not catch up."""
+        self.is_paused = is_paused
+        for execution in list(self._scheduler.readaheads):
+            self._end(execution)
+        self._scheduler.drop_wishes()
 
     def close(self) -> None:
-        self.holding.stop_pinning()
-        self.pause()
-
-    def done(self, now: float, result: Result) -> None:
-        asker = self._asked_by.pop(result.job)
-        match result:
-            case Surveyed():
-                self.review.surveyed(result, now)
-            case Measured():
-                self.review.measured(result)
-            case Relocated():
-                self._traced(now, result)
-            case Pinned():
-                self.context.pins.done(result)
-                self._count_loads(result, None)
-            case Loaded() | Siblings() if isinstance(asker, Race):
-                asker.done(now, result)
-            case Loaded() if isinstance(asker, Fill):
-                self._filling.done(asker, result, self.holding.budget)
-        if isinstance(result, Loaded):
-            self._count_loads(result, asker if isinstance(asker, Race) else None)
-            self._mending.missed(result.missing)
+        self._pin = False
+        self._context.pins.release(None)
+        self.set_paused(True)
 
     # Jobs.
 
     def next_job(self, now: float) -> Job | None:
         """The most urgent job, or None until the next event or `wake_at`."""
         self._now = now
-        job, asker = (
-            self._next_in_a_race(now) or self._next_chore(now) or self._next_in_a_fill(now) or (None, None)
-        )
-        if job:
-            self._asked_by[job] = asker
+        if self.is_paused:
+            job = self._job_that_loads_nothing(now)
+        else:
+            job = (
+                self._job_for_a_command(now) or self._job_that_loads_nothing(now) or self._job_for_later(now)
+            )
+        self._jobs_out += job is not None
         return job
+
+    def done(self, now: float, result: Result) -> None:
+        self._jobs_out -= 1
+        match result:
+            case Surveyed():
+                self._learner.surveyed(result, now)
+            case Measured():
+                self._learner.measured(result)
+            case Relocated():
+                self._relocated(now, result)
+            case Pinned():
+                self._context.pins.done(result)
+                self._count_loads(result.files, None, is_a_guess=False)
+            case Loaded() | Siblings():
+                self._found_cold_at = now if result.cold else self._found_cold_at
+                readahead = self._scheduler.done(now, result, self._accounts.seconds_for_a_read())
+                if isinstance(result, Loaded):
+                    self._count_loads(result.files, readahead, is_a_guess=result.job.guessed)
+                    self._repair.missed(result.missing)
 
     @property
     def wake_at(self) -> float | None:
-        times = [trail.ends_at + self._late for trail in self.races]
-        times += [self._waited_at + POLICY.gap] * self._filling.is_active
-        times += filter(None, (self._filling.wake_at(self._now), self._mending.wake_at))
-        return min((at for at in times if at > self._now), default=None)
+        scheduler = self._scheduler
+        times = [execution.ends_at + self._event_delay for execution in scheduler.readaheads]
+        times += [*scheduler.wake_times(), *self._repair.wake_times, self._arrange_at]
+        times += [scheduler.waited_at + policy.GIVE_WAY_FOR]
+        return min((at for at in times if self._now < at < math.inf), default=None)
+
+    # Questions.
 
     @property
-    def is_idle(self) -> bool:
-        return not (self.races or self._filling.is_active or self.review.busy or self._asked_by)
-
-    def is_giving_way(self) -> bool:
-        """Whether a command has just been waiting on the disk."""
-        return self._now < self._waited_at + POLICY.gap
-
-    @property
-    def awaits_the_disk(self) -> bool:
-        """Whether a read by anyone would give it something to do."""
-        return self._filling.is_active or any(self._now < each.last_new + POLICY.gap for each in self.races)
-
-    def _next_in_a_race(self, now: float) -> tuple[Job, Race] | None:
-        for race in sorted(self.races.values(), key=lambda race: -race.trail.last_new):
-            trail = race.trail
-            self._waited_at = max(self._waited_at, trail.waited_at)
-            if trail.name and not race.is_routine:
-                self._filling.commanded(race.project, trail)
-            # Loading a large file whole would spoil the measuring of what the last run left of it.
-            may_load = trail.exited is None and not self.review.is_reviewing(trail)
-            if may_load and (job := race.next_job(now, self.holding.budget, self._may_guess)):
-                return job, race
-            # It waits for its jobs, or on a slow disk it would end before it knew what to load.
-            if now >= trail.ends_at + self._late and race not in self._asked_by.values():
-                self._end(race)
-        return None
-
-    def _next_chore(self, now: float) -> tuple[Job, None] | None:
-        if self.holding.is_stale and not self.review.busy:
-            self.holding.arrange()
-        may_lock = not (self.is_paused or self.is_giving_way())
-        job = (
-            self.review.next_job()
-            or (None if self.is_paused else self._mending.next_job(now))
-            or self.context.pins.next_job(may_lock=may_lock)
+    def activity(self) -> Activity:
+        scheduler, executions = self._scheduler, self._scheduler.readaheads
+        is_opening = any(self._now < each.last_new + policy.NAMELESS_TIMEOUT for each in executions)
+        return Activity(
+            is_idle=not (executions or scheduler.has_wishes or self._learner.is_busy or self._jobs_out),
+            is_giving_way=scheduler.is_giving_way(self._now),
+            awaits_the_disk=scheduler.has_wishes or is_opening,
+            has_a_program=any(len(each.files) > policy.FEW_FILES for each in executions),
+            waited_at=max((each.waited_at for each in executions), default=-math.inf),
+            found_cold_at=self._found_cold_at,
         )
-        return (job, None) if job else None
 
-    def _next_in_a_fill(self, now: float) -> tuple[Job, Fill] | None:
-        if self.review.busy or self.is_giving_way():
-            return None
-        return self._filling.next_job(now, self.holding.arrange)
+    def view(self) -> CacheView:
+        return reporting.view(
+            self._context, self._slots, self._accounts, self._scheduler.room, self._executions.dismissed
+        )
+
+    def bytes_kept(self, files: Iterable[str]) -> int:
+        return sum(ranges.total(want.ranges) for want in self._slots.wants_among(files))
+
+    def explain(self, path: str, date: float) -> Known:
+        return reporting.explain(self._context, self._slots, path, date)
 
     # The rest.
 
-    def _race(self, trail: Execution, directory: str) -> Race:
-        race = self.races[trail] = Race(trail, self.projects.around(directory), self.context)
-        self.context.warmed.began(trail)
-        return race
+    def _job_for_a_command(self, now: float) -> Job | None:
+        if job := self._scheduler.job_for_a_command(now, self._may_load_for):
+            return job
+        for execution in list(self._scheduler.readaheads):
+            # It waits for its jobs, or on a slow disk it would end before it knew what to load.
+            if now >= execution.ends_at + self._event_delay and not self._scheduler.is_loading_for(execution):
+                self._end(execution)
+        return None
 
-    def _novelty_of(self, now: float, path: str, race: Race) -> Novelty | None:
-        """A command's own files are no news. Its start was.
+    def _job_that_loads_nothing(self, now: float) -> Job | None:
+        if now >= self._arrange_at and not self._learner.is_busy:
+            self._arrange()
+        return self._learner.next_job() or self._context.pins.next_job(may_lock=False)
 
-        A small command's files are counted all the same, since it may go unseen next time. And if it is a
-        poller, any file that it does not always open was opened by somebody else.
-        """
-        trail = race.trail
-        is_own = bool(trail.name) and paths.within(path, trail.project)
-        if is_own and len(trail.files) >= POLICY.sweep_files:
-            return None
-        novelty = self.news.happened(now, path)
-        return None if is_own and not race.is_routine else novelty
+    def _job_for_later(self, now: float) -> Job | None:
+        if (job := self._repair.next_job(now)) or self._learner.is_busy or self._scheduler.is_giving_way(now):
+            return job
+        return self._context.pins.next_job(may_lock=True) or self._scheduler.job_for_a_wish(
+            now, may_expire=not self._repair.is_at_work
+        )
 
-    def _hear(
-        self, now: float, project: str, novelty: Novelty, path: str, *, is_a_command: bool = False
+    def _readahead(self, execution: Execution, directory: str) -> Readahead:
+        readaheads = self._scheduler.readaheads
+        if execution not in readaheads:
+            readaheads[execution] = Readahead(execution, self._projects.around(directory), self._context)
+        return readaheads[execution]
+
+    def _arrive(self, now: float, project: str, path: str, novelty: Novelty, trigger: Trigger) -> None:
+        if novelty is not Novelty.ROUTINE:
+            self._arrival = project
+            self._servers.arrived(path)
+            self._scheduler.wish_for(now, project, trigger, is_new=novelty is Novelty.NEW)
+
+    def _may_load_for(self, execution: Execution) -> bool:
+        """Loading a large file whole would spoil the measuring of what the command's last run left of it."""
+        return execution.exited is None and not self._learner.is_learning(execution)
+
+    def _end(self, execution: Execution) -> None:
+        readahead = self._scheduler.readaheads.pop(execution)
+        self._executions.end(execution)
+        self._learner.add(execution, readahead.disk_read)
+        if execution.cold:
+            self._scheduler.wish_for(self._now, readahead.project, Trigger.COMMAND)
+            cold_at = max(execution.last_new, execution.waited_at)
+            self._scheduler.wish_for(cold_at, ALL_SLOTS, Trigger.COLD_ELSEWHERE, is_new=True)
+
+    def _learnt(self, execution: Execution, profiles: Sequence[Profile], gain: Gain) -> None:
+        """The profile that has most of its files comes first."""
+        context, self._arrange_at = self._context, -math.inf
+        for profile in profiles[:1]:
+            context.throttle.ran(self._now, profile.id, gain.bytes, self._scheduler.room.bytes)
+        for profile in profiles if execution.began > context.warmth.invalidated_at else ():
+            files = context.history.needs(profile).files
+            read = Counter(context.place_of(path) for path in files if path in execution.files)
+            for place, count in Counter(map(context.place_of, files)).items():
+                if read[place] >= policy.MATCH_SHARE * count:
+                    context.warmth.was_read(Key(profile.id, place), self._now)
+
+    def _relocated(self, now: float, result: Relocated) -> None:
+        self._repair.done(result)
+        self._arrange_at = -math.inf
+        if result.moved:
+            self._context.warmth.invalidate(now, lambda key: key.profile == result.job.profile)
+            self._scheduler.plan_again()
+
+    def _arrange(self) -> Slots:
+        context, self._arrange_at = self._context, math.inf
+        ranked = rank(context.history, self._servers, self._arrival, self._projects.around)
+        self._slots = Slots(context.history, ranked, self._scheduler.room.bytes, self._slots)
+        if self._pin:
+            # A toolchain is replaced by upgrades that are not ours to hold up, and is seldom ours to map.
+            context.pins.follow(
+                want for want in self._slots.wants_among(self._slots.kept) if not context.place_of(want.path)
+            )
+        return self._slots
+
+    def _count_loads(
+        self, files: Sequence[jobs.Fetched], readahead: Readahead | None, *, is_a_guess: bool
     ) -> None:
-        if self._filling.heard(now, project, novelty, is_a_command=is_a_command):
-            self.holding.arrived(project, path)
+        for file in files:
+            is_late = readahead and file.want.path in readahead.execution.files and jobs.is_small(file.want)
+            # Guesses also hold up the command's own reads, so what they save is not known.
+            self._accounts.load(file, spares_a_wait=not (is_late or is_a_guess))
 
-    def _end(self, race: Race) -> None:
-        trail = race.trail
-        self.trails.end(trail)
-        del self.races[trail]
-        self.context.warmed.ended(trail)
-        self.review.add(trail, race.disk_read)
-        if trail.cold:
-            self._filling.heard(self._now, race.project, Novelty.FAMILIAR, is_a_command=True)
-            self._filling.found_cold(max(trail.last_new, trail.waited_at))
-        if len(trail.files) <= POLICY.few_files and self._may_guess:  # there is time to guess in full
-            self.holding.hold_guesses(race.guesses)
-
-    def _learnt(self, run: int, gain: Gain) -> None:
-        self._filling.ran(run, gain.bytes, self.holding.budget)
-        self.holding.is_stale = True
-
-    def _traced(self, now: float, result: Relocated) -> None:
-        was_wanted, self.holding.is_stale = self._mending.done(result), True
-        if was_wanted and (run := self.context.history.profile(result.job.profile)):
-            self._filling.owe(now, self.projects.around(run.home))
-            for race in self.races.values():
-                race.think_again()
-
-    def _count_loads(self, result: Loaded | Pinned, race: Race | None) -> None:
-        guessed = isinstance(result, Loaded) and result.job.guessed
-        for file in result.files:
-            late = race is not None and file.want.path in race.trail.files and is_small(file.want)
-            # Guesses in a race also hold up the command's own reads, so what they save is not known.
-            self.accounts.load(file, spares_a_wait=not (late or (guessed and race)))
-            if guessed and file.missing and (guesses := race.guesses if race else self.holding.guesses):
-                guesses.was_read(file.want.path)
-
-    def _count_access(self, path: str, race: Race, count: int) -> None:
-        slots, budget = self.holding.slots, self.holding.budget
-        self.context.trust.was_opened(path)
-        self.accounts.accesses += count
-        if path in race.asked:
-            self.accounts.hit(1, count)
-        elif share := slots.held.get(path):
-            self.accounts.hit(min(share.fits_from, budget), count)
-        elif runs := self.context.history.profiles_with(path):
-            share = slots.share_of.get(runs[-1].id)
-            self.accounts.would_hit_from(max(share.fits_from if share else 0, budget + 1), count)
+    def _count_access(self, path: str, count: int, *, is_asked_for: bool) -> None:
+        slots, room = self._slots, self._scheduler.room.bytes
+        self._accounts.accesses += count
+        if is_asked_for:
+            self._accounts.hit(1, count)
+        elif allocation := slots.kept.get(path):
+            self._accounts.hit(min(allocation.fits_from, room), count)
+        elif profiles := self._context.history.profiles_with(path):
+            allocation = slots.allocations.get(profiles[-1].id)
+            self._accounts.would_hit_from(max(allocation.fits_from if allocation else 0, room + 1), count)

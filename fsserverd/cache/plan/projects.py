@@ -1,12 +1,11 @@
-"""Which project holds a file. The watcher says which directories have a marker, such as `.git`.
-
-It is the outermost that counts, since every package in `node_modules` has a marker too.
-"""
+"""Which project holds a file. The watcher says which directories have a marker, such as `.git`."""
 
 from collections.abc import Iterable
 
 from fsserverd.base import paths
-from fsserverd.cache.policy import POLICY
+from fsserverd.base.projects import project_among
+
+MAX_ANSWERS = 4096
 
 
 class Projects:
@@ -16,11 +15,12 @@ class Projects:
         self._marked: set[str] = set()
         self._above_marked: set[str] = set()
         self._answers: dict[str, str] = {}
-        self.mark(marked)
+        self.mark(filter(None, marked))
 
     def mark(self, directories: Iterable[str]) -> None:
         for directory in directories:
-            if not self.holding(directory):
+            above = filter(self._marked.__contains__, paths.ancestors(directory))
+            if directory not in self._marked and project_among([directory, *above]) == directory:
                 self._marked.add(directory)
                 self._above_marked.update(paths.ancestors(directory))
                 self._answers.clear()
@@ -36,10 +36,10 @@ class Projects:
     def holding(self, directory: str) -> str:
         """Empty if no marker is at or above it."""
         if (found := self._answers.get(directory)) is None:
-            if len(self._answers) > POLICY.table:
+            if len(self._answers) > MAX_ANSWERS:
                 self._answers.clear()
-            marked = self._marked.intersection(paths.ancestors(directory)) if self._marked else ()
-            found = self._answers[directory] = min(marked, key=len, default="")
+            marked = filter(self._marked.__contains__, paths.ancestors(directory))
+            found = self._answers[directory] = project_among(marked)
         return found
 
     def around(self, directory: str) -> str:

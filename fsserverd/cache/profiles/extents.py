@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.ranges import PAGE, Ranges
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache import policy
 
+MAX_RANGES_IN_A_FILE = 4096
 RANGES_PER_EXTENT = 8
 """What an extent's own record takes in memory, counted in ranges."""
 
@@ -41,25 +42,25 @@ class Extents:
         own = self._by_path.get(path)
         return own if own and own.stamp[0] == size else self._by_name.get((paths.split(path)[1], size))
 
-    def wanted(self, path: str, size: int, whole: int = POLICY.whole_at_rest) -> Ranges:
+    def wanted(self, path: str, size: int, whole: int = policy.WHOLE_AT_REST) -> Ranges:
         """With no extent, a file of up to `whole` bytes is wanted whole, and of a larger one the start."""
-        if size <= POLICY.large:
+        if size <= policy.LARGE:
             return ranges.first(size)
         extent = self.get(path, size)
         # Mappings alone miss what is fetched by `read`, which is not worth risking for a few megabytes.
-        if extent and extent.ranges and (extent.learnt or size > POLICY.whole_in_a_race):
+        if extent and extent.ranges and (extent.learnt or size > policy.WHOLE_DURING_A_COMMAND):
             return extent.ranges
-        return ranges.first(size if size <= whole else POLICY.large)
+        return ranges.first(size if size <= whole else policy.LARGE)
 
     def learn(self, path: str, measured: Extent) -> bool:
         """Add to what is known. True if that may change what is wanted."""
         before = self.get(path, measured.stamp[0]) or Extent(measured.stamp, (), 0)
         found, gap = ranges.joined(measured.ranges + before.ranges), PAGE
-        while len(found) > POLICY.table:
+        while len(found) > MAX_RANGES_IN_A_FILE:
             found, gap = ranges.joined(found, gap), 2 * gap
         self._drop(path)
         self._add(path, Extent(measured.stamp, found, max(before.learnt, measured.learnt)))
-        while self._ranges > POLICY.history_ranges:
+        while self._ranges > policy.HISTORY_RANGES:
             self._drop(next(iter(self._by_path)))
         return found != before.ranges or bool(measured.learnt) > bool(before.learnt)
 

@@ -1,19 +1,19 @@
 """The profiles that have been learnt, and the ways to find them.
 
-A profile is found by its name and project, by any of its paths, or by the name of one of its *landmarks*, which
-is how it is recognised in another checkout. Profiles are forgotten only for room, and the least useful go first.
+A profile is found by its name and project, by any of its paths, or by the name of one of its *landmarks*,
+which is how it is recognised in another checkout. Profiles are forgotten only for room.
 """
 
 import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache import policy
 from fsserverd.cache.profiles.extents import Extent, Extents
 from fsserverd.cache.profiles.profile import Profile
 
@@ -42,7 +42,8 @@ class Snapshot(NamedTuple):
         return [directory for _, _, directory in sorted(ranked)]
 
 
-class Needs(NamedTuple):
+@dataclass(eq=False)
+class Needs:
     """What loading a profile would take, and spare."""
 
     files: tuple[str, ...]
@@ -52,6 +53,13 @@ class Needs(NamedTuple):
     total: int
     density: float
     """The reads that it spares for each readahead window that it takes: 1 for a large file, and up to 64."""
+    _places: tuple[str, ...] | None = None
+
+    def places(self, place_of: Callable[[str], str]) -> tuple[str, ...]:
+        """In the order of first use. They are worked out once, since every arrival asks."""
+        if self._places is None:
+            self._places = tuple(dict.fromkeys(map(place_of, self.files)))
+        return self._places
 
     @classmethod
     def of(cls, files: Iterable[tuple[str, int]], extents: Extents) -> "Needs":
@@ -150,11 +158,11 @@ class History:
         for profile in new:
             self._put(profile)
             self.date = max(self.date, profile.seen)
-        if self._entries > POLICY.history_entries:
+        if self._entries > policy.HISTORY_ENTRIES:
             for profile in sorted(
                 self._profiles.values(), key=lambda profile: self._usefulness(profile, profile in new)
             ):
-                if self._entries <= POLICY.history_entries:
+                if self._entries <= policy.HISTORY_ENTRIES:
                     break
                 self._drop(profile)
 
@@ -262,7 +270,7 @@ def _directories_of_a_program(profile: Profile) -> set[str]:
     """Those from which it takes more than one file, if it takes more in all than a person would."""
     opened = Counter(paths.parent(path) for path in profile.files if not is_listing(path))
     return (
-        {each for each, count in opened.items() if count > 1} if opened.total() > POLICY.few_files else set()
+        {each for each, count in opened.items() if count > 1} if opened.total() > policy.FEW_FILES else set()
     )
 
 

@@ -12,6 +12,7 @@
    new to it outside its project must be read twice to be believed.
 """
 
+import itertools
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -19,7 +20,7 @@ from typing import NamedTuple
 
 from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache import policy
 from fsserverd.cache.profiles.history import History
 from fsserverd.cache.profiles.profile import CERTAIN, Profile, Use
 
@@ -42,14 +43,14 @@ class Observation(NamedTuple):
     """Files that `/proc` showed it to be using."""
 
 
-def learn(history: History, observation: Observation) -> Profile:
-    """Returns the profile that has most of the command's files."""
+def learn(history: History, observation: Observation) -> list[Profile]:
+    """Returns the profiles that it was a run of, the one with most of its files first."""
     parts = _by_name(history, observation) if observation.name else _by_files(history, observation)
     made = [_repeat(profile, observation, files) for profile, files in parts]
     history.replace((), made)
     for profile in made:
         history.ran(profile)
-    return max(made, key=lambda profile: len(observation.files.keys() & profile.files))
+    return sorted(made, key=lambda profile: -len(observation.files.keys() & profile.files))
 
 
 _Parts = list[tuple[Profile, Collection[str]]]
@@ -62,7 +63,8 @@ def _by_name(history: History, observation: Observation) -> _Parts:
         same = (
             each
             for each, count in _mostly_there(history, observation.files).items()
-            if not each.name and count > max(POLICY.few_files, POLICY.most * len(_telling(own)))
+            if not each.name
+            and count > max(policy.FEW_FILES, policy.MATCH_SHARE * len(_files_or_listings(own)))
         )
         profile = replace(
             next(same, None) or _new(history), name=observation.name, project=observation.project
@@ -74,15 +76,15 @@ def _by_files(history: History, observation: Observation) -> _Parts:
     parts: _Parts = []
     left, there = set(observation.files), _mostly_there(history, observation.files)
     # A person who opens the one source file of a command has not run it.
-    candidates = [profile for profile, count in there.items() if not profile.name or count > POLICY.few_files]
+    candidates = [profile for profile, count in there.items() if not profile.name or count > policy.FEW_FILES]
     while candidates and left:
         profile = max(
             candidates, key=lambda profile: (len(left.intersection(profile.files)), -len(profile.files))
         )
         own, rest = observation.files.keys() & profile.files, left.difference(profile.files)
-        if len(left) - len(rest) < (1 - POLICY.most) ** 2 * len(left):  # such as an editor's one file
+        if len(left) - len(rest) < policy.LEAST_PART_SHARE * len(left):  # such as an editor's one file
             break
-        if len(rest) <= (1 - POLICY.most) * len(left):
+        if len(rest) <= policy.LEFTOVER_SHARE * len(left):
             own, rest = own | rest, set()
         parts.append((profile, own))
         candidates.remove(profile)
@@ -105,7 +107,7 @@ def _new(history: History) -> Profile:
     return Profile(history.new_id(), (), weight=0, seen=0, times=0)
 
 
-def _telling(entries: Collection[str]) -> Collection[str]:
+def _files_or_listings(entries: Collection[str]) -> Collection[str]:
     """The files, if there are any. `du` lists what a command lists, and is not that command."""
     return [path for path in entries if not is_listing(path)] or entries
 
@@ -121,8 +123,8 @@ def _mostly_there(history: History, entries: Collection[str]) -> dict[Profile, i
         heard = [
             path for path, _ in profile.likely() if not profile.name or paths.within(path, profile.project)
         ]
-        telling = _telling(heard)
-        if (count := sum(path in entries for path in telling)) >= max(1, POLICY.most * len(telling)):
+        telling = _files_or_listings(heard)
+        if (count := sum(path in entries for path in telling)) >= max(1, policy.MATCH_SHARE * len(telling)):
             found[profile] = count
     return found
 
@@ -131,18 +133,18 @@ def _is_alike(profile: Profile, entries: Collection[str]) -> bool:
     """Whether these could be another sample by the same command, such as a test run in random order."""
     if profile.name:
         return False
-    files, before = _telling(entries), _telling([path for path, _ in profile.likely()])
+    files, before = _files_or_listings(entries), _files_or_listings([path for path, _ in profile.likely()])
     fewer, more = sorted((len(files), len(before)))
-    if fewer <= max(POLICY.few_files, POLICY.most * more) or is_listing(min(files)) != is_listing(
-        min(before)
-    ):
+    if fewer <= max(policy.FEW_FILES, policy.SAMPLE_SIZE_RATIO * more) or is_listing(
+        min(files)
+    ) != is_listing(min(before)):
         return False
     directories = set(map(paths.parent, profile.files))
-    return sum(paths.parent(path) in directories for path in files) >= (1 - POLICY.most) * len(files)
+    return sum(paths.parent(path) in directories for path in files) >= policy.SAMPLE_OVERLAP * len(files)
 
 
 def _unconfirmed(profile: Profile, observation: Observation) -> set[str]:
-    is_soon_again = profile.times > 1 and observation.date < profile.seen + POLICY.lately
+    is_soon_again = profile.times > 1 and observation.date < profile.seen + policy.POLLING_INTERVAL
     if not (observation.name and (observation.glimpsed or is_soon_again)):
         return set(observation.unconfirmed)
     new = set(observation.files).difference(profile.files, observation.mapped)
@@ -157,24 +159,22 @@ def _repeat(profile: Profile, observation: Observation, files: Collection[str]) 
             probability = -(-(before.get(path, Use(0, 0)).probability + CERTAIN) // 2)
             read[path] = Use(size, probability // 2 if path in unconfirmed else probability)
     new_files = len(read.keys() - before.keys() - unconfirmed)
-    fading = 0.5 if new_files > (1 - POLICY.most) ** 2 * len(read) else 0.95
+    has_changed = new_files > policy.CHANGED_SHARE * len(read)
+    decay = policy.DECAY_IF_CHANGED if has_changed else policy.DECAY_IF_PARTIAL
     uses = {}
     for path, use in before.items():
         heard = observation.name or not profile.name or paths.within(path, profile.project)
-        probability = int(use.probability * fading) if heard else use.probability
-        if path in read or (path not in observation.gone and probability >= CERTAIN * POLICY.worth / 3):
+        probability = int(use.probability * decay) if heard else use.probability
+        if path in read or (path not in observation.gone and probability >= policy.FORGOTTEN_BELOW):
             uses[path] = use._replace(probability=probability)
     # The old order stays unless this command was both different and nearly whole.
-    whole = new_files and observation.name == profile.name and len(read) >= POLICY.most * len(uses)
+    whole = new_files and observation.name == profile.name and len(read) >= policy.MATCH_SHARE * len(uses)
     uses = (read | uses if whole else uses) | read
-    kept = dict(list(uses.items())[: POLICY.run_files]) if len(uses) > POLICY.run_files else uses
+    kept = dict(itertools.islice(uses.items(), policy.MAX_PROFILE_FILES))
     # Nothing tells a nameless linter from a few searches in a row, except that it comes again another time.
-    one_sitting = (
-        not profile.name and profile.is_one_sweep and observation.date < profile.seen + POLICY.sitting
-        if profile.files
-        else False
-    )
-    weight = 1 if one_sitting else 1 + profile.weight_at(observation.date)
+    is_a_search = bool(profile.files) and not profile.name and profile.is_one_sweep
+    is_soon = observation.date < profile.seen + policy.SWEEP_INTERVAL
+    weight = 1 if is_a_search and is_soon else 1 + profile.weight_at(observation.date)
     again = replace(
         profile, weight=weight, seen=observation.date, times=profile.times + observation.times, in_vain=0
     )

@@ -1,4 +1,4 @@
-"""A *profile*: what one command reads, in the order of first use."""
+"""Profile: what does this command read? Its files in the order of first use, each with a probability."""
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache import policy
 
 CERTAIN = 100
 """Probabilities are kept as whole percents."""
@@ -33,17 +33,13 @@ def is_sweep(entries: Collection[str]) -> bool:
     """
     listed = {paths.parent(path) for path in entries if is_listing(path)}
     taken = [paths.parent(path) in listed for path in entries if not is_listing(path)]
-    return sum(taken) >= max(POLICY.sweep_files, POLICY.most * len(taken))
+    return sum(taken) >= max(policy.SWEEP_FILES, policy.SWEEP_SHARE * len(taken))
 
 
 class Use(NamedTuple):
     size: int
     probability: int = CERTAIN
     """That the command reads the file next time, going by how often it has lately."""
-
-    @property
-    def is_likely(self) -> bool:
-        return self.probability >= CERTAIN * POLICY.worth
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +75,9 @@ class Profile:
 
     def likely(self) -> Iterator[tuple[str, int]]:
         """The files that are worth loading, with their sizes."""
-        least, probabilities = CERTAIN * POLICY.worth, self.probabilities or [CERTAIN] * len(self.files)
+        probabilities = self.probabilities or [CERTAIN] * len(self.files)
         found = zip(self.files, self.sizes, probabilities, strict=True)
-        return ((path, size) for path, size, probability in found if probability >= least)
+        return ((path, size) for path, size, probability in found if probability >= policy.LIKELY)
 
     def keeping(self, allowed: Callable[[str], bool]) -> Self:
         if all(map(allowed, self.files)):
@@ -93,7 +89,7 @@ class Profile:
         return replace(moved, project=paths.renamed(self.project, old, new))
 
     def weight_at(self, now: float) -> float:
-        return self.weight * float(0.5 ** (max(0.0, now - self.seen) / POLICY.half_life))
+        return self.weight * float(0.5 ** (max(0.0, now - self.seen) / policy.WEIGHT_HALF_LIFE))
 
     def probability_at(self, now: float) -> float:
         """That it is run if it is loaded: its runs, against one miss and the loads that were in vain."""
@@ -111,7 +107,7 @@ class Profile:
     @cached_property
     def standing(self) -> float:
         """The logarithm of its weight, plus a constant. All weights fade alike, so no clock is needed."""
-        return math.log2(self.weight) + self.seen / POLICY.half_life
+        return math.log2(self.weight) + self.seen / policy.WEIGHT_HALF_LIFE
 
     @cached_property
     def home(self) -> str:

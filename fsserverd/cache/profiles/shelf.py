@@ -6,7 +6,7 @@ So a daemon that is run once on another root, or with no toolchains, loses nothi
 from collections.abc import Callable
 
 from fsserverd.base import paths
-from fsserverd.cache.policy import POLICY
+from fsserverd.cache import policy
 from fsserverd.cache.profiles.extents import Extent
 from fsserverd.cache.profiles.history import Snapshot, room_for
 from fsserverd.cache.profiles.profile import Profile
@@ -33,7 +33,7 @@ class Shelf:
             here.append(part)
             if part is not profile:
                 self._cut[profile.id] = part.files, profile
-        room = POLICY.history_entries
+        room = policy.HISTORY_ENTRIES
         for profile in sorted(away, key=lambda profile: -profile.standing):
             if room_for(profile) <= room:
                 room -= room_for(profile)
@@ -49,7 +49,7 @@ class Shelf:
         return Snapshot(tuple(here), tuple(each for each in snapshot.extents if allowed(each[0])))
 
     def added_to(self, snapshot: Snapshot) -> Snapshot:
-        """The same object for the same argument. A profile that has been learnt again is taken as it is now."""
+        """The same object for the same argument. What has been learnt again is taken as it is now."""
         if not (self._profiles or self._cut):
             return snapshot
         if self._last[0] is not snapshot:

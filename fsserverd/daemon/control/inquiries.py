@@ -7,13 +7,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from fsserverd.base import paths, ranges
-from fsserverd.base.paths import is_listing
 from fsserverd.base.promises import promise, settle
 from fsserverd.cache.load import warming
 from fsserverd.cache.load.residency import survey
-from fsserverd.cache.plan.planner import Planner
-from fsserverd.cache.plan.slots import Share
-from fsserverd.cache.profiles.names import name_of
 from fsserverd.daemon.control.server import BadMessageError, Reply
 from fsserverd.daemon.session import Current
 from fsserverd.linux import files
@@ -34,7 +30,7 @@ def explain(session: Current, path: str, is_directory: bool) -> Reply | Future[R
         return {"watched": session.setup.scope.allows(path, is_directory=is_directory)}
     entry = paths.join(path, "") if is_directory else path
     where: Known = {"watched": cache.allows(entry), "toolchain": cache.toolchains.holding(entry) or None}
-    return cache.worker.ask(lambda planner: _known_of(planner, path) | where)
+    return cache.worker.ask(lambda planner: planner.explain(path, time.time()) | where)
 
 
 def residency(session: Current, found: list[str]) -> Future[Reply]:
@@ -63,30 +59,3 @@ def _on_a_thread(work: Callable[[], Reply]) -> Future[Reply]:
     done = promise()
     threading.Thread(target=settle, args=(done, work), name="inquiry", daemon=True).start()
     return done
-
-
-def _known_of(planner: Planner, path: str) -> Known:
-    """What the cache knows of one file or directory."""
-    slots, history, now = planner.holding.slots, planner.context.history, time.time()
-    runs = history.profiles_with(path)
-    share = slots.held.get(path)
-    shares = {share for held, share in slots.held.items() if paths.within(held, path)}
-    inside = [want for each in shares for want in slots.wants(each) if paths.within(want.path, path)]
-    return {
-        "slot": share.slot if share else None,
-        "held_files": sum(not is_listing(want.path) for want in inside),
-        "held_bytes": sum(ranges.total(want.ranges) for want in inside),
-        "pinned": planner.context.pins.holds(path),
-        "no_room": not share and any(_would_hold(slots.share_of.get(run.id), path) for run in runs),
-        "history": {
-            "runs": len(runs),
-            "commands": [name_of(run) for run in runs],
-            "weight": round(sum(run.weight_at(now) for run in runs), 2),
-            "last_used": max((run.seen for run in runs), default=None),
-            "known_files": len(history.known_in(path)),
-        },
-    }
-
-
-def _would_hold(share: Share | None, path: str) -> bool:
-    return share is not None and bool(dict(zip(share.needs.files, share.needs.bytes, strict=True)).get(path))

@@ -1,0 +1,1 @@
+"""Predictors: what will this execution read next? Each gives its answer as streams."""
