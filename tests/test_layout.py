@@ -12,7 +12,7 @@ SOURCE = Path(__file__).parent.parent / "fsserverd"
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"views", "tools"},
+    {"views", "operations"},
     {"daemon", "analysis"},
     {"serving"},
     {"watch", "processes", "cache", "quantum", "log"},

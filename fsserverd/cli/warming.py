@@ -10,9 +10,9 @@ from fsserverd.cache.load.warming import Member
 from fsserverd.cli import places, print_json
 from fsserverd.config import home
 from fsserverd.errors import UsageError
+from fsserverd.operations import setfile, warm
+from fsserverd.operations.rules import Rules
 from fsserverd.records.problems import Problem
-from fsserverd.tools import setfile, warm
-from fsserverd.tools.rules import Rules
 from fsserverd.views.bar import progress_bar
 
 
@@ -65,7 +65,7 @@ class _Found(NamedTuple):
 
 
 def _learnt(rules: Rules, state: Path) -> _Found:
-    from fsserverd.tools.history import SavedHistory
+    from fsserverd.operations.history import SavedHistory
 
     known = SavedHistory(state, rules.top).working_set()
     return _Found(known, [member for member in known if not rules.is_private(member.path)])
@@ -80,7 +80,7 @@ def _from(file: str, rules: Rules) -> _Found:
 
 def _save(file: str, rules: Rules, state: Path, as_json: bool) -> None:
     from fsserverd.cli.outputs import replacing
-    from fsserverd.tools.history import SavedHistory
+    from fsserverd.operations.history import SavedHistory
 
     top, chosen, too_long = rules.top, setfile.WorkingSet([], []), 0
     for member in SavedHistory(state, top).as_it_is_now():

@@ -24,7 +24,7 @@ def command(
     Example:
       fsserverd doctor ~/src --mode pin
     """
-    from fsserverd.tools.doctor import examine
+    from fsserverd.operations.doctor import examine
     from fsserverd.views.terminal import plain, show
 
     findings = list(

@@ -22,8 +22,8 @@ def command(
       fsserverd explain .venv/lib/python3.11/site-packages/numpy --files
     """
     from fsserverd.cli import places
-    from fsserverd.tools import explain
-    from fsserverd.tools.rules import Rules
+    from fsserverd.operations import explain
+    from fsserverd.operations.rules import Rules
     from fsserverd.views import explain as view
     from fsserverd.views.terminal import show, tell
 

@@ -32,7 +32,7 @@ def command(
     """
     from fsserverd.cli.warming import nothing_known
     from fsserverd.linux import files, hangs
-    from fsserverd.tools.history import SavedHistory
+    from fsserverd.operations.history import SavedHistory
     from fsserverd.views import terminal
 
     top = hangs.real_path("/" if path is None else path)

@@ -66,8 +66,8 @@ def command(
     from fsserverd.cli import places
     from fsserverd.config import settings
     from fsserverd.config.roots import require_roots
-    from fsserverd.tools import measure
-    from fsserverd.tools.rules import Rules
+    from fsserverd.operations import measure
+    from fsserverd.operations.rules import Rules
     from fsserverd.views import terminal
 
     root, words = _root_and_command(root, words or [])

@@ -1,6 +1,6 @@
 import pytest
 
-from fsserverd.tools.measure import judge
+from fsserverd.operations.measure import judge
 
 
 @pytest.mark.parametrize(

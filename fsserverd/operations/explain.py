@@ -5,6 +5,8 @@ from pathlib import Path
 from fsserverd.base import paths
 from fsserverd.cache.load.residency import totals
 from fsserverd.daemon.control import client
+from fsserverd.operations import looking
+from fsserverd.operations.rules import Rules
 from fsserverd.records.explanation import (
     Cached,
     Explanation,
@@ -13,8 +15,6 @@ from fsserverd.records.explanation import (
     ServerDistance,
 )
 from fsserverd.records.status import Status
-from fsserverd.tools import looking
-from fsserverd.tools.rules import Rules
 from fsserverd.trees import distance
 from fsserverd.trees.paths import PathTree
 

@@ -32,7 +32,7 @@ class Rules:
 
     @cached_property
     def toolchains(self) -> Toolchains:
-        from fsserverd.tools.toolchains import of_this_machine
+        from fsserverd.operations.toolchains import of_this_machine
 
         return of_this_machine(self._chosen.toolchains, self.exclude, self._state_dir)
 

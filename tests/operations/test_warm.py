@@ -11,7 +11,7 @@ import pytest
 from fsserverd.base import ranges
 from fsserverd.cache.load.warming import Member
 from fsserverd.errors import UsageError
-from fsserverd.tools import setfile
+from fsserverd.operations import setfile
 from tests.harness import (
     COMMAND,
     KIB,

@@ -11,9 +11,9 @@ from fsserverd.config.scope import Scope
 from fsserverd.config.toolchains import Toolchains, target_of
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files, hangs, mounts, sysctl
+from fsserverd.operations import looking
+from fsserverd.operations.doctor.finding import Finding, of_problem
 from fsserverd.records.status import Status
-from fsserverd.tools import looking
-from fsserverd.tools.doctor.finding import Finding, of_problem
 from fsserverd.watch.choice import REFUSALS, open_source
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify

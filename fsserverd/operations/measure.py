@@ -20,8 +20,8 @@ from fsserverd.daemon.control import client
 from fsserverd.daemon.control.child import ChildDaemon
 from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
 from fsserverd.linux import pagecache
-from fsserverd.tools.history import SavedHistory
-from fsserverd.tools.rules import Rules
+from fsserverd.operations.history import SavedHistory
+from fsserverd.operations.rules import Rules
 
 TRAINING_RUNS = 2
 Arm = Literal["cold", "daemon", "return", "warm"]

@@ -15,11 +15,11 @@ from fsserverd.config.roots import require_roots
 from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import confinement
+from fsserverd.operations.doctor import tree
+from fsserverd.operations.doctor.finding import Finding, of_error, of_problem
+from fsserverd.operations.toolchains import of_this_machine
 from fsserverd.records.problems import Problem
 from fsserverd.records.status import Status
-from fsserverd.tools.doctor import tree
-from fsserverd.tools.doctor.finding import Finding, of_error, of_problem
-from fsserverd.tools.toolchains import of_this_machine
 
 _OF_THE_DAEMON = ("roots", "mode", "budget", "exclude")
 
