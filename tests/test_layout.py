@@ -14,7 +14,7 @@ LAYERS = [
     {"cli"},
     {"views", "operations"},
     {"daemon", "analysis"},
-    {"serving"},
+    {"driving"},
     {"watch", "processes", "cache", "quantum", "log"},
     {"config"},
     {"records"},

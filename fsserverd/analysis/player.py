@@ -7,13 +7,13 @@ from fsserverd.analysis.readers.trace import absolute
 from fsserverd.analysis.steps import Delete, Rename, Requests, Step, Steps
 from fsserverd.base import paths
 from fsserverd.config.settings import MAX_K, Settings
+from fsserverd.driving.driver import Driver, Recorder
+from fsserverd.driving.trees import make_tree, renewed
 from fsserverd.errors import UsageError
 from fsserverd.kserver.engine import KServer, Served, restore, snapshot
 from fsserverd.kserver.placement import Placement
 from fsserverd.log.events import LoggedSettings
 from fsserverd.log.writer import EventLog
-from fsserverd.serving.driver import Driver, Recorder
-from fsserverd.serving.trees import make_tree, renewed
 from fsserverd.trees import check_path
 
 PROGRESS_EVERY = 2048

@@ -30,11 +30,11 @@ from fsserverd.daemon.state import forgetting
 from fsserverd.daemon.state.merging import merged
 from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.view import Losses
+from fsserverd.driving.trees import make_tree
 from fsserverd.errors import FsserverdError, MissingRootError, UsageError
 from fsserverd.linux import files, hangs
 from fsserverd.records.problems import Problem
 from fsserverd.records.status import Status
-from fsserverd.serving.trees import make_tree
 from fsserverd.trees import Tree
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.choice import open_source

@@ -9,7 +9,7 @@ from fsserverd.daemon.carrying import carry_over
 from fsserverd.daemon.setup import Setup
 from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.view import EngineView, SessionView, Stage
-from fsserverd.serving.trees import work_of
+from fsserverd.driving.trees import work_of
 from fsserverd.watch.batch import Batch, ScanProgress
 
 

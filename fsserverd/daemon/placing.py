@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 
 from fsserverd.base import paths
 from fsserverd.daemon.view import EngineView
+from fsserverd.driving.driver import Recorder
+from fsserverd.driving.trees import OfInodes
 from fsserverd.errors import Interrupted, TooDeepError
 from fsserverd.linux import files
 from fsserverd.records.status import RecentMove
-from fsserverd.serving.driver import Recorder
-from fsserverd.serving.trees import OfInodes
 from fsserverd.watch.batch import Added, Batch, Renamed
 
 PUBLISH_EVERY = 0.05

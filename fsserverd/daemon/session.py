@@ -17,9 +17,9 @@ from fsserverd.daemon.placing import Placer
 from fsserverd.daemon.report.reporter import Reporter
 from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.view import Stage
+from fsserverd.driving.driver import Recorder
+from fsserverd.driving.trees import renewed
 from fsserverd.kserver.engine import restore, snapshot
-from fsserverd.serving.driver import Recorder
-from fsserverd.serving.trees import renewed
 from fsserverd.watch.batch import Added, Batch
 from fsserverd.watch.scan import Work
 from fsserverd.watch.watcher import Watcher

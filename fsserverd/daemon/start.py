@@ -21,8 +21,8 @@ from fsserverd.daemon.service import installed
 from fsserverd.daemon.setup import Setup
 from fsserverd.daemon.state import statedir
 from fsserverd.daemon.state.store import Store
+from fsserverd.driving.trees import make_tree
 from fsserverd.linux import memory
-from fsserverd.serving.trees import make_tree
 
 PATIENCE = 3.0
 """The most seconds for which the rest of the start is put off."""

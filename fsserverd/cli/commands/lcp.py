@@ -33,7 +33,7 @@ def command(
       fsserverd lcp /usr/lib/python3/os.py /usr/lib/perl5/strict.pm --lca quantum --draw
     """
     from fsserverd.config import settings
-    from fsserverd.serving.trees import Simulated, make_tree, work_of
+    from fsserverd.driving.trees import Simulated, make_tree, work_of
     from fsserverd.trees.paths import classical_reads
     from fsserverd.views.status import quantum_work
 

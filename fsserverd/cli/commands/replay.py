@@ -37,8 +37,8 @@ def command(
     from fsserverd.analysis.readers.trace import Trace
     from fsserverd.analysis.steps import Steps
     from fsserverd.config import settings
+    from fsserverd.driving.trees import work_of
     from fsserverd.log.writer import EventLog, StreamSink
-    from fsserverd.serving.trees import work_of
     from fsserverd.views import terminal
     from fsserverd.views.status import quantum_work
 

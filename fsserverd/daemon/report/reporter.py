@@ -10,9 +10,9 @@ from fsserverd.config.settings import Settings
 from fsserverd.daemon.report.alerts import Alerts
 from fsserverd.daemon.report.console import Console
 from fsserverd.daemon.report.logfile import LogFile
+from fsserverd.driving.driver import Recorder
 from fsserverd.log.events import AccountEvent, Event
 from fsserverd.log.writer import EventLog
-from fsserverd.serving.driver import Recorder
 
 SELDOM = 60.0
 _COUNTS_OF_OPENS = {"accesses", "hits", "hit_share", "hits_by_budget", "held_bytes"}

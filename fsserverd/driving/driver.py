@@ -4,11 +4,11 @@ Both reach it through a `Recorder` when there is a log. So a log holds every cha
 and replaying it reproduces them.
 """
 
+from fsserverd.driving.trees import Simulated, work_of
 from fsserverd.kserver.engine import KServer, Served, snapshot
 from fsserverd.log.events import Event, LoggedSettings, moves_as_json
 from fsserverd.log.writer import EventLog
 from fsserverd.records.status import WithQuantum
-from fsserverd.serving.trees import Simulated, work_of
 
 
 class Driver:
