@@ -13,7 +13,7 @@ from benchmarks import pages
 from fsserverd.cli.app import COMMANDS
 from fsserverd.config.home import PERSONAL
 from fsserverd.config.scope import SECRETS
-from fsserverd.records.problems import Kind
+from fsserverd.schema.problems import Kind
 from tests.harness import COMMAND, read, run, spawn, until
 
 TOP = Path(__file__).parent.parent

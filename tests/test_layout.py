@@ -17,7 +17,7 @@ LAYERS = [
     {"driving"},
     {"watch", "processes", "cache", "quantum", "log"},
     {"config"},
-    {"records"},
+    {"schema"},
     {"kserver"},
     {"trees", "linux"},
     {"base"},

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from fsserverd.analysis.steps import Steps
 from fsserverd.cache.accounts.benefit import Benefit, Command
-from fsserverd.records.benefit import BenefitFields
+from fsserverd.schema.benefit import BenefitFields
 
 
 def joined(reports: Iterable[Command]) -> list[Command]:

@@ -18,7 +18,7 @@ from fsserverd.cache.profiles.history import History, Snapshot
 from fsserverd.cache.profiles.profile import Profile
 from fsserverd.kserver.engine import KServer
 from fsserverd.kserver.policies import PolicyName
-from fsserverd.records.sightings import Look, Sighting
+from fsserverd.schema.sightings import Look, Sighting
 
 STAND_INS = 16
 LAST_NODES, LEADING_UP, MAX_COMMANDS = 64, 5, 60

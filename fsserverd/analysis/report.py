@@ -13,7 +13,7 @@ from fsserverd.analysis.readers.records import SkippedFields
 from fsserverd.analysis.rehearsal import Bursts
 from fsserverd.analysis.steps import Requests, Steps
 from fsserverd.kserver.optimum import Bounds, Progress
-from fsserverd.records.benefit import BenefitFields
+from fsserverd.schema.benefit import BenefitFields
 
 BATCH = 512
 

@@ -2,7 +2,7 @@
 
 from fsserverd.analysis.report import Report
 from fsserverd.base.text import counted, format_size
-from fsserverd.records.words import COST_UNIT, spelt
+from fsserverd.schema.words import COST_UNIT, spelt
 
 READY_CAPTION = "What was ready before each cold command began, replayed with other settings"
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from fsserverd.cache.accounts.benefit import Benefit
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.profiles.history import Snapshot
-from fsserverd.records.problems import Problems
-from fsserverd.records.sightings import Urgency
-from fsserverd.records.status import CacheFigures
+from fsserverd.schema.problems import Problems
+from fsserverd.schema.sightings import Urgency
+from fsserverd.schema.status import CacheFigures
 
 
 class Activity(NamedTuple):

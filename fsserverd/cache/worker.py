@@ -22,8 +22,8 @@ from fsserverd.cache.thrift import Thrift
 from fsserverd.linux import hangs
 from fsserverd.linux.disks import Disks
 from fsserverd.linux.memory import CacheFalls
-from fsserverd.records.problems import Problems
-from fsserverd.records.sightings import Look, Urgency
+from fsserverd.schema.problems import Problems
+from fsserverd.schema.sightings import Look, Urgency
 
 T = TypeVar("T")
 

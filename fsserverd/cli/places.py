@@ -5,7 +5,7 @@ import stat
 from fsserverd.base import paths
 from fsserverd.errors import UsageError
 from fsserverd.linux import files, hangs
-from fsserverd.records.problems import Problem
+from fsserverd.schema.problems import Problem
 
 
 def existing(path: str, *, must_be_a_directory: bool = False) -> tuple[str, bool]:

@@ -12,7 +12,7 @@ from fsserverd.config import home
 from fsserverd.errors import UsageError
 from fsserverd.operations import setfile, warm
 from fsserverd.operations.rules import Rules
-from fsserverd.records.problems import Problem
+from fsserverd.schema.problems import Problem
 from fsserverd.views.bar import progress_bar
 
 

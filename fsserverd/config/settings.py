@@ -20,7 +20,7 @@ from fsserverd.config.toolchains import AUTOMATIC
 from fsserverd.errors import BadValueError, UsageError
 from fsserverd.kserver.policies import PolicyName
 from fsserverd.linux import memory
-from fsserverd.records.status import SettingValue
+from fsserverd.schema.status import SettingValue
 
 MAX_K = 4096
 

@@ -20,8 +20,8 @@ from fsserverd.linux import hangs
 from fsserverd.processes.census import Census
 from fsserverd.processes.describing import Describer
 from fsserverd.processes.observer import Observer
-from fsserverd.records.problems import Problem, Problems
-from fsserverd.records.sightings import Look
+from fsserverd.schema.problems import Problem, Problems
+from fsserverd.schema.sightings import Look
 from fsserverd.watch.batch import Added, Batch, Removed, Renamed
 from fsserverd.watch.coverage import RootsWatches
 from fsserverd.watch.toolchains import ToolchainWatcher

@@ -33,8 +33,8 @@ from fsserverd.daemon.view import Losses
 from fsserverd.driving.trees import make_tree
 from fsserverd.errors import FsserverdError, MissingRootError, UsageError
 from fsserverd.linux import files, hangs
-from fsserverd.records.problems import Problem
-from fsserverd.records.status import Status
+from fsserverd.schema.problems import Problem
+from fsserverd.schema.status import Status
 from fsserverd.trees import Tree
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.choice import open_source

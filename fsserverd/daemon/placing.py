@@ -11,7 +11,7 @@ from fsserverd.driving.driver import Recorder
 from fsserverd.driving.trees import OfInodes
 from fsserverd.errors import Interrupted, TooDeepError
 from fsserverd.linux import files
-from fsserverd.records.status import RecentMove
+from fsserverd.schema.status import RecentMove
 from fsserverd.watch.batch import Added, Batch, Renamed
 
 PUBLISH_EVERY = 0.05

@@ -3,7 +3,7 @@
 import time
 
 from fsserverd.daemon.session import Current, Session
-from fsserverd.records.problems import Problem
+from fsserverd.schema.problems import Problem
 
 STALLED = 10.0
 

@@ -3,7 +3,7 @@
 import enum
 from typing import NamedTuple
 
-from fsserverd.records.status import RecentMove, WithQuantum
+from fsserverd.schema.status import RecentMove, WithQuantum
 from fsserverd.watch.batch import ScanProgress
 
 

@@ -8,7 +8,7 @@ from fsserverd.driving.trees import Simulated, work_of
 from fsserverd.kserver.engine import KServer, Served, snapshot
 from fsserverd.log.events import Event, LoggedSettings, moves_as_json
 from fsserverd.log.writer import EventLog
-from fsserverd.records.status import WithQuantum
+from fsserverd.schema.status import WithQuantum
 
 
 class Driver:

@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from fsserverd.base.paths import Identity
 from fsserverd.config.settings import Settings
-from fsserverd.records.status import QuantumWork, WithQuantum
+from fsserverd.schema.status import QuantumWork, WithQuantum
 from fsserverd.trees import Tree
 from fsserverd.trees.paths import PathTree
 

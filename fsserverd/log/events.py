@@ -8,9 +8,9 @@ from typing import Literal, NotRequired, TypedDict
 
 from fsserverd.kserver.engine import Move
 from fsserverd.kserver.placement import PlacementFields
-from fsserverd.records.benefit import CommandFields
-from fsserverd.records.problems import Kind
-from fsserverd.records.status import CacheFigures, WithQuantum
+from fsserverd.schema.benefit import CommandFields
+from fsserverd.schema.problems import Kind
+from fsserverd.schema.status import CacheFigures, WithQuantum
 
 LOG_VERSION = 1
 

@@ -7,14 +7,14 @@ from fsserverd.cache.load.residency import totals
 from fsserverd.daemon.control import client
 from fsserverd.operations import looking
 from fsserverd.operations.rules import Rules
-from fsserverd.records.explanation import (
+from fsserverd.schema.explanation import (
     Cached,
     Explanation,
     Known,
     PageCacheTotals,
     ServerDistance,
 )
-from fsserverd.records.status import Status
+from fsserverd.schema.status import Status
 from fsserverd.trees import distance
 from fsserverd.trees.paths import PathTree
 

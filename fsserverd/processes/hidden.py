@@ -13,7 +13,7 @@ from collections.abc import Collection
 
 from fsserverd.linux import proc
 from fsserverd.processes.words import SHELLS
-from fsserverd.records.problems import PASSING, Problem
+from fsserverd.schema.problems import PASSING, Problem
 
 _CAP_WAKE_ALARM = 35
 _SETTLED = 0.05

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 
 from fsserverd.processes.census import Census, Running
 from fsserverd.processes.usage import UsedFiles
-from fsserverd.records.sightings import Look, Sighting
+from fsserverd.schema.sightings import Look, Sighting
 
 SOONEST, AT_WORK, AT_REST = 0.01, 0.05, 0.25
 """Seconds between looks: after an open, while a command is running, and otherwise."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from fsserverd.quantum.lcp import QuantumLcp, Search, check_depth
 from fsserverd.quantum.simulator import Simulator
-from fsserverd.records.status import QuantumWork
+from fsserverd.schema.status import QuantumWork
 from fsserverd.trees.carried import CarriedLcas
 from fsserverd.trees.paths import Names, PathTree, StringPaths, classical_reads
 

@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from fsserverd.analysis import wording
 from fsserverd.analysis.report import Report
 from fsserverd.base.text import format_share, format_size
-from fsserverd.records.words import spelt
+from fsserverd.schema.words import spelt
 from fsserverd.views import benefit
 from fsserverd.views.terminal import plain, relative, table
 

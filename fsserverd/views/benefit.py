@@ -2,8 +2,8 @@
 
 from rich.console import RenderableType
 
-from fsserverd.records import words
-from fsserverd.records.benefit import BenefitFields
+from fsserverd.schema import words
+from fsserverd.schema.benefit import BenefitFields
 from fsserverd.views.terminal import plain, table
 
 

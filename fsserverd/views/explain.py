@@ -3,7 +3,7 @@
 from rich.console import RenderableType
 
 from fsserverd.base.text import counted, format_date, format_share, format_size
-from fsserverd.records.explanation import (
+from fsserverd.schema.explanation import (
     Cached,
     CachedFile,
     Explanation,

@@ -4,9 +4,9 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from fsserverd.base.text import counted, format_size
-from fsserverd.records.benefit import BenefitFields
-from fsserverd.records.status import CacheFigures, QuantumWork, Status
-from fsserverd.records.words import COST_UNIT, spelt
+from fsserverd.schema.benefit import BenefitFields
+from fsserverd.schema.status import CacheFigures, QuantumWork, Status
+from fsserverd.schema.words import COST_UNIT, spelt
 from fsserverd.views import benefit
 from fsserverd.views.terminal import plain, relative, table
 

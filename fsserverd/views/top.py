@@ -10,8 +10,8 @@ from rich.text import Text
 
 from fsserverd.base import paths
 from fsserverd.base.text import counted, format_seconds, format_size, printable
-from fsserverd.records import words
-from fsserverd.records.status import ServerFields, Status
+from fsserverd.schema import words
+from fsserverd.schema.status import ServerFields, Status
 from fsserverd.views import status as status_view
 from fsserverd.views.terminal import plain, relative
 

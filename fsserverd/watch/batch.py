@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fsserverd.records.problems import Problems
+from fsserverd.schema.problems import Problems
 
 
 class Added(NamedTuple):

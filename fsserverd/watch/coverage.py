@@ -18,7 +18,7 @@ from fsserverd.base import paths
 from fsserverd.config.toolchains import OF_THE_SYSTEM, Toolchains
 from fsserverd.linux import files, sysctl, threads
 from fsserverd.linux.disks import read_by_this_thread
-from fsserverd.records.status import ToolchainFields
+from fsserverd.schema.status import ToolchainFields
 from fsserverd.watch.choice import Choice, why
 from fsserverd.watch.directory import Directory
 from fsserverd.watch.disk import Disk

@@ -16,7 +16,7 @@ from fsserverd.config.projects import MARKERS
 from fsserverd.config.scope import Scope
 from fsserverd.linux import mounts
 from fsserverd.linux.disks import read_by_this_thread
-from fsserverd.records.sightings import Urgency
+from fsserverd.schema.sightings import Urgency
 from fsserverd.watch import problems
 from fsserverd.watch.batch import Batch, Change
 from fsserverd.watch.mirror import Mirror

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 
 from fsserverd.linux.disks import Disks
-from fsserverd.records.sightings import Urgency
+from fsserverd.schema.sightings import Urgency
 from fsserverd.watch.tree import SLICE
 
 PAUSES = {Urgency.HIGH: 0.001, Urgency.USUAL: 0.008, Urgency.LOW: 0.04, Urgency.NONE: 0.15}

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from fsserverd.config.scope import Scope
 from fsserverd.linux import hangs, mounts, sysctl
-from fsserverd.records.problems import Problem, Problems
+from fsserverd.schema.problems import Problem, Problems
 from fsserverd.watch import choice
 from fsserverd.watch.source import Source
 

@@ -18,8 +18,8 @@ from fsserverd.config.settings import Settings
 from fsserverd.config.toolchains import Toolchains, target_of
 from fsserverd.errors import FsserverdError
 from fsserverd.linux.wake import Wake
-from fsserverd.records.sightings import Urgency
-from fsserverd.records.status import ToolchainFields
+from fsserverd.schema.sightings import Urgency
+from fsserverd.schema.status import ToolchainFields
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.choice import Choice, open_source
 from fsserverd.watch.coverage import Coverage, RootsWatches

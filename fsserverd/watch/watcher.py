@@ -7,7 +7,7 @@ from watchdog.events import FileSystemEvent, FileSystemEventHandler
 from watchdog.observers.api import BaseObserver
 
 from fsserverd.config.scope import Scope
-from fsserverd.records.sightings import Urgency
+from fsserverd.schema.sightings import Urgency
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.emitter import BatchEmitter, BatchEvent
 from fsserverd.watch.own import OwnOpens

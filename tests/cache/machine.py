@@ -15,7 +15,7 @@ from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.profiles.extents import Extent
 from fsserverd.cache.profiles.history import History, Snapshot
-from fsserverd.records.sightings import Look, Sighting
+from fsserverd.schema.sightings import Look, Sighting
 
 MIB = 1 << 20
 TOP = "/top"

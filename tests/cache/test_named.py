@@ -4,7 +4,7 @@ import pytest
 
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache import policy
-from fsserverd.records.sightings import Look
+from fsserverd.schema.sightings import Look
 from tests.cache.machine import MIB, TOP, Machine, pages_of
 
 

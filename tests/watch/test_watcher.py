@@ -11,7 +11,7 @@ from fsserverd.base import paths
 from fsserverd.cache.load.loader import Loader
 from fsserverd.config.scope import Scope
 from fsserverd.linux import files, mounts
-from fsserverd.records.sightings import Urgency
+from fsserverd.schema.sightings import Urgency
 from fsserverd.watch import fanotify, pace
 from fsserverd.watch.choice import open_source
 from fsserverd.watch.directory import Directory

@@ -17,8 +17,8 @@ from fsserverd.analysis.ledger import Frame, Ledger
 from fsserverd.analysis.report import Report
 from fsserverd.base import paths
 from fsserverd.base.text import format_size, printable
-from fsserverd.records import words
-from fsserverd.records.benefit import BenefitFields
+from fsserverd.schema import words
+from fsserverd.schema.benefit import BenefitFields
 
 MAX_ROWS = 60
 ForTheScript = dict[str, object]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fsserverd.records.benefit import BenefitFields, CommandFields, GainFields
+from fsserverd.schema.benefit import BenefitFields, CommandFields, GainFields
 
 MAX_RECENT = 10
 

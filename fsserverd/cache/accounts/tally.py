@@ -14,7 +14,7 @@ from fsserverd.base import ranges
 from fsserverd.base.paths import Identity, is_listing
 from fsserverd.cache.accounts.benefit import Benefit, Command, Gain
 from fsserverd.cache.jobs import Fetched
-from fsserverd.records.status import LoadFigures
+from fsserverd.schema.status import LoadFigures
 
 WAITED = 0.65
 """That share. The `machine` benchmark chose it, so that the estimate errs a little low in total."""

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 
 from fsserverd.base.text import counted
-from fsserverd.records.problems import PASSING, Problem
+from fsserverd.schema.problems import PASSING, Problem
 
 _ORDINARY = {
     *(errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ESTALE, errno.ENAMETOOLONG),

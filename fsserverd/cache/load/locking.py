@@ -12,7 +12,7 @@ from fsserverd.cache.jobs import Fetched, Pin, Pinned, Want
 from fsserverd.cache.load.failures import LeftAloneError
 from fsserverd.cache.load.loader import Loader, OpenFile, fetch
 from fsserverd.linux import confinement, hangs, pagecache, sysctl
-from fsserverd.records.problems import Problem
+from fsserverd.schema.problems import Problem
 
 MAPPINGS_KEPT_FREE = 8192
 """Safety cap: Python needs mappings too, and cannot survive running out."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fsserverd.base.text import format_size
 from fsserverd.linux import memory
-from fsserverd.records.problems import Problem
+from fsserverd.schema.problems import Problem
 
 # Safety caps on what is taken from a machine that is short of memory or of power.
 SHARE_OF_FREE = 4

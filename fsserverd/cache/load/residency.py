@@ -8,7 +8,7 @@ from fsserverd.base.ranges import whole_pages
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.lookups import look_up
 from fsserverd.linux import hangs, pagecache
-from fsserverd.records.explanation import (
+from fsserverd.schema.explanation import (
     PageCacheTotals,
 )
 

@@ -23,7 +23,7 @@ from fsserverd.base.ranges import Ranges
 from fsserverd.cache import policy
 from fsserverd.cache.plan.projects import Projects
 from fsserverd.cache.profiles.history import History
-from fsserverd.records.sightings import Look, Sighting
+from fsserverd.schema.sightings import Look, Sighting
 
 MAX_RECENT_OPENS = 4096
 

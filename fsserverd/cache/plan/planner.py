@@ -26,8 +26,8 @@ from fsserverd.cache.plan.warmth import Key
 from fsserverd.cache.plan.wish import ALL_SLOTS
 from fsserverd.cache.profiles.profile import Profile
 from fsserverd.cache.view import Activity, CacheView
-from fsserverd.records.explanation import Known
-from fsserverd.records.sightings import Look
+from fsserverd.schema.explanation import Known
+from fsserverd.schema.sightings import Look
 
 
 class Planner:

@@ -8,7 +8,7 @@ from fsserverd.cache.plan.room import Room
 from fsserverd.cache.plan.slots import Allocation, Slots
 from fsserverd.cache.profiles.names import name_of
 from fsserverd.cache.view import CacheView, figures
-from fsserverd.records.explanation import Known
+from fsserverd.schema.explanation import Known
 
 
 def view(

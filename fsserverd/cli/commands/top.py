@@ -17,7 +17,7 @@ from fsserverd.cli import options as o
 from fsserverd.config.locations import find_state_dir
 from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError
-from fsserverd.records.status import Status
+from fsserverd.schema.status import Status
 
 
 def command(

@@ -12,7 +12,7 @@ from typing import Any, Self
 from fsserverd.daemon.control import client
 from fsserverd.errors import FsserverdError, NoDaemonError
 from fsserverd.linux import libc
-from fsserverd.records.status import Status
+from fsserverd.schema.status import Status
 
 _PR_SET_PDEATHSIG = 1
 _prctl = libc.function("prctl", libc.INT, libc.LONG)

@@ -15,7 +15,7 @@ from fsserverd import __version__
 from fsserverd.daemon.service.installed import UPGRADED
 from fsserverd.daemon.state.statedir import holder, socket_address
 from fsserverd.errors import FsserverdError, NoDaemonError
-from fsserverd.records.status import Status
+from fsserverd.schema.status import Status
 
 QUICK, PATIENT = 5.0, 30.0
 _TIMEOUTS = {"status": QUICK, **dict.fromkeys(("forget", "warm", "residency", "listings"), 20 * PATIENT)}

@@ -13,7 +13,7 @@ from fsserverd.cache.load.residency import survey
 from fsserverd.daemon.control.server import BadMessageError, Reply
 from fsserverd.daemon.session import Current
 from fsserverd.linux import files
-from fsserverd.records.explanation import (
+from fsserverd.schema.explanation import (
     Known,
 )
 

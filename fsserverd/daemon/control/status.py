@@ -8,8 +8,8 @@ from fsserverd.cache.load.locking import memlock_limit
 from fsserverd.daemon.session import Current
 from fsserverd.daemon.view import Losses, Stage
 from fsserverd.log.events import AccountEvent
-from fsserverd.records.problems import Problem
-from fsserverd.records.status import ScanFields, Status
+from fsserverd.schema.problems import Problem
+from fsserverd.schema.status import ScanFields, Status
 from fsserverd.watch.batch import ScanProgress
 
 

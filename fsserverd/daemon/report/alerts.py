@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from fsserverd.log.events import ProblemEvent
-from fsserverd.records.problems import PASSING, Problem, Problems
+from fsserverd.schema.problems import PASSING, Problem, Problems
 
 
 class Alerts:

@@ -13,7 +13,7 @@ from structlog.typing import EventDict
 from fsserverd.base.text import format_seconds, printable
 from fsserverd.linux import journald
 from fsserverd.log.events import Event
-from fsserverd.records.words import spelt
+from fsserverd.schema.words import spelt
 
 MAX_QUEUED = 10_000
 MOVES_PER_SECOND = 20

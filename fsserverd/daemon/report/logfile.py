@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from fsserverd.config.locations import LOG_NAME
-from fsserverd.records.problems import Problem
+from fsserverd.schema.problems import Problem
 
 FILES = 4
 """`events.jsonl`, then `.1` to `.3`, oldest last."""

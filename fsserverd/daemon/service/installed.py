@@ -2,7 +2,7 @@
 
 import os
 
-from fsserverd.records.problems import Problem
+from fsserverd.schema.problems import Problem
 
 UPGRADED = Problem(
     "fsserverd has been upgraded",

@@ -18,7 +18,7 @@ from fsserverd.daemon.state.journal import Journal
 from fsserverd.daemon.state.rows import STATE_VERSION, Difference, Saved
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files
-from fsserverd.records.problems import Problem
+from fsserverd.schema.problems import Problem
 
 FILE_NAME = "state.db"
 JOURNAL_NAME = "state.changes.gz"

@@ -18,8 +18,8 @@ from fsserverd.linux import confinement
 from fsserverd.operations.doctor import tree
 from fsserverd.operations.doctor.finding import Finding, of_error, of_problem
 from fsserverd.operations.toolchains import of_this_machine
-from fsserverd.records.problems import Problem
-from fsserverd.records.status import Status
+from fsserverd.schema.problems import Problem
+from fsserverd.schema.status import Status
 
 _OF_THE_DAEMON = ("roots", "mode", "budget", "exclude")
 

@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 from fsserverd.errors import FsserverdError, NoDaemonError
-from fsserverd.records.problems import Kind, Problem
+from fsserverd.schema.problems import Kind, Problem
 
 _NO_FAULT: set[Kind] = {"on battery", "network file system", "cannot pin on a network file system"}
 

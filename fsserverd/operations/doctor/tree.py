@@ -13,7 +13,7 @@ from fsserverd.errors import FsserverdError
 from fsserverd.linux import files, hangs, mounts, sysctl
 from fsserverd.operations import looking
 from fsserverd.operations.doctor.finding import Finding, of_problem
-from fsserverd.records.status import Status
+from fsserverd.schema.status import Status
 from fsserverd.watch.choice import REFUSALS, open_source
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable
 
 from fsserverd.base.text import counted, format_date, format_seconds, format_size
-from fsserverd.records.benefit import BenefitFields, CommandFields
+from fsserverd.schema.benefit import BenefitFields, CommandFields
 
 COST_UNIT = "steps between directories"
 _SPELT = {

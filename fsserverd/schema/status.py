@@ -6,8 +6,8 @@ The daemon that answers may be older than the command that asks. What release 0.
 from collections.abc import Mapping, Sequence
 from typing import Literal, NotRequired, TypedDict
 
-from fsserverd.records.benefit import BenefitFields
-from fsserverd.records.problems import ProblemFields
+from fsserverd.schema.benefit import BenefitFields
+from fsserverd.schema.problems import ProblemFields
 
 SettingValue = str | float | list[str] | None
 
