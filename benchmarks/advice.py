@@ -14,7 +14,7 @@ import subprocess
 from benchmarks.common import publish, scratch
 from benchmarks.day import under_a_running_daemon
 from benchmarks.projects import PROGRAM, Projects, parser
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 
 STARTS = {"a middling budget": (8, 256 << 20), "too small a budget": (8, 16 << 20)}
 ARMS = ("reclaimed", "return")

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 from fsserverd import __version__
-from fsserverd.daemon.control.child import ChildDaemon
+from fsserverd.control.child import ChildDaemon
 
 HERE = Path(__file__).parent
 RESULTS = HERE / "results"

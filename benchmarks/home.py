@@ -18,7 +18,7 @@ from pathlib import Path
 from benchmarks.common import HERE, memory_mb, publish, scratch
 from benchmarks.events import make_tree
 from benchmarks.projects import QUIET, drop_caches
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.errors import NoDaemonError
 from fsserverd.linux import sysctl
 

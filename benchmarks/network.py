@@ -23,7 +23,7 @@ from statistics import median
 
 from benchmarks.common import publish, scratch
 from benchmarks.projects import TIME_TO_TYPE, paused
-from fsserverd.daemon.control.child import ChildDaemon
+from fsserverd.control.child import ChildDaemon
 from tests.guest import nfs
 
 MODULES, ROUND_TRIP_MS, VERSION, ROUNDS, USER = 500, 4, "4.2", 3, 1000

@@ -13,7 +13,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.common import scratch
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.errors import NoDaemonError
 
 _ESLINT = (

@@ -21,7 +21,7 @@ import time
 from statistics import median
 
 from benchmarks.common import daemon, memory_mb, publish, scratch
-from fsserverd.daemon.state.store import Store
+from fsserverd.state.store import Store
 
 ARMS = {
     "fanotify": ("--source", "fanotify"),

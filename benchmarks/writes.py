@@ -17,7 +17,7 @@ from pathlib import Path
 
 from benchmarks.common import install_release, publish, scratch
 from benchmarks.projects import PROGRAM, QUIET, is_running
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 
 DIRECTORIES, FILES_EACH = 20, 10
 WORKLOADS = {

@@ -20,7 +20,7 @@ from pathlib import Path
 import pytest
 
 from fsserverd.cache import policy
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.errors import NoDaemonError
 from fsserverd.linux import files
 from fsserverd.watch.fanotify import Fanotify

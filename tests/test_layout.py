@@ -14,7 +14,8 @@ LAYERS = [
     {"cli"},
     {"views", "operations"},
     {"daemon", "analysis"},
-    {"driving"},
+    {"driving", "control"},
+    {"state", "service"},
     {"watch", "processes", "cache", "quantum", "log"},
     {"config"},
     {"schema"},
@@ -35,7 +36,7 @@ INSIDE = {
         {"profiles"},
         {"policy"},
     ],
-    "daemon": [{"control"}, {"report"}, {"service", "state"}],
+    "daemon": [{"control"}, {"report"}],
 }
 """Each may import only those that come after it."""
 

@@ -90,7 +90,7 @@ def _without_typer(arguments: list[str]) -> bool:
     state_dir = functools.partial(find_state_dir, given.get("--state-dir"), given.get("--config"))
     match arguments[:1] + words:
         case ["status"] if "--json" in given and "--from" not in given:
-            from fsserverd.daemon.control import client
+            from fsserverd.control import client
 
             print_json(client.status(state_dir()))
         case ["warm", path] if "--from" in given:

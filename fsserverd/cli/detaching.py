@@ -8,7 +8,7 @@ from typing import Any
 
 from fsserverd.base.text import printable
 from fsserverd.config import settings
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.errors import NoDaemonError
 from fsserverd.linux import descriptors
 

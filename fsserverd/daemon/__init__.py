@@ -1,1 +1,1 @@
-"""The running daemon: its loop, control socket, saved state, log file and service manager."""
+"""The running daemon: its loop, its end of the control socket, and what it reports."""

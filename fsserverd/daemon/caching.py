@@ -15,13 +15,13 @@ from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.worker import CacheWorker, Update
 from fsserverd.config.toolchains import Toolchains
 from fsserverd.daemon.setup import Setup
-from fsserverd.daemon.state.rows import Saved
 from fsserverd.linux import hangs
 from fsserverd.processes.census import Census
 from fsserverd.processes.describing import Describer
 from fsserverd.processes.observer import Observer
 from fsserverd.schema.problems import Problem, Problems
 from fsserverd.schema.sightings import Look
+from fsserverd.state.rows import Saved
 from fsserverd.watch.batch import Added, Batch, Removed, Renamed
 from fsserverd.watch.coverage import RootsWatches
 from fsserverd.watch.toolchains import ToolchainWatcher

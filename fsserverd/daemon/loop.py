@@ -21,20 +21,20 @@ from fsserverd.daemon.control.pausing import Pausing
 from fsserverd.daemon.control.server import BadMessageError, ControlServer, Reply
 from fsserverd.daemon.opening import Opening
 from fsserverd.daemon.report.reporter import Reporter
-from fsserverd.daemon.service import installed
-from fsserverd.daemon.service.notify import Notifier
 from fsserverd.daemon.session import Current, Session
 from fsserverd.daemon.setup import Setup
 from fsserverd.daemon.start import Beginning
-from fsserverd.daemon.state import forgetting
-from fsserverd.daemon.state.merging import merged
-from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.view import Losses
 from fsserverd.driving.trees import make_tree
 from fsserverd.errors import FsserverdError, MissingRootError, UsageError
 from fsserverd.linux import files, hangs
 from fsserverd.schema.problems import Problem
 from fsserverd.schema.status import Status
+from fsserverd.service import installed
+from fsserverd.service.notify import Notifier
+from fsserverd.state import forgetting
+from fsserverd.state.merging import merged
+from fsserverd.state.rows import Saved
 from fsserverd.trees import Tree
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.choice import open_source

@@ -7,9 +7,9 @@ from fsserverd.cache.view import CacheView
 from fsserverd.daemon.caching import Caching
 from fsserverd.daemon.carrying import carry_over
 from fsserverd.daemon.setup import Setup
-from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.view import EngineView, SessionView, Stage
 from fsserverd.driving.trees import work_of
+from fsserverd.state.rows import Saved
 from fsserverd.watch.batch import Batch, ScanProgress
 
 

@@ -15,11 +15,11 @@ from fsserverd.daemon.inbox import Inbox
 from fsserverd.daemon.opening import Opening
 from fsserverd.daemon.placing import Placer
 from fsserverd.daemon.report.reporter import Reporter
-from fsserverd.daemon.state.rows import Saved
 from fsserverd.daemon.view import Stage
 from fsserverd.driving.driver import Recorder
 from fsserverd.driving.trees import renewed
 from fsserverd.kserver.engine import restore, snapshot
+from fsserverd.state.rows import Saved
 from fsserverd.watch.batch import Added, Batch
 from fsserverd.watch.scan import Work
 from fsserverd.watch.watcher import Watcher

@@ -17,12 +17,12 @@ from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.config.settings import Settings
 from fsserverd.daemon.inbox import Inbox
 from fsserverd.daemon.opening import Opening
-from fsserverd.daemon.service import installed
 from fsserverd.daemon.setup import Setup
-from fsserverd.daemon.state import statedir
-from fsserverd.daemon.state.store import Store
 from fsserverd.driving.trees import make_tree
 from fsserverd.linux import memory
+from fsserverd.service import installed
+from fsserverd.state import statedir
+from fsserverd.state.store import Store
 
 PATIENCE = 3.0
 """The most seconds for which the rest of the start is put off."""

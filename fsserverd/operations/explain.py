@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fsserverd.base import paths
 from fsserverd.cache.load.residency import totals
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.operations import looking
 from fsserverd.operations.rules import Rules
 from fsserverd.schema.explanation import (

@@ -12,7 +12,7 @@ from fsserverd.cache.load.warming import Member
 from fsserverd.cache.profiles.extents import Extents
 from fsserverd.cache.profiles.names import directory_of, name_of
 from fsserverd.cache.profiles.profile import Profile
-from fsserverd.daemon.state.store import Store
+from fsserverd.state.store import Store
 
 
 class RunFields(TypedDict):

@@ -10,10 +10,10 @@ from typing import Any
 
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.residency import Resident, survey
-from fsserverd.daemon.control import client
-from fsserverd.daemon.service.installed import UPGRADED
+from fsserverd.control import client
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files
+from fsserverd.service.installed import UPGRADED
 
 MESSAGE_CHARACTERS = 16_000
 

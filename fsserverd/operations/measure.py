@@ -16,8 +16,8 @@ from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
 from fsserverd.cache import policy
 from fsserverd.cache.load.loader import Loader
-from fsserverd.daemon.control import client
-from fsserverd.daemon.control.child import ChildDaemon
+from fsserverd.control import client
+from fsserverd.control.child import ChildDaemon
 from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
 from fsserverd.linux import pagecache
 from fsserverd.operations.history import SavedHistory

@@ -10,7 +10,7 @@ from fsserverd.base.paths import is_listing
 from fsserverd.config import last_roots, quick
 from fsserverd.config.scope import Scope
 from fsserverd.config.toolchains import Toolchains
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.errors import FsserverdError
 from fsserverd.linux.files import Lister, list_each, walk
 

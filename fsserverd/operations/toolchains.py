@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fsserverd.config.scope import Scope
 from fsserverd.config.toolchains import Toolchains
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.errors import FsserverdError
 
 
@@ -13,7 +13,7 @@ def of_this_machine(
     setting: Sequence[str], exclude: Sequence[str], state_dir: Path, roots: Sequence[str | Path] = ()
 ) -> Toolchains:
     """Those that the settings give, and those that a daemon has here, or has found."""
-    from fsserverd.daemon.state.store import Store
+    from fsserverd.state.store import Store
 
     try:
         more = [each["path"] for each in client.status(state_dir).get("toolchains", ())]

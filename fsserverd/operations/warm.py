@@ -13,7 +13,7 @@ from fsserverd.cache import jobs, policy
 from fsserverd.cache.load import warming
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.warming import Member, Warmed
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import memory, threads
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from fsserverd.daemon.service import unit
+from fsserverd.service import unit
 from tests.harness import COMMAND, cli, make_files, perform, read, refusal, run, until
 
 UNITS = sorted((Path(__file__).parents[2] / "systemd").iterdir())

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import fsserverd
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.errors import FsserverdError
 from tests.harness import (
     NOBODY,

@@ -11,7 +11,7 @@ import pytest
 
 from fsserverd.base import paths
 from fsserverd.base.pathset import PathSet
-from fsserverd.daemon.state import aliases
+from fsserverd.state import aliases
 from tests.harness import KIB, cli, cli_json, everything_in, make_files, perform, read, until
 
 

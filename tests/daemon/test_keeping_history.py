@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from fsserverd.daemon.state.store import Store
+from fsserverd.state.store import Store
 from tests import troubles
 from tests.harness import cli_json, make_files, needs_root, needs_strace, perform, refusal, until
 

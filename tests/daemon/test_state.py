@@ -14,10 +14,10 @@ import pytest
 
 from fsserverd.cache.profiles.history import Snapshot
 from fsserverd.cache.profiles.profile import Profile
-from fsserverd.daemon.state.journal import Journal
-from fsserverd.daemon.state.rows import Saved
-from fsserverd.daemon.state.store import Store
 from fsserverd.kserver.placement import Placement
+from fsserverd.state.journal import Journal
+from fsserverd.state.rows import Saved
+from fsserverd.state.store import Store
 from tests.harness import cli_json, make_files, needs_root, perform, read, refusal, until
 from tests.known import DATA
 
@@ -60,7 +60,7 @@ def test_kill_9_at_any_moment_loses_only_the_last_seconds(box):
     rng = random.Random(0)
     daemon, before = worked(box)
     until(lambda: saved_requests(box) == 3)
-    small_journal = "from fsserverd.daemon.state import store; store.MAX_JOURNAL = 1000"
+    small_journal = "from fsserverd.state import store; store.MAX_JOURNAL = 1000"
     for _ in range(5):
         daemon.process.kill(), daemon.process.wait()
         daemon = box.start(

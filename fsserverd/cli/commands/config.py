@@ -6,7 +6,7 @@ from fsserverd.base.text import format_size, parse_size, printable
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.config.locations import find_state_dir
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.errors import FsserverdError
 
 

@@ -22,9 +22,9 @@ def command(
     Example:
       fsserverd forget ~/src/client-work
     """
-    from fsserverd.daemon.control import client
-    from fsserverd.daemon.state import forgetting
+    from fsserverd.control import client
     from fsserverd.linux import hangs
+    from fsserverd.state import forgetting
     from fsserverd.views.terminal import tell
 
     if not path:

@@ -1,6 +1,6 @@
 from fsserverd.cli import options as o
 from fsserverd.config.locations import find_state_dir
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 
 
 def command(state_dir: o.StateDir = None, config: o.Config = None) -> None:

@@ -12,9 +12,9 @@ from fsserverd.base.text import printable
 from fsserverd.cli import options as o
 from fsserverd.cli.help import PlainHelp
 from fsserverd.config import home, locations
-from fsserverd.daemon.control import client
-from fsserverd.daemon.service import unit
+from fsserverd.control import client
 from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
+from fsserverd.service import unit
 
 command = typer.Typer(
     help="Run the daemon as a systemd user service.", no_args_is_help=True, rich_markup_mode=None

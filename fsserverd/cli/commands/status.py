@@ -1,7 +1,7 @@
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.config.locations import find_state_dir
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 
 
 def command(as_json: o.Json = False, state_dir: o.StateDir = None, config: o.Config = None) -> None:

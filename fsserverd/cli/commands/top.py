@@ -15,7 +15,7 @@ import typer
 
 from fsserverd.cli import options as o
 from fsserverd.config.locations import find_state_dir
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.errors import FsserverdError
 from fsserverd.schema.status import Status
 

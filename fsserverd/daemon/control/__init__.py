@@ -1,1 +1,1 @@
-"""The control socket: both of its ends, and the daemon's answers."""
+"""The daemon's end of the control socket, and its answers."""

@@ -11,9 +11,9 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 
 from fsserverd.base.text import why_unparsed
-from fsserverd.daemon.control.client import peer_of
-from fsserverd.daemon.state.statedir import socket_address
+from fsserverd.control.client import peer_of
 from fsserverd.errors import FsserverdError
+from fsserverd.state.statedir import socket_address
 
 MAX_MESSAGE, CLIENT_TIMEOUT = 1 << 18, 5.0
 MAX_CLIENTS = 256

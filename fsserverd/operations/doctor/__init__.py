@@ -12,7 +12,7 @@ from fsserverd.cache.load.locking import memlock_cure, memlock_limit
 from fsserverd.config import settings
 from fsserverd.config.locations import default_state_dir, find_state_dir
 from fsserverd.config.roots import require_roots
-from fsserverd.daemon.control import client
+from fsserverd.control import client
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import confinement
 from fsserverd.operations.doctor import tree

@@ -12,13 +12,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fsserverd.base.paths import Identity
-from fsserverd.daemon.state import failures, rows
-from fsserverd.daemon.state.failures import FAILURES, DamagedError, DamagedJournalError, decoding
-from fsserverd.daemon.state.journal import Journal
-from fsserverd.daemon.state.rows import STATE_VERSION, Difference, Saved
 from fsserverd.errors import FsserverdError
 from fsserverd.linux import files
 from fsserverd.schema.problems import Problem
+from fsserverd.state import failures, rows
+from fsserverd.state.failures import FAILURES, DamagedError, DamagedJournalError, decoding
+from fsserverd.state.journal import Journal
+from fsserverd.state.rows import STATE_VERSION, Difference, Saved
 
 FILE_NAME = "state.db"
 JOURNAL_NAME = "state.changes.gz"

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any, cast
 
 from fsserverd import __version__
-from fsserverd.daemon.service.installed import UPGRADED
-from fsserverd.daemon.state.statedir import holder, socket_address
 from fsserverd.errors import FsserverdError, NoDaemonError
 from fsserverd.schema.status import Status
+from fsserverd.service.installed import UPGRADED
+from fsserverd.state.statedir import holder, socket_address
 
 QUICK, PATIENT = 5.0, 30.0
 _TIMEOUTS = {"status": QUICK, **dict.fromkeys(("forget", "warm", "residency", "listings"), 20 * PATIENT)}

@@ -16,13 +16,13 @@ from fsserverd.cache.profiles.history import Snapshot
 from fsserverd.cache.profiles.profile import Profile
 from fsserverd.config import last_roots
 from fsserverd.config.locations import LOG_NAME
-from fsserverd.daemon.state import aliases, statedir
-from fsserverd.daemon.state.redaction import FORGOTTEN, Hidden, Redaction, last_names, mentions
-from fsserverd.daemon.state.rows import Saved
-from fsserverd.daemon.state.store import FILE_NAME, Store
 from fsserverd.errors import FsserverdError
 from fsserverd.kserver.engine import restore, snapshot
 from fsserverd.linux import files, hangs
+from fsserverd.state import aliases, statedir
+from fsserverd.state.redaction import FORGOTTEN, Hidden, Redaction, last_names, mentions
+from fsserverd.state.rows import Saved
+from fsserverd.state.store import FILE_NAME, Store
 
 _OUR_LOG = re.compile(rf"{re.escape(LOG_NAME)}(\.\d+)?")
 

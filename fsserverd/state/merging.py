@@ -5,7 +5,7 @@ from dataclasses import replace
 from fsserverd.cache.accounts.benefit import MAX_RECENT, Benefit
 from fsserverd.cache.profiles.history import Snapshot
 from fsserverd.cache.profiles.profile import Profile
-from fsserverd.daemon.state.rows import Saved
+from fsserverd.state.rows import Saved
 
 
 def merged(old: Saved, new: Saved) -> Saved:

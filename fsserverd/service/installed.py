@@ -9,7 +9,7 @@ UPGRADED = Problem(
     "the daemon that is running is another version",
     "restart it, as with `systemctl --user restart fsserverd`",
 )
-_PACKAGE = os.path.join(os.path.dirname(__file__), "..", "..", "__init__.py")
+_PACKAGE = os.path.join(os.path.dirname(__file__), "..", "__init__.py")
 
 
 def stamp() -> tuple[int, int] | None:

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from fsserverd.daemon.state.failures import DamagedJournalError, decoding
-from fsserverd.daemon.state.rows import Difference
+from fsserverd.state.failures import DamagedJournalError, decoding
+from fsserverd.state.rows import Difference
 
 MAX_BYTES = 256 << 20
 """Packed or unpacked. All that history can hold is about a tenth of this."""

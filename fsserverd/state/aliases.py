@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 from fsserverd.base import paths
 from fsserverd.base.pathset import PathSet
-from fsserverd.daemon.state.redaction import PATH_IN_JSON, event_in, path_spelt
 from fsserverd.linux import files
+from fsserverd.state.redaction import PATH_IN_JSON, event_in, path_spelt
 
 COMMON = 16
 """A name that is under the path more often than this, such as `index.js`, says nothing."""
