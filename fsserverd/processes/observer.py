@@ -4,13 +4,14 @@ import threading
 import time
 from collections.abc import Callable, Collection
 
+from fsserverd.base.cpu_budget import CpuBudget
 from fsserverd.processes.census import Census, Running
 from fsserverd.processes.usage import UsedFiles
 from fsserverd.schema.sightings import Look, Sighting
 
 SOONEST, AT_WORK, AT_REST = 0.01, 0.05, 0.25
 """Seconds between looks: after an open, while a command is running, and otherwise."""
-SHARE_WHEN_COLD, SHARE_WHEN_WARM, SHARE_AT_REST, IN_HAND = 0.03, 0.004, 0.0007, 0.02
+SHARE_WHEN_COLD, SHARE_WHEN_WARM, SHARE_AT_REST, MOST_SAVED = 0.03, 0.004, 0.0007, 0.02
 """The share of a core that looking may take, and the seconds of it that may be saved up for a new command."""
 
 
@@ -28,7 +29,7 @@ class Observer:
         self._dismissed, self._deliver = dismissed, deliver
         self._used: dict[Running, UsedFiles] = {}
         self._files_due: dict[Running, float] = {}
-        self._in_hand, self._entered_at, self._cold_at = IN_HAND, 0.0, 0.0
+        self._budget, self._entered_at, self._cold_at = CpuBudget(MOST_SAVED), 0.0, 0.0
         self.paused, self.has_looked = False, threading.Event()
         self._poked, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._run, name="processes", daemon=True)
@@ -58,14 +59,14 @@ class Observer:
     def _rest(self, began: float, cost: float) -> None:
         """An open cuts it short, but only once another such look can be paid for."""
         share = SHARE_WHEN_COLD if began < self._cold_at + 4 * AT_REST else SHARE_WHEN_WARM
-        self._in_hand = max(0.0, self._in_hand - cost)
-        paid_at = time.monotonic() + max(SOONEST, min(2 * AT_REST, (cost - self._in_hand) / share))
+        self._budget.settle(spent=cost)
+        paid_at = time.monotonic() + max(SOONEST, min(2 * AT_REST, (cost - self._budget.left) / share))
         at_work = bool(self._used) or began < self._census.starting_at + AT_REST
         wait = AT_WORK if at_work else max(AT_REST, min(4 * AT_REST, cost / SHARE_AT_REST))
         self._poked.wait(began + wait - time.monotonic())
         if (left := paid_at - time.monotonic()) > 0:
             time.sleep(left)
-        self._in_hand = min(IN_HAND, self._in_hand + share * (time.monotonic() - began))
+        self._budget.settle(earned=share * (time.monotonic() - began))
 
     def _look(self, now: float) -> None:
         census, were_any = self._census, bool(self._used)
@@ -83,7 +84,7 @@ class Observer:
         if (starting := census.starting_at == now) or named or were_any or entered:
             self._deliver(Look(now, list(map(self._sighting, named)), entered, starting))
         # The mappings cost the most, so they come after the news, and only from what has been saved up.
-        for command, used in self._used.items() if self._in_hand > IN_HAND / 4 else ():
+        for command, used in self._used.items() if self._budget.share_left > 0.25 else ():
             if now >= self._files_due[command] and (command.working or command.waiting):
                 self._files_due[command] = now + max(AT_WORK, (now - command.began) / 16)
                 for member in command.members[-8:]:
