@@ -68,6 +68,7 @@ class Caching:
             adopt=self._adopt,
             dismissed=lambda: worker.view.dismissed,
             deliver=self._seen,
+            is_paused=lambda: self.paused,
         )
 
     def allows(self, entry: str) -> bool:
@@ -139,13 +140,13 @@ class Caching:
             self.watcher.follow(RootsWatches(batch.directories, ready, self._roots_are_short))
 
     def pause(self) -> Future[None]:
-        self.paused = self._observer.paused = True
+        self.paused = True
         return self.worker.pause()
 
     def resume(self) -> None:
         if self.paused:
             self.worker.resume()
-            self.paused = self._observer.paused = False
+            self.paused = False
 
     def stop(self) -> None:
         self._observer.stop()

@@ -23,14 +23,15 @@ class Observer:
         adopt: Callable[[str], bool],
         dismissed: Callable[[], Collection[int]],
         deliver: Callable[[Look], None],
+        is_paused: Callable[[], bool],
     ) -> None:
         """`allowed` says whether a directory is under a root. `adopt` is as for `UsedFiles`."""
         self._census, self._allowed, self._adopt = census, allowed, adopt
-        self._dismissed, self._deliver = dismissed, deliver
+        self._dismissed, self._deliver, self._is_paused = dismissed, deliver, is_paused
         self._used: dict[Running, UsedFiles] = {}
         self._files_due: dict[Running, float] = {}
         self._budget, self._entered_at, self._cold_at = CpuBudget(MOST_SAVED), 0.0, 0.0
-        self.paused, self.has_looked = False, threading.Event()
+        self.has_looked = threading.Event()
         self._poked, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._run, name="processes", daemon=True)
         self._thread.start()
@@ -48,7 +49,7 @@ class Observer:
         while not self._stopping:
             began, cpu = time.monotonic(), time.thread_time()
             self._poked.clear()
-            if not self.paused:
+            if not self._is_paused():
                 self._look(began)
             self.has_looked.set()
             cost = time.thread_time() - cpu
