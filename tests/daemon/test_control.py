@@ -145,7 +145,7 @@ def test_a_stop_among_more_clients_than_are_served_at_once_is_not_dropped(box):
         ("daemon.control.status.report", ["status"]),
         ("cache.plan.reporting.explain", ["explain", "/"]),
         ("daemon.control.inquiries.survey", ["explain", "root"]),
-        ("daemon.state.forgetting.forget", ["forget", "/gone"]),
+        ("state.forgetting.forget", ["forget", "/gone"]),
     ],
 )
 def test_a_bug_in_a_handler_is_logged_and_reported_and_the_daemon_goes_on(box, victim, words):
