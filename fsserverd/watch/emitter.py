@@ -16,6 +16,7 @@ from fsserverd.config.projects import MARKERS
 from fsserverd.config.scope import Scope
 from fsserverd.linux import mounts
 from fsserverd.linux.disks import read_by_this_thread
+from fsserverd.linux.wake import Wake
 from fsserverd.schema.sightings import Urgency
 from fsserverd.watch import problems
 from fsserverd.watch.batch import Batch, Change
@@ -69,12 +70,12 @@ class BatchEmitter(EventEmitter):
         self._pace: Pace | None = None
         self._disk_read, self._scanned_at = 0, 0.0
         self._barriers: deque[Callable[[], None]] = deque()
-        self._wake = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
+        self._wake = Wake()
         self._mountinfo = os.open(mounts.MOUNTINFO, os.O_RDONLY)
         scope.follow_mounts()  # only now is no change missed
         self._poll = select.poll()
         self._poll.register(source.fd, select.POLLIN)
-        self._poll.register(self._wake, select.POLLIN)
+        self._poll.register(self._wake.fd, select.POLLIN)
         self._poll.register(self._mountinfo, select.POLLPRI)
         self._next_tick = time.monotonic() + self._tick_seconds
         self._problems_stale, self._read_at = True, 0.0
@@ -82,17 +83,16 @@ class BatchEmitter(EventEmitter):
     def barrier(self, callback: Callable[[], None]) -> None:
         """Send `callback` down the pipeline behind every event that has happened so far."""
         self._barriers.append(callback)
-        os.eventfd_write(self._wake, 1)
+        self._wake.set()
 
     def on_thread_stop(self) -> None:
-        os.eventfd_write(self._wake, 1)
+        self._wake.set()
 
     def close(self) -> None:
         self._source.close()
         if self._pace:
             self._pace.close()
-        for fd in (self._wake, self._mountinfo):
-            os.close(fd)
+        os.close(self._mountinfo)
 
     def queue_events(self, timeout: object) -> None:
         if self._queue.qsize() >= MAX_QUEUED:
@@ -141,8 +141,8 @@ class BatchEmitter(EventEmitter):
         )
         ready = self._poll.poll(max(0.0, until - time.monotonic()) * 1000)
         for fd, _ in ready:
-            if fd == self._wake:
-                os.eventfd_read(fd)
+            if fd == self._wake.fd:
+                self._wake.clear()
             elif fd == self._mountinfo:
                 before = self._scope.mounted
                 self._scope.follow_mounts()
