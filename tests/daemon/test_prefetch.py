@@ -16,7 +16,6 @@ from tests.harness import (
     needs_root,
     perform,
     read,
-    remember,
     run,
     until,
 )
@@ -164,19 +163,21 @@ def test_of_a_large_file_the_parts_that_were_read_are_loaded(box):
 
 def test_the_accounts_say_what_was_loaded_used_and_already_held(box):
     files = make_files(box.root / "a", 10)
-    remember(box, files)
-    daemon = box.start()
-    daemon.settled()
     pages = box.evicted(files)
+    read(*files)
+    daemon = box.start()
+    perform(daemon, files)
+    pages.evict()
     perform(daemon, files[:1])
     until(lambda: len(pages.loaded()) == 10)
     with pages.locked(files):
         perform(daemon, files[1:4])
     cache = daemon.until(lambda status: status["cache"]["used_bytes"])["cache"]
-    expected = {"held_bytes": 160 * KIB, "loaded_bytes": 144 * KIB, "used_bytes": 48 * KIB, "hit_share": 0.75}
+    expected = {"held_bytes": 160 * KIB, "loaded_bytes": 144 * KIB, "used_bytes": 48 * KIB}
     assert cache.items() >= expected.items()
+    assert cache["hit_share"] == pytest.approx(4 / 14, abs=0.001)
     daemon.stop()
-    assert daemon.events("account")[-1].items() >= {"loaded_bytes": 144 * KIB, "hits": 3}.items()
+    assert daemon.events("account")[-1].items() >= {"loaded_bytes": 144 * KIB, "hits": 4}.items()
     assert "144 KiB loaded, 48 KiB used, 96 KiB wasted" in daemon.cli("analyze").stdout
 
 
