@@ -160,6 +160,7 @@ def main():
     options = parser(__doc__, rounds=3)
     options.add_argument("arms", nargs="*")
     options.add_argument("--alone", action="store_true", help="leave the release out")
+    options.add_argument("--save-as", default="machine", help="the name of the figures, for another disk")
     given = options.parse_intermixed_args()
     if unknown := set(given.arms) - set(ARMS):
         options.error(f"no arm named {unknown.pop()}")
@@ -179,7 +180,7 @@ def main():
     history = [{key: run[key] for key in ("name", "directory", "files", "bytes")} for run in machine.history]
     if not given.arms:
         figures = {"rounds": given.rounds, "readahead_kib": system.readahead_kib(), "history": history}
-        publish("machine", figures | {"peak_mb": machine.peak_mb, "arms": machine.scores()})
+        publish(given.save_as, figures | {"peak_mb": machine.peak_mb, "arms": machine.scores()})
     print(
         pages.arms_table(machine.scores(), with_the_release=True),
         pages.history_table(history),
