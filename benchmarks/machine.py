@@ -5,7 +5,7 @@
 Needs root. The commands and the daemon run inside SYSTEM, as an ordinary user, with `run ~/src` and no other
 setting. The cache is dropped before every command. History is one cold run and one warm run of each. Each
 round runs every arm with this checkout and with the last release, which take turns at going first.
-Naming arms prints the figures without saving them.
+Naming arms prints the figures, and saves them only with --save-as.
 
   first      no history
   reclaimed  no notice
@@ -160,7 +160,7 @@ def main():
     options = parser(__doc__, rounds=3)
     options.add_argument("arms", nargs="*")
     options.add_argument("--alone", action="store_true", help="leave the release out")
-    options.add_argument("--save-as", default="machine", help="the name of the figures, for another disk")
+    options.add_argument("--save-as", help="save the figures under this name, as for another disk")
     given = options.parse_intermixed_args()
     if unknown := set(given.arms) - set(ARMS):
         options.error(f"no arm named {unknown.pop()}")
@@ -178,9 +178,9 @@ def main():
             for machine.version in versions[:: -1 if number % 2 else 1]:
                 machine.play(arms)
     history = [{key: run[key] for key in ("name", "directory", "files", "bytes")} for run in machine.history]
-    if not given.arms:
+    if given.save_as or not given.arms:
         figures = {"rounds": given.rounds, "readahead_kib": system.readahead_kib(), "history": history}
-        publish(given.save_as, figures | {"peak_mb": machine.peak_mb, "arms": machine.scores()})
+        publish(given.save_as or "machine", figures | {"peak_mb": machine.peak_mb, "arms": machine.scores()})
     print(
         pages.arms_table(machine.scores(), with_the_release=True),
         pages.history_table(history),
