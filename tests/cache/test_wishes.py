@@ -249,3 +249,9 @@ def test_the_rest_of_a_large_file_that_a_new_command_opens_is_loaded_unless_it_i
     opened = [machine.make(f"app/{size}", 2, size=size * MIB, kind="so")[0] for size in (4, 16)]
     machine.run(opened, "python", "app", parts=dict.fromkeys(opened, ((0, PAGE),)), rest=0)
     assert machine.resident() == {opened[0]}
+
+
+def test_a_command_that_is_learnt_after_a_return_does_not_vouch_for_what_was_evicted_before_it():
+    machine, readmes, files = desk("a")
+    machine.run(files["a"], "make", "a", rest=policy.RESTART_WINDOW - 0.05)
+    assert set(files["a"]) <= come_back(machine, readmes["a"], 5)

@@ -210,11 +210,15 @@ class Scheduler:
 
     def _come_to_rest(self, wish: Wish, now: float) -> None:
         context = self._context
-        for stream in wish.streams:
-            if stream.key and stream.is_finished and not stream.has_failed:
-                context.warmth.was_read(stream.key, now)  # our own reads are no reason to probe again
-        if not wish.is_planned:  # what was loaded before the latest arrival may have gone again
+        finished = {each.key for each in wish.streams if each.is_finished and not each.has_failed}
+        wish.streams = [each for each in wish.streams if not each.is_finished]
+        arrivals = (each.renewed for each in self._wishes.values() if each.project != ALL_SLOTS)
+        if max(arrivals, default=-math.inf) > wish.at_work_since:
+            # What was loaded before the latest arrival may have gone again.
             context.warmth.invalidate(now, lambda key: key.profile in wish.loaded)
+        else:
+            for key in filter(None, finished):
+                context.warmth.was_read(key, now)  # our own reads are no reason to probe again
         context.throttle.loaded(now, wish.at_work_since, wish.trigger, wish.loaded, self.room.bytes)
         if wish.loaded and wish.project != ALL_SLOTS:
             for profile in wish.loaded:
