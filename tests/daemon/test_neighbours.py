@@ -41,10 +41,11 @@ def test_a_known_command_on_a_warm_tree_and_a_quiet_disk_makes_it_open_nothing(q
     pages = quiet.evicted(files + used)
     daemon = quiet.start()
     perform(daemon, used, times=2)
-    with pages.locked(used), Listener({quiet.root, *(file.parent for file in used)}) as listener:
-        time.sleep(REST)  # locking may have read the disk
-        perform(daemon, used, times=3)
-        assert listener.heard() == used * 3
+    with pages.locked(used):
+        perform(daemon, used)  # locking may have read the disk, which is a reason to probe
+        with Listener({quiet.root, *(file.parent for file in used)}) as listener:
+            perform(daemon, used, times=3)
+            assert listener.heard() == used * 3
 
 
 @pytest.mark.skipif(
