@@ -38,7 +38,7 @@ def test_only_regular_files_inside_the_root_are_loaded_and_each_counts_once(eith
     daemon = either.start()
     read(files[0])
     until(lambda: pages.loaded() == set(files))
-    time.sleep(0.5)
+    perform(daemon, [*files, directory / "link.txt"])
     status = daemon.settled()
     assert (status["servers"][0]["files"], status["directories"], status["warnings"]) == (3, 2, [])
     assert secret not in pages.loaded()
@@ -108,10 +108,10 @@ def test_a_directory_of_200000_files(box):
     seeds = make_files(box.path / "seeds", 4, size=1)
     for number in range(200_000):  # links are the quickest way to make entries
         os.link(seeds[number % 4], f"{file.parent}/{number}.txt")
-    box.evicted([file, *seeds])
+    pages = box.evicted([file, *seeds])
     daemon = box.start()
     read(file)
-    daemon.until(lambda status: status["servers"][0]["files"] == 5)
+    until(lambda: pages.loaded() == {file, *seeds})
     assert daemon.sees(other)["warnings"] == []
 
 
