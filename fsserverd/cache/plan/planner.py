@@ -52,7 +52,7 @@ class Planner:
         """The project that was last arrived at."""
         self._arrange_at = -math.inf
         self._pin, self.is_paused, self._jobs_out = pin, False, 0
-        self._now = self._found_cold_at = self._person_came_at = -math.inf
+        self._now = self._found_cold_at = -math.inf
         self._event_delay = 0.0
         """How late the last opens arrived. It is added to timeouts, so a backlog ends no command early."""
 
@@ -259,7 +259,6 @@ class Planner:
     def _arrive(self, now: float, project: str, path: str, novelty: Novelty, trigger: Trigger) -> None:
         if novelty is not Novelty.ROUTINE:
             self._arrival = project
-            self._person_came_at = now if trigger is Trigger.PERSON else self._person_came_at
             self._servers.arrived(path)
             self._scheduler.wish_for(now, project, trigger, is_new=novelty is Novelty.NEW)
 
@@ -281,9 +280,9 @@ class Planner:
         context, self._arrange_at = self._context, -math.inf
         for profile in profiles[:1]:
             context.throttle.ran(self._now, profile.id, gain.bytes, self._scheduler.room.bytes)
-        # Learning comes a moment after the end. Whoever has arrived since may have found the files gone.
+        # Learning comes a moment after the end, and by then its files may have been evicted.
         ended = max(execution.last_new, execution.worked_at) + policy.EVENT_LAG
-        is_still_true = execution.began > context.warmth.invalidated_at and self._person_came_at <= ended
+        is_still_true = execution.began > context.warmth.invalidated_at and context.warmth.read_at <= ended
         for profile in profiles if is_still_true else ():
             files = context.history.needs(profile).files
             read = Counter(context.place_of(path) for path in files if path in execution.files)

@@ -74,6 +74,11 @@ class Warmth:
             self._recent_counters.popleft()
 
     @property
+    def read_at(self) -> float:
+        """When the disks were last seen to have read."""
+        return self._recent_counters[-1][0]
+
+    @property
     def counter_before_the_latest_opens(self) -> int:
         """An open's event comes a little after the read that it caused."""
         return self._recent_counters[0][1]
