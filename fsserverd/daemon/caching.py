@@ -2,9 +2,9 @@
 
 import contextlib
 import os
+import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 
 from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
@@ -37,11 +37,13 @@ def _is_giving_way(planner: Planner) -> bool:
 class Caching:
     """It serves a command that it sees running from its first moment, before any root is watched."""
 
-    def __init__(self, setup: Setup, saved: Saved, accounts: Accounts, servers: Sequence[str]) -> None:
+    def __init__(
+        self, setup: Setup, saved: Saved, accounts: Accounts, servers: Sequence[str], paused: threading.Event
+    ) -> None:
         self._setup, settings, scope = setup, setup.settings, setup.scope
         self.on_entered: Callable[[Sequence[str]], None] = lambda directories: None
         """Called on another thread, when shells have moved."""
-        self.paused = self._has_started = self._roots_are_short = False
+        self._has_started = self._roots_are_short = False
         self._running: set[int] = set()
         toolchains = self.toolchains = Toolchains(scope, settings.toolchains, saved.toolchains)
         toolchains.look_around()
@@ -50,6 +52,7 @@ class Caching:
         planner = Planner(
             context, accounts, servers, top=scope.top, budget=settings.budget, pin=settings.mode == "pin"
         )
+        planner.set_paused(paused.is_set())
         worker = self.worker = CacheWorker(
             planner, setup.loader, lambda: (*scope.outer_roots, *toolchains.all)
         )
@@ -68,7 +71,7 @@ class Caching:
             adopt=self._adopt,
             dismissed=lambda: worker.view.dismissed,
             deliver=self._seen,
-            is_paused=lambda: self.paused,
+            is_paused=paused.is_set,
         )
 
     def allows(self, entry: str) -> bool:
@@ -132,21 +135,11 @@ class Caching:
             )
         if batch.hears_the_work and not self._has_started:
             self._has_started = True
-            if not self.paused:
-                self.worker.call(lambda planner: planner.start(time.monotonic()))
+            self.worker.call(lambda planner: planner.start(time.monotonic()))
         # Any name that is new may be a link. Of a flood of them, some will do.
         self.watcher.offer_links(batch.links + batch.touched[-64:])
         if self._has_started:
             self.watcher.follow(RootsWatches(batch.directories, ready, self._roots_are_short))
-
-    def pause(self) -> Future[None]:
-        self.paused = True
-        return self.worker.pause()
-
-    def resume(self) -> None:
-        if self.paused:
-            self.worker.resume()
-            self.paused = False
 
     def stop(self) -> None:
         self._observer.stop()

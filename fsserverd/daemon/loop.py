@@ -55,7 +55,8 @@ class Daemon:
         self._load_settings, self._current, self._accounts = load_settings, opening, opening.accounts
         self._notifier, self._reporter = Notifier(), Reporter(opening.setup.settings)
         self._alerts, self._losses = self._reporter.alerts, Losses()
-        self._pausing = Pausing(self._inbox, self._reporter, lambda: self._session)
+        self._paused = opening.paused
+        self._pausing = Pausing(self._paused, self._inbox, self._reporter, lambda: self._session)
         self._stopping, self._stopped = False, promise()
         self._housekept, self._is_forgetting = 0.0, False
         self._awaited_root: str | None = None
@@ -129,7 +130,7 @@ class Daemon:
         stall = None if self._is_forgetting else problems.stall(current)
         in_force = [*self._alerts.in_force, *filter(None, [stall])]
         return status.report(
-            current, self._losses, in_force, paused=self._pausing.paused, log_lines_lost=lost
+            current, self._losses, in_force, paused=self._paused.is_set(), log_lines_lost=lost
         )
 
     def _ask_to_stop(self) -> None:
@@ -144,9 +145,9 @@ class Daemon:
 
     def _handle(self, batch: Batch) -> None:
         session = self._session
-        if not self._pausing.paused:
+        if not self._paused.is_set():
             self._count_dropped(batch)  # serving the rest may take long
-        session.handle(batch, paused=self._pausing.paused)
+        session.handle(batch)
         if batch.problems is not None:
             self._alerts.set("watch", batch.problems)
             if not (session.ready or batch.scanning):
@@ -213,7 +214,7 @@ class Daemon:
     def _open_session(self, settings: Settings, tree: Tree[Any], saved: Saved) -> None:
         setup = Setup(settings, tree, self._store.locked)
         self._reporter.hold(settings)
-        self._current = Opening(setup, saved, self._accounts)
+        self._current = Opening(setup, saved, self._accounts, self._paused)
 
     def _begin_session(self, reason: str) -> None:
         assert isinstance(self._current, Opening)
@@ -223,7 +224,7 @@ class Daemon:
 
     def _end_session(self) -> Saved:
         for batch in self._session.end():
-            self._session.handle(batch, paused=self._pausing.paused)
+            self._session.handle(batch)
             self._count_losses(batch)
         self._reporter.commands(self._accounts.unlogged)
         return self._session.saved()
@@ -273,7 +274,7 @@ class Daemon:
     def _shut_down(self) -> None:
         self._notifier.send("STOPPING=1")
         unserved = sum(len(batch.opens) + batch.dropped for batch in self._current.end())
-        if not self._pausing.paused:
+        if not self._paused.is_set():
             self._losses = self._losses._replace(dropped=self._losses.dropped + unserved)
         if self._displaced or not self._claim.is_in_place():
             return

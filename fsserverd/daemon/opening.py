@@ -1,5 +1,6 @@
 """The daemon under one set of settings, before its roots are watched. `session.py` has what follows."""
 
+import threading
 import time
 
 from fsserverd.cache.accounts.tally import Accounts
@@ -14,8 +15,9 @@ from fsserverd.watch.batch import Batch, ScanProgress
 
 
 class Opening:
-    def __init__(self, setup: Setup, saved: Saved, accounts: Accounts) -> None:
-        self.setup, self.accounts = setup, accounts
+    def __init__(self, setup: Setup, saved: Saved, accounts: Accounts, paused: threading.Event) -> None:
+        """`accounts` and `paused` outlast the session. Only `Pausing` sets and clears `paused`."""
+        self.setup, self.accounts, self.paused = setup, accounts, paused
         placement = carry_over(saved.placement, setup.settings, setup.scope, trust=True)
         self.view = SessionView(
             Stage.OPENING,
@@ -27,7 +29,7 @@ class Opening:
             heard_at=time.monotonic(),
         )
         observing = setup.settings.mode == "observe"
-        self.cache = None if observing else Caching(setup, saved, accounts, placement.servers)
+        self.cache = None if observing else Caching(setup, saved, accounts, placement.servers, paused)
         # Holding on to the saved history would keep the runs that the cache forgets.
         self._saved = saved if observing else Saved(saved.placement, toolchains=saved.toolchains)
 

@@ -65,22 +65,20 @@ class Session:
     def ready(self) -> bool:
         return self.view.stage is Stage.READY
 
-    def handle(self, batch: Batch, *, paused: bool) -> None:
+    def handle(self, batch: Batch) -> None:
         """Opens that are lost here are counted in the batch."""
         self._heard(batch)
         if not self.ready and self.setup.settings.lca == "inode":
             self._scanned += [change for change in batch.changes if isinstance(change, Added)]
-        if paused:
+        if self._opening.paused.is_set():
             batch.listed, batch.opens, batch.dropped = [], [], 0
-            if self.cache and not self.cache.paused:
-                self.cache.pause()
         if batch.has_news or (self.cache and self.cache.worker.behind):
             self._serve(batch)
         if self.cache:
             self.cache.follow_the_roots(batch, ready=self.ready or not batch.scanning)
 
     def _enter(self, directories: Sequence[str]) -> None:
-        if self.cache and not (self.cache.paused or self._has_ended):
+        if self.cache and not (self._opening.paused.is_set() or self._has_ended):
             self._serve(Batch(time.monotonic(), entered=list(directories)))
 
     def _serve(self, batch: Batch) -> None:

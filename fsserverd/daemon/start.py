@@ -55,9 +55,8 @@ def begin(settings: Settings, is_urgent: Callable[[], bool]) -> Beginning:
 
     threading.excepthook = thread_died
     accounts = Accounts(saved.benefit or Benefit(round(time.time(), 3)))
-    return Beginning(
-        stamp, claim, store, inbox, Opening(Setup(settings, tree, store.locked), saved, accounts)
-    )
+    opening = Opening(Setup(settings, tree, store.locked), saved, accounts, paused=threading.Event())
+    return Beginning(stamp, claim, store, inbox, opening)
 
 
 def run(load_settings: Callable[[], Settings]) -> None:

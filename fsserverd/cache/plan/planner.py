@@ -60,8 +60,8 @@ class Planner:
 
     def start(self, now: float) -> None:
         """Nothing is known of the page cache, and the first server is where the work last was."""
-        project = self._projects.around(self._servers.positions[0])
-        self._scheduler.wish_at_once(now, project)
+        if not self.is_paused:
+            self._scheduler.wish_at_once(now, self._projects.around(self._servers.positions[0]))
 
     def set_room(self, room: Room) -> None:
         before, self._scheduler.room = self._scheduler.room, room

@@ -5,6 +5,7 @@ on its own side of it, however late its event is read.
 """
 
 import functools
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 
@@ -16,10 +17,10 @@ from fsserverd.daemon.session import Session
 
 
 class Pausing:
-    def __init__(self, inbox: Inbox, reporter: Reporter, session: Callable[[], Session]) -> None:
-        self._inbox, self._reporter, self._session = inbox, reporter, session
-        self.paused = False
-        """Any thread may look."""
+    def __init__(
+        self, paused: threading.Event, inbox: Inbox, reporter: Reporter, session: Callable[[], Session]
+    ) -> None:
+        self._paused, self._inbox, self._reporter, self._session = paused, inbox, reporter, session
         self._pending: dict[Future[Reply], bool] = {}
 
     def ask(self, paused: bool) -> Future[Reply]:
@@ -40,13 +41,13 @@ class Pausing:
     def _take_effect(self, done: Future[Reply]) -> None:
         if (paused := self._pending.pop(done, None)) is None:
             return
-        if paused != self.paused:
-            self.paused = paused
-            self._reporter.note({"event": "pause" if paused else "resume"})
         cache = self._session().cache
+        if paused != self._paused.is_set():
+            self._reporter.note({"event": "pause" if paused else "resume"})
+            if cache and not paused:
+                cache.worker.resume()
+        (self._paused.set if paused else self._paused.clear)()
         if cache and paused:
-            cache.pause().add_done_callback(lambda _: done.set_result({}))
-            return
-        if cache:
-            cache.resume()
-        done.set_result({})
+            cache.worker.pause().add_done_callback(lambda _: done.set_result({}))
+        else:
+            done.set_result({})
