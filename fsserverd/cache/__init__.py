@@ -49,9 +49,9 @@ jobs that are still out bring back.
 
 **Throttle** (`plan/throttle.py`). A prediction can be wrong, so each kind of trigger has an account of what
 it has wasted. An indexer's arrivals waste much, and wishes then wait longer than it stays in one project.
-Guesses are charged the disk time that they take, and repaid a read for each that comes true. On a fast disk
-that read is worth next to nothing, and on one with little bandwidth the charge is high, so on both guessing
-soon stops. Waste decays, so the throttle recovers.
+Guesses are charged the reads that the disk could have done instead, and repaid for each that comes true. On
+a fast disk even their CPU time is worth more than that, so guessing soon stops. Where large loads show that
+bandwidth is short, none is made at all. Waste decays, so the throttle recovers.
 
 `plan/`, `profiles/` and `accounts/` do no I/O and read no clock, and `plan/planner.py` is the one way in.
 `load/` does their jobs, `worker.py` has the thread that joins the two, and `policy.py` has the numbers.

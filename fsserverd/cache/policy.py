@@ -108,15 +108,18 @@ off by our opens could go on for ever."""
 USE_REPAYS = 2
 """What is used cancels so many times its own cost, so loading pays while half of it is used."""
 WASTE_HALF_LIFE, GUESS_WASTE_HALF_LIFE = 1800.0, 5.0
-"""Waste is forgiven slowly for wishes, so that a slow indexer gets few loads, and quickly for guesses, so
+"""Waste is forgiven slowly, so that a slow indexer gets few loads. For guesses it is forgiven quickly, so
 that one bad directory does not end guessing for a whole command."""
 DELAY_UNIT, DOUBLINGS_PER_BUDGET, LONGEST_DELAY = 0.25, 4, 900.0
 """A wish waits the unit times 2^doublings - 1, by the budgets that its trigger has wasted. The crowd
 benchmark chose the rate."""
 USED_SHARE = 0.3
 """A profile's load counts as used once its command has read this share of it."""
-GUESS_WASTE = 0.02
-"""The disk time that may be out on wrong or unconfirmed guesses of one kind of file."""
+GUESS_WASTE = 96
+"""The reads that may be out on wrong or unconfirmed guesses. A first run needs so many to get ahead."""
+LEAST_BANDWIDTH, SLOW_LOAD_WASTE = 25e6, 0.1
+"""A disk is short of bandwidth once large loads have taken so much longer than at so many bytes a second.
+The guessing benchmark's disks lie far to either side."""
 LEAST_GUESS_COST, USUAL_READ = 0.0002, 0.001
 """What a guess costs in CPU however fast the disk; and a read's time, until one has been timed."""
 
@@ -134,3 +137,5 @@ QUIET_BEFORE_SLOTS = 3.0
 """Other projects are loaded only after this long with no command at work, and no move to another project."""
 JOB_FILES, JOB_BYTES = 8, 1 << 20
 """One job's size. Three times the files did no better, and a job cannot be given up once it has begun."""
+GUESS_JOBS = 2
+"""The jobs of guesses that are out at once. One cannot keep ahead, and more only overshoot the throttle."""

@@ -2,10 +2,11 @@
 
 import pytest
 
+from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache import jobs, policy
 from fsserverd.cache.plan.room import Room
-from tests.cache.machine import MIB, TOP, Machine
+from tests.cache.machine import MIB, TOP, Machine, pages_of
 from tests.cache.test_slots import come_back, desk
 
 
@@ -229,26 +230,34 @@ def test_guessing_goes_on_where_reads_are_slow_and_stops_where_they_are_quick_or
         assert first_run(**disk)[1] < wasted / 4
 
 
-def test_guessing_recovers_and_one_kind_does_not_stop_another():
+def guesses_for(machine, directory, size=PAGE):
+    files = machine.make(directory, 20, size)
+    machine.run(files[:1], rest=0.3)
+    return sum(path in machine.cached for path in files[1:])
+
+
+def test_wrong_guesses_stop_guessing_and_it_recovers():
     machine = Machine(latency=0.001)
-
-    def guesses_for(directory, kind):
-        files = machine.make(directory, 20, kind=kind)
-        machine.run(files[:1], rest=0.05)
-        return len(machine.resident().intersection(files)) - 1
-
-    counts = [guesses_for(f"app/{number}", "png") for number in range(12)]
-    assert (counts[0], counts[-1]) == (policy.FIRST_GUESSES, 0)
-    assert guesses_for("app/src", "py") == policy.FIRST_GUESSES
+    counts = [guesses_for(machine, f"app/{number}", 32 * PAGE) for number in range(16)]
+    assert (counts[0], min(counts)) == (policy.FIRST_GUESSES, 0)
     machine.wait(3 * policy.GUESS_WASTE_HALF_LIFE)
-    assert guesses_for("app/later", "png") == policy.FIRST_GUESSES
+    assert guesses_for(machine, "app/later") == policy.FIRST_GUESSES
 
 
-def test_the_rest_of_a_large_file_that_a_new_command_opens_is_loaded_unless_it_is_vast():
+@pytest.mark.parametrize(("bandwidth", "guesses"), [(10e6, 0), (50e6, policy.FIRST_GUESSES)])
+def test_nothing_is_guessed_for_long_once_any_load_has_shown_that_bandwidth_is_short(bandwidth, guesses):
+    machine, readmes, _ = desk("a", files=20, size=MIB // 2, latency=0.001, bandwidth=bandwidth)
+    come_back(machine, readmes["a"], 600)
+    assert guesses_for(machine, "a/new") == guesses
+    machine.wait(4 * policy.WASTE_HALF_LIFE)
+    assert guesses_for(machine, "a/later") == policy.FIRST_GUESSES
+
+
+def test_only_the_start_of_a_large_sibling_is_guessed():
     machine = Machine()
-    opened = [machine.make(f"app/{size}", 2, size=size * MIB, kind="so")[0] for size in (4, 16)]
-    machine.run(opened, "python", "app", parts=dict.fromkeys(opened, ((0, PAGE),)), rest=0)
-    assert machine.resident() == {opened[0]}
+    opened, sibling = machine.make("app", 2, size=4 * MIB)
+    machine.run([opened], rest=0.01)
+    assert machine.cached[sibling] == pages_of(ranges.first(ranges.READAHEAD))
 
 
 def test_a_command_that_is_learnt_after_a_return_does_not_vouch_for_what_was_evicted_before_it():

@@ -131,7 +131,7 @@ def test_guesses_keep_to_the_same_kind_and_take_no_room_in_a_slot(box):
 
 
 def test_guessing_backs_off_where_guesses_go_unused(box):
-    directories = [make_files(box.root / f"d{number}", 20, 4 * KIB) for number in range(24)]
+    directories = [make_files(box.root / f"d{number}", 14, 128 * KIB) for number in range(24)]
     pages = box.evicted([file for files in directories for file in files])
     daemon = box.start()
     for files in directories:
@@ -141,7 +141,7 @@ def test_guessing_backs_off_where_guesses_go_unused(box):
     time.sleep(REST)
     loaded = [len(pages.loaded() & set(files)) for files in directories]
     assert loaded[0] > 10
-    assert loaded[-1] == 1
+    assert loaded.count(1) >= 4
 
 
 def test_of_a_large_file_the_parts_that_were_read_are_loaded(box):

@@ -51,7 +51,7 @@ class Readahead:
             temperature = warmth.of(stream.key, question) if stream.key else Temperature.COLD
             if job := stream.next_job(temperature, self._is_needed, admit, room.bytes):
                 return job, stream
-        for group in self.by_siblings.groups(now) if room.may_guess else ():
+        for group in self.by_siblings.groups() if room.may_guess else ():
             temperature = warmth.of(group.key, question)
             if not group.is_listed and temperature in (Temperature.COLD, Temperature.UNKNOWN):
                 group.is_listed, is_a_probe = True, temperature is Temperature.UNKNOWN

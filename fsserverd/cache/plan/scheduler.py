@@ -5,6 +5,7 @@ still while any command is waiting on the disk, and while one is at work that be
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -87,8 +88,9 @@ class Scheduler:
             self.waited_at = max(self.waited_at, execution.waited_at)
             if execution.name and not execution.is_routine:
                 self._worked_at = max(self._worked_at, execution.worked_at)
+        room = Room(self.room.bytes, self._may_guess(now))
         for execution in sorted(filter(may_load, self.readaheads), key=lambda each: -each.last_new):
-            if found := self.readaheads[execution].next_job(now, self.room):
+            if found := self.readaheads[execution].next_job(now, room):
                 return self._send(now, self.readaheads[execution], *found)
         return None
 
@@ -126,19 +128,21 @@ class Scheduler:
             return readahead
         stream.jobs_out -= 1
         stream.has_failed |= result.failed
-        if stream.guessed_kind is not None:
-            spared = {
-                file.want.path: read_seconds or policy.USUAL_READ
-                for file in result.files
-                if file.missing != 0
-            }
-            cost = max(disk_seconds, policy.LEAST_GUESS_COST * len(result.job.wants))
-            self._context.throttle.guessed(now, stream.guessed_kind, cost, spared)
+        # A probe's time goes on finding its file, which says nothing of what a load costs.
+        read, seconds = _bytes_read(result), disk_seconds * (result.cold and not result.job.probe)
+        latency = read_seconds * sum(len(file.want.ranges) for file in result.files)
+        self._context.throttle.transferred(now, read.total(), seconds - latency)
+        if stream.is_guessed:
+            self._context.throttle.guessed(now, read, seconds, read_seconds)
         elif stream.key and stream.is_finished and not (stream.has_failed or result.job.probe):
             self._context.warmth.was_read(stream.key, now)
         if isinstance(owner, Wish) and stream.key and result.cold:
-            owner.loaded[stream.key.profile] += _bytes_read(result)
+            owner.loaded[stream.key.profile] += read.total()
         return readahead
+
+    def _may_guess(self, now: float) -> bool:
+        has_a_turn = sum(out.stream.is_guessed for out in self._out.values()) < policy.GUESS_JOBS
+        return has_a_turn and self.room.may_guess and self._context.throttle.may_guess(now)
 
     def _send(
         self, now: float, owner: Readahead | Wish, job: Load | FindSiblings, stream: Stream
@@ -228,8 +232,9 @@ class Scheduler:
         wish.loaded.clear()
 
 
-def _bytes_read(result: Loaded) -> int:
-    """Where the kernel will not say what was missing, all of it is taken to have been."""
-    return sum(
-        ranges.total(each.want.ranges) if each.missing is None else each.missing for each in result.files
-    )
+def _bytes_read(result: Loaded) -> Counter[str]:
+    """By path. Where the kernel will not say what was missing, all of it is taken to have been."""
+    read = Counter[str]()
+    for want, _, missing, *_ in result.files:
+        read[want.path] += ranges.total(want.ranges) if missing is None else missing
+    return +read

@@ -26,7 +26,7 @@ class Stream:
     """Called only once they are needed, which for most streams is never."""
     window: float = math.inf
     """How many files the evidence warrants loading, in all."""
-    guessed_kind: str | None = None
+    is_guessed: bool = False
     spent: int = 0
     jobs_out: int = 0
     has_failed: bool = False
@@ -41,11 +41,6 @@ class Stream:
     def is_finished(self) -> bool:
         return "waiting" in vars(self) and not (self.waiting or self._pieces or self.jobs_out)
 
-    def put_first(self, want: Want) -> None:
-        """It takes nothing of the window."""
-        self.waiting.appendleft(want)
-        self.spent -= sum(map(_cost, jobs.in_pieces(*want)))
-
     def finish(self) -> None:
         self.waiting, self._pieces = deque(), deque()
 
@@ -54,14 +49,13 @@ class Stream:
         if temperature is Temperature.COLD:
             wants = jobs.one_job(self._take(is_needed, admit, room))
         elif temperature is Temperature.UNKNOWN:
-            most = None if self.guessed_kind is None else int(self.window)
+            most = int(self.window) if self.is_guessed else None
             if not (wants := _sample(list(itertools.islice(filter(is_needed, self.waiting), most)))):
                 self.finish()
         else:
             return None
         self.jobs_out += bool(wants)
-        is_a_guess = self.guessed_kind is not None
-        return Load(wants, is_a_guess, probe=temperature is Temperature.UNKNOWN) if wants else None
+        return Load(wants, self.is_guessed, probe=temperature is Temperature.UNKNOWN) if wants else None
 
     def _take(self, is_needed: _Test, admit: _Test, room: int) -> Iterator[Want]:
         while self.spent < self.window and (self._pieces or self.waiting):

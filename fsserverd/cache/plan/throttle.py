@@ -4,16 +4,20 @@ Each kind of trigger has an account of its *waste*: what its loads cost, less wh
 
 - A wish's loads are counted in budgets. The more its trigger has wasted, the longer the arrivals must stay in
   one project before anything is loaded. An indexer has moved on by then, and a person has not.
-- Guesses are counted in seconds, for each kind of file: the disk time that they took, against the reads that
-  they spared. So guessing stops by itself where reads are quick or bandwidth is short.
+- Guesses are counted in reads: as many as the disk could have done instead, against those that they spared.
+  Where reads are quick, even the CPU that a guess takes is worth several, so guessing soon stops.
+- Large loads are counted in seconds: what they took beyond what a disk of modest bandwidth would. While any
+  are owed, bandwidth is what commands wait for. No guess can spare that, so none is made.
 
 It also knows which profiles have been loaded and not used since. Only a person has those loaded again.
 """
 
 import enum
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
 
+from fsserverd.base import ranges
 from fsserverd.base.bounded import Bounded
 from fsserverd.cache import policy
 
@@ -28,29 +32,30 @@ class Trigger(enum.IntEnum):
     PERSON = enum.auto()
 
 
-class _Waste(NamedTuple):
+@dataclass
+class _Waste:
     half_life: float
+    least: float
+    """Below 0 is credit."""
     amount: float = 0
     at: float = -math.inf
 
     def at_time(self, now: float) -> float:
-        return self.amount * float(0.5 ** (max(0.0, now - self.at) / self.half_life)) if self.amount else 0
+        return self.amount * float(0.5 ** (max(0.0, now - self.at) / self.half_life))
 
-    def plus(self, now: float, amount: float) -> "_Waste":
-        return _Waste(self.half_life, max(0.0, self.at_time(now) + amount), now)
-
-
-_NO_GUESS_YET = _Waste(policy.GUESS_WASTE_HALF_LIFE)
+    def add(self, now: float, amount: float) -> None:
+        self.amount, self.at = max(self.least, self.at_time(now) + amount), now
 
 
 class Throttle:
     def __init__(self) -> None:
-        self._by_trigger = dict.fromkeys(Trigger, _Waste(policy.WASTE_HALF_LIFE))
-        self._by_kind: Bounded[str, _Waste] = Bounded(MAX_ENTRIES)
+        self._by_trigger = {trigger: _Waste(policy.WASTE_HALF_LIFE, least=0) for trigger in Trigger}
+        self._guesses = _Waste(policy.GUESS_WASTE_HALF_LIFE, least=-math.inf)
+        self._slow_loads = _Waste(policy.WASTE_HALF_LIFE, least=0)
         self._unused: Bounded[int, tuple[Trigger, int]] = Bounded(MAX_ENTRIES)
         """By profile: why it was last loaded, and the bytes."""
-        self._unconfirmed: Bounded[str, tuple[str, float]] = Bounded(MAX_ENTRIES)
-        """By the path of a guess: its kind, and the seconds that it will have spared if it is opened."""
+        self._unconfirmed: Bounded[str, None] = Bounded(MAX_ENTRIES)
+        """The guesses that have not been opened. Each that is will have spared a read."""
 
     def delay(self, trigger: Trigger, now: float) -> float:
         doublings = policy.DOUBLINGS_PER_BUDGET * self._by_trigger[trigger].at_time(now)
@@ -68,8 +73,9 @@ class Throttle:
         """
         waste = self._by_trigger[trigger]
         if bytes_by_profile and waste.at < began:
-            budgets = min(sum(bytes_by_profile.values()) / max(1, budget), 1 / policy.DOUBLINGS_PER_BUDGET)
-            self._by_trigger[trigger] = waste.plus(now, budgets)
+            waste.add(
+                now, min(sum(bytes_by_profile.values()) / max(1, budget), 1 / policy.DOUBLINGS_PER_BUDGET)
+            )
         for profile, size in bytes_by_profile.items():
             self._unused[profile] = trigger, size
 
@@ -77,20 +83,28 @@ class Throttle:
         """A command has used so many bytes of what was loaded. Merely running is no use: a poller does."""
         if profile in self._unused and used >= policy.USED_SHARE * self._unused[profile][1]:
             trigger, _ = self._unused.pop(profile)
-            repaid = policy.USE_REPAYS * used / max(1, budget)
-            self._by_trigger[trigger] = self._by_trigger[trigger].plus(now, -repaid)
+            self._by_trigger[trigger].add(now, -policy.USE_REPAYS * used / max(1, budget))
 
-    def may_guess(self, kind: str, now: float) -> bool:
-        return self._by_kind.get(kind, _NO_GUESS_YET).at_time(now) < policy.GUESS_WASTE
+    def may_guess(self, now: float) -> bool:
+        has_bandwidth = self._slow_loads.at_time(now) < policy.SLOW_LOAD_WASTE
+        return has_bandwidth and self._guesses.at_time(now) < policy.GUESS_WASTE
 
-    def guessed(self, now: float, kind: str, seconds: float, spared_by_path: dict[str, float]) -> None:
-        self._by_kind[kind] = self._by_kind.get(kind, _NO_GUESS_YET).plus(now, seconds)
-        for path, spared in spared_by_path.items():
-            self._unconfirmed[path] = kind, spared
+    def transferred(self, now: float, size: int, seconds: float) -> None:
+        """Any job has read so many bytes, in so many seconds beyond the latency of its reads."""
+        if size > policy.LARGE:
+            self._slow_loads.add(now, seconds - size / policy.LEAST_BANDWIDTH)
+
+    def guessed(self, now: float, bytes_by_path: Mapping[str, int], seconds: float, one_read: float) -> None:
+        """A job of guesses has read these, and kept the disk for so long. `one_read` is 0 until one is timed.
+
+        It costs no less than its size, since a disk may be quick for a burst and slow after it.
+        """
+        seconds = max(seconds, policy.LEAST_GUESS_COST * len(bytes_by_path))
+        by_size = sum(bytes_by_path.values()) / ranges.READAHEAD
+        self._guesses.add(now, max(by_size, seconds / (one_read or policy.USUAL_READ)))
+        self._unconfirmed.update(dict.fromkeys(bytes_by_path))
 
     def opened(self, now: float, path: str) -> None:
-        if guess := self._unconfirmed.pop(path, None):
-            kind, spared = guess
-            self._by_kind[kind] = self._by_kind.get(kind, _NO_GUESS_YET).plus(
-                now, -policy.USE_REPAYS * spared
-            )
+        if path in self._unconfirmed:
+            del self._unconfirmed[path]
+            self._guesses.add(now, -policy.USE_REPAYS)

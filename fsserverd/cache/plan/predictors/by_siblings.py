@@ -2,7 +2,8 @@
 
 The window doubles with each such file opened there, as the kernel's readahead does, but only while some
 guesses come true: each earns two doublings. So a package's modules are soon all loaded, and `/usr/bin`, whose
-files have nothing to do with each other, is left alone. The throttle stops a kind that does not pay.
+files have nothing to do with each other, is left alone. Of each file only the first readahead window is
+guessed, since the kernel runs ahead by itself from there.
 """
 
 import itertools
@@ -26,7 +27,7 @@ class Group:
         self.key, self.directory, self.kind = key, directory, kind
         self.is_listed = False
         """Whether its directory's listing has been asked for."""
-        self.stream = Stream(key, tuple, window=policy.FIRST_GUESSES, guessed_kind=kind)
+        self.stream = Stream(key, tuple, window=policy.FIRST_GUESSES, is_guessed=True)
         self._opened: list[str] = []
         self._sizes: Mapping[str, int] = {}
         self._place_in_line: dict[str, int] = {}
@@ -42,7 +43,9 @@ class Group:
         first, self._sizes = self._opened[0], sizes
         in_line = sorted(sizes.keys() - {first}, key=lambda path: (path < first, path))
         self._place_in_line = {path: place for place, path in enumerate(in_line)}
-        self.stream.waiting += (Want(path, ranges.first(min(sizes[path], policy.LARGE))) for path in in_line)
+        self.stream.waiting += (
+            Want(path, ranges.first(min(sizes[path], ranges.READAHEAD))) for path in in_line
+        )
         for path in self._opened:
             self._count(path)
 
@@ -52,9 +55,6 @@ class Group:
         doubled = policy.FIRST_GUESSES << min(self._counted, 1 + 2 * self._come_true, 16)
         self._counted += 1
         stream.window = min(max(doubled, 2 * self._counted), self._counted + policy.MAX_GUESSES)
-        # A large file is mapped and read for seconds, so the rest of one that was opened is a good guess.
-        if policy.LARGE < (size := self._sizes.get(path, 0)) <= policy.WHOLE_DURING_A_COMMAND:
-            stream.put_first(Want(path, ranges.first(size)))
 
 
 class BySiblings:
@@ -75,9 +75,6 @@ class BySiblings:
             {path: sizes[path] for path in filter(self._context.allowed, sizes)}
         )
 
-    def groups(self, now: float) -> Iterator[Group]:
-        """The latest opened first. One that has been listed gets its first guesses, whatever they cost."""
-        for group in itertools.islice(reversed(self._groups.values()), LATEST_GROUPS):
-            is_beginning = group.is_listed and group.stream.spent < policy.FIRST_GUESSES
-            if is_beginning or self._context.throttle.may_guess(group.kind, now):
-                yield group
+    def groups(self) -> Iterator[Group]:
+        """The latest opened first."""
+        return itertools.islice(reversed(self._groups.values()), LATEST_GROUPS)
