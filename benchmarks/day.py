@@ -3,7 +3,7 @@
     python -m benchmarks.day BOX [ARM...]
 
 Needs root, git, strace and vmtouch. Each round runs every arm with this checkout, and with the last
-release. Naming arms, or --alone, prints the figures without saving them.
+release. Naming arms prints the figures without saving them.
 
   first      no history
   reclaimed  the cache is dropped under a running daemon; the commands follow with no notice
@@ -88,7 +88,7 @@ def main():
                 peaks[f"peak_mb{label}"].append(
                     one_day(projects, program, {arm: arm + label for arm in arms})
                 )
-    if not (given.arms or given.alone):
+    if not given.arms:
         figures = {"rounds": given.rounds, "readahead_kib": projects.readahead_kib(), **peaks}
         publish("day", figures | {"arms": projects.scores()})
     print(pages.arms_table(projects.scores(), with_the_release=True))
