@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import json
 import os
+import shlex
 import subprocess
 import sys
 import time
@@ -25,9 +26,14 @@ USER = 1000
 ENVIRONMENT = {"HOME": "/home/dev", "PATH": "/usr/bin", "LANG": "C.UTF-8"}
 
 
-def program(version):
-    """`version` is "product" or "release"."""
-    return f"/opt/{version}/bin/python -m fsserverd"
+def program(version, setup=""):
+    """`version` is "product" or "release". `setup` is a line of Python that is run first."""
+    python = f"/opt/{version}/bin/python"
+    if setup:
+        return shlex.join(
+            [python, "-c", f"{setup}; import runpy; runpy.run_module('fsserverd', None, '__main__')"]
+        )
+    return f"{python} -m fsserverd"
 
 
 class System:
@@ -96,13 +102,13 @@ class System:
             finally:
                 process.terminate()
 
-    def daemon(self, version, before=":", root="~/src"):
-        return self.running(f"{before}; exec {program(version)} run {root}")
+    def daemon(self, version, before=":", root="~/src", setup=""):
+        return self.running(f"{before}; exec {program(version, setup)} run {root}")
 
     @contextlib.contextmanager
-    def new_daemon(self, version, root="~/src"):
+    def new_daemon(self, version, root="~/src", setup=""):
         """One with no history, once it says that it is running."""
-        with self.daemon(version, "rm -rf .local/state/fsserverd", root) as process:
+        with self.daemon(version, "rm -rf .local/state/fsserverd", root, setup) as process:
             while process.poll() is None and (self.ask(version, "status") or {}).get("state") != "running":
                 time.sleep(2)
             yield process
