@@ -26,7 +26,9 @@ def test_the_delay_doubles_for_each_quarter_of_a_budget_but_only_once_a_pass(pas
 
 def test_the_delay_has_a_cap_and_decays():
     assert wasteful(2000).delay(PERSON, 20) == policy.LONGEST_DELAY
-    assert wasteful(4).delay(PERSON, 2 * policy.WASTE_HALF_LIFE) == doublings(1)
+    throttle = Throttle()
+    throttle.loaded(5000, 5000, PERSON, {1: BUDGET}, BUDGET)
+    assert throttle.delay(PERSON, 5000 + policy.WASTE_HALF_LIFE) == doublings(0.5)
 
 
 def test_of_passes_that_overlap_one_is_charged():
