@@ -17,8 +17,8 @@ from fsserverd.cache.plan.executions import Execution
 from fsserverd.cache.profiles.extents import Extent
 from fsserverd.cache.profiles.history import History
 from fsserverd.cache.profiles.learning import Observation, learn
-from fsserverd.cache.profiles.names import directory_of, label, name_of
-from fsserverd.cache.profiles.profile import Profile, home_of, is_sweep
+from fsserverd.cache.profiles.names import directory_of, name_of
+from fsserverd.cache.profiles.profile import Profile, is_sweep
 
 MEASURE_AGAIN_AFTER = 86400
 """Seconds. Measuring another user's file takes reads of its own, so it is done seldom."""
@@ -136,24 +136,14 @@ class Learner:
         assert self._uncredited
         ((execution, _), profiles, gain, clock_offset), self._uncredited = self._uncredited, None
         self._on_learnt(execution, profiles, gain)
-        profile = next(iter(profiles), None)
-        if gain == Gain() and not (profile and len(execution.files) > policy.FEW_FILES):
+        if not profiles or (gain == Gain() and len(execution.files) <= policy.FEW_FILES):
             return
         began = round(execution.began + clock_offset, 3)
         began = self._last_began = round(began + 0.001 * (began == self._last_began), 3)  # it is the key
         period = began, round(max(execution.last_new, execution.exited or 0) + clock_offset, 3)
-        cold = execution.cold or gain != Gain()
-        if profile:
-            size = self._history.needs(self._history.profile(profile.id) or profile).total
-            command = Command(
-                name_of(profile), directory_of(profile), *period, cold, gain, profile.id, profile.times, size
-            )
-        else:
-            home = execution.project or home_of(execution.files)
-            command = Command(
-                execution.name or f"{label(home)}: a search or a copy", home, *period, cold, gain
-            )
-        self._accounts.credit(command)
+        cold, profile = execution.cold or gain != Gain(), profiles[0]
+        what, size = (name_of(profile), directory_of(profile)), self._history.needs(profile).total
+        self._accounts.credit(Command(*what, *period, cold, gain, profile.id, profile.times, size))
 
 
 def _observation(execution: Execution, date: float, sizes: dict[str, int], gone: set[str]) -> Observation:
