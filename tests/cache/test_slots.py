@@ -139,7 +139,7 @@ def test_a_return_gets_all_that_fits_when_the_room_is_cut_meanwhile(after):
 
 
 def test_explain_says_which_slot_keeps_a_file_or_that_there_is_no_room():
-    machine, _, files = desk("ab", budget=130 * PAGE, k=2, pin=True)
+    machine, _, files = desk("ab", files=10, budget=13 * PAGE, k=2, pin=True)
     put_servers(machine, "a", "b")
 
     def explain(path):
@@ -150,7 +150,7 @@ def test_explain_says_which_slot_keeps_a_file_or_that_there_is_no_room():
     assert kept.pop("history") == usage | {"last_used": machine.history.profiles_with(files["b"][0])[0].seen}
     assert kept == {"slot": 1, "held_files": 1, "held_bytes": PAGE, "pinned": True, "no_room": False}
     assert [left_out[key] for key in ("slot", "held_files", "pinned", "no_room")] == [None, 0, False, True]
-    assert [explain(f"{TOP}/a")[key] for key in ("held_files", "held_bytes")] == [30, 30 * PAGE]
+    assert [explain(f"{TOP}/a")[key] for key in ("held_files", "held_bytes")] == [3, 3 * PAGE]
     assert explain(f"{TOP}/unknown")["history"]["last_used"] is None
 
 
