@@ -148,5 +148,5 @@ def test_the_quantum_daemons_totals(box):
 
 def test_every_subject_is_held_by_some_test():
     tests = "".join(file.read_text() for file in Path(__file__).parent.rglob("test_*.py"))
-    held = re.findall(r'holds(?:_fields)?\(\s*"(.*?)"', tests)
+    held = re.findall(r'(?<!\.)holds(?:_fields)?\(\s*"(.*?)"', tests)
     assert {subject for subject, _, _ in PROMISED} == set(held)
