@@ -264,3 +264,17 @@ def test_a_command_that_is_learnt_after_a_return_does_not_vouch_for_what_was_evi
     machine, readmes, files = desk("a")
     machine.run(files["a"], "make", "a", rest=policy.RESTART_WINDOW - 0.05)
     assert set(files["a"]) <= come_back(machine, readmes["a"], 5)
+
+
+@pytest.mark.parametrize("is_the_rest_cold", [False, True])
+def test_a_command_that_has_run_for_long_does_not_vouch_for_what_it_read_before_a_return(is_the_rest_cold):
+    machine, readmes, files = desk("a", files=20)
+    number = machine.begin("make", "a")
+    machine.run(files["a"][:-2], rest=1)
+    machine.evict()
+    for path in () if is_the_rest_cold else files["a"][-2:]:
+        machine.cached[path] = {0}
+    machine.cd("a")
+    machine.look(waiting=number)
+    machine.wait(1)
+    assert set(files["a"]) <= machine.resident()

@@ -135,7 +135,9 @@ class Scheduler:
         if stream.is_guessed:
             self._context.throttle.guessed(now, read, seconds, read_seconds)
         elif stream.key and stream.is_finished and not (stream.has_failed or result.job.probe):
-            self._context.warmth.was_read(stream.key, now)
+            self._context.warmth.was_read(
+                stream.key, now, readahead.execution.began if readahead else math.inf
+            )
         if isinstance(owner, Wish) and stream.key and result.cold:
             owner.loaded[stream.key.profile] += read.total()
         return readahead
@@ -159,7 +161,8 @@ class Scheduler:
         # A directory outlasts its files in memory, so a warm listing leaves the answer to a probe of those.
         is_open = result.failed or (isinstance(result, Siblings) and len(result.sizes) > 1)
         found = Temperature.COLD if result.cold else Temperature.UNKNOWN if is_open else Temperature.WARM
-        self._context.warmth.probe_ended(stream.key, now, found, readahead.disk_read if readahead else 0)
+        disk_read, rests_on = (readahead.disk_read, readahead.execution.began) if readahead else (0, math.inf)
+        self._context.warmth.probe_ended(stream.key, now, found, disk_read, rests_on)
         # A command may still come to a stretch that is cold, but a wish has its answer.
         if result.failed or (found is Temperature.WARM and not readahead):
             stream.finish()
@@ -196,7 +199,7 @@ class Scheduler:
             slots = self._slots()
             wanted = [each for each in slots.allocations.values() if each.count and self._is_for(wish, each)]
             wish.plan(slots, wanted, self._context)
-        question = Question(wish.began, wish.renewed, wish.is_new)
+        question = Question(wish.began, wish.renewed, wish.is_new, trusts_from=since)
         for stream in wish.streams:
             if stream.key and not stream.is_finished:
                 temperature = self._context.warmth.of(stream.key, question)

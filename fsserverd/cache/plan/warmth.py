@@ -44,6 +44,8 @@ class Question(NamedTuple):
     """Whether something has happened that no probe from before it began speaks for."""
     disk_read: int = 0
     """By anyone, during an execution. Twice as much as at the last probe also ends the back-off."""
+    trusts_from: float = -math.inf
+    """An answer that rests on opens from before this is none."""
 
 
 class _Warm(NamedTuple):
@@ -51,6 +53,8 @@ class _Warm(NamedTuple):
     disk_counter: int
     backoff: float = 0
     disk_read: int = 0
+    rests_on: float = math.inf
+    """A running command passes over the files that it has opened. This is when it began."""
 
 
 class Warmth:
@@ -88,7 +92,7 @@ class Warmth:
             return Temperature.BEING_PROBED
         if self._cold_at.get(key, -math.inf) >= question.began:
             return Temperature.COLD
-        if not (warm := self._warm.get(key)):
+        if not (warm := self._warm.get(key)) or warm.rests_on < question.trusts_from:
             return Temperature.UNKNOWN
         is_backing_off = (
             question.now < warm.at + warm.backoff
@@ -101,7 +105,9 @@ class Warmth:
     def probe_began(self, key: Key) -> None:
         self._being_probed.add(key)
 
-    def probe_ended(self, key: Key, now: float, found: Temperature, disk_read: int) -> None:
+    def probe_ended(
+        self, key: Key, now: float, found: Temperature, disk_read: int, rests_on: float = math.inf
+    ) -> None:
         self._being_probed.discard(key)
         before = self._warm.pop(key, None)
         if found is Temperature.COLD:
@@ -112,13 +118,13 @@ class Warmth:
             if before and before.backoff and now >= before.at + backoff:
                 backoff = min(policy.LONGEST_BACKOFF, 2 * backoff)
             most = max(disk_read, before.disk_read if before else 0)
-            self._warm[key] = _Warm(now, self.disk_counter, backoff, most)
+            self._warm[key] = _Warm(now, self.disk_counter, backoff, most, rests_on)
 
-    def was_read(self, key: Key, now: float) -> None:
+    def was_read(self, key: Key, now: float, rests_on: float = math.inf) -> None:
         """We or a command have just read all of it. That is no probe, so any back-off stays as it is."""
         self._cold_at.pop(key, None)
         before = self._warm.get(key, _Warm(now, 0))
-        self._warm[key] = before._replace(disk_counter=self.disk_counter)
+        self._warm[key] = before._replace(disk_counter=self.disk_counter, rests_on=rests_on)
 
     def invalidate(self, now: float, which: Callable[[Key], bool] | None = None) -> None:
         """Make these unknown, whatever the disk has or has not done. With no test, all of them."""
