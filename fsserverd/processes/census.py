@@ -171,7 +171,7 @@ class Census:
             # A shell that was started just for it, as by an editor or a task runner, is part of the wait.
             began = shell.began if shell and head.began - shell.began < YOUNG / 10 else head.began
             self.commands.append(command := Running(next(self._ids), project, began, [head]))
-        head.command = command
+        head.command, command.waiting = command, command.waiting or head.disk_work > 0
         command.members.append(head)
         for process in self._followed.values():
             if not process.command:

@@ -9,6 +9,7 @@ import time
 
 import pytest
 
+from fsserverd.cache import policy
 from tests.harness import (
     KIB,
     REST,
@@ -157,7 +158,7 @@ def test_of_a_large_file_of_roots_only_the_part_that_is_used_is_loaded(box, app,
     with as_root():
         directory = box.path / "lower" if on == "overlayfs" else app.store / "big"
         (stored,) = make_files(directory, size=96 << 20, suffix=".so")
-        pages, part = box.evicted([stored]), (80 << 20, 512 * KIB)
+        pages, part = box.evicted([stored]), (80 << 20, 1 << 20)
     if on == "overlayfs":
         box.overlay(app.store / "big")
     library = app.store / "big" / stored.name
@@ -180,7 +181,7 @@ while time.monotonic() < until:
         pages.evict()
         assert run([sys.executable, "check.py"], cwd=app.path).returncode == 0
         time.sleep(REST)
-        return daemon.ask("explain", path=str(library))["held_bytes"] > part[1] / 2 and daemon.history(
+        return daemon.ask("explain", path=str(library))["held_bytes"] > policy.LARGE and daemon.history(
             library
         )
 

@@ -14,7 +14,7 @@ from fsserverd.config.toolchains import Toolchains
 from fsserverd.processes.census import Census
 from fsserverd.processes.describing import Describer
 from fsserverd.processes.naming import name_of
-from tests.harness import spawn, until
+from tests.harness import make_files, spawn, until
 
 SECRET = "hunter2"
 WAIT = "import sys; sys.stdin.read()"
@@ -141,6 +141,15 @@ def test_a_shell_is_no_command_and_each_move_of_it_is_told_once(desk):
         os.write(shell.stdin.fileno(), f"cd {directory}\n".encode())
         assert until(desk.entered) == [str(directory)]
         assert (desk.entered(), desk.commands()) == ([], [])
+
+
+def test_what_a_command_read_from_the_disk_before_it_was_seen_counts_as_waiting(desk, box):
+    box.evicted(files := make_files(desk.project / "data"))
+    script = f"open('{files[0]}', 'rb').read(); print(flush=True); {WAIT}"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    box.reap(spawn([sys.executable, "-c", script], cwd=desk.project, **pipes)).stdout.readline()
+    desk.shows("python")
+    assert desk.census.commands[0].waiting
 
 
 class Nothing:
