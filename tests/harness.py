@@ -190,8 +190,13 @@ def teach(daemon, project, files):
     def is_learnt():
         check(project, files)
         time.sleep(REST)
-        known = (daemon.ask("explain", path=str(file)).get("history") for file in files)
-        return all(each and "sh check.sh" in each["commands"] for each in known)
+        return all(map(is_known, files))
+
+    def is_known(file):
+        """After a run that was only glimpsed, a toolchain's file is in the profile but is not yet kept."""
+        found = daemon.ask("explain", path=str(file))
+        is_believed = Path(file).is_relative_to(project) or found.get("held_files") or found.get("no_room")
+        return is_believed and "sh check.sh" in (found.get("history") or {}).get("commands", ())
 
     until(is_learnt)
 

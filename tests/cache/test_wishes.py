@@ -268,7 +268,7 @@ def test_a_command_that_is_learnt_after_a_return_does_not_vouch_for_what_was_evi
 
 @pytest.mark.parametrize("is_the_rest_cold", [False, True])
 def test_a_command_that_has_run_for_long_does_not_vouch_for_what_it_read_before_a_return(is_the_rest_cold):
-    machine, readmes, files = desk("a", files=20)
+    machine, _, files = desk("a", files=20)
     number = machine.begin("make", "a")
     machine.run(files["a"][:-2], rest=1)
     machine.evict()
