@@ -237,7 +237,7 @@ class Daemon:
     def cli(self, *words, **options):
         return cli(*words, "--state-dir", self.state, **options)
 
-    def until(self, condition):
+    def until(self, condition, seconds=PATIENCE):
         """The first status that meets the condition."""
         last = None
 
@@ -249,7 +249,7 @@ class Daemon:
                 return condition(last)
 
         try:
-            until(is_met)
+            until(is_met, seconds)
         except AssertionError as error:
             raise AssertionError(f"{error}; the last status was {last}") from None
         return last

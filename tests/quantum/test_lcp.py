@@ -9,7 +9,7 @@ from fsserverd.cli.app import build
 from fsserverd.quantum import Lcp, QuantumTree, qlcp
 from fsserverd.quantum.lcp import QuantumLcp
 from fsserverd.trees.carried import LIFETIME
-from tests.harness import cli, cli_json, make_files, read, refusal, run
+from tests.harness import PATIENCE, cli, cli_json, make_files, read, refusal, run
 from tests.known import CASES, TRACES, trace_file, trace_nodes
 
 searches = pytest.mark.parametrize("search", ["descent", "paper"])
@@ -157,7 +157,8 @@ def test_in_a_burst_the_backlog_is_bounded_and_pause_and_stop_cut_it_short(box):
     files = [make_files(box.root / f"d{number}/sub", size=1)[0] for number in range(3000)]
     daemon = box.start("--lca", "quantum")
     read(*files)
-    daemon.until(lambda status: status["dropped"] and status["requests"])
+    # The first batch is up to a thousand simulations, beside other tests' daemons.
+    daemon.until(lambda status: status["dropped"] and status["requests"], 4 * PATIENCE)
     daemon.ask("pause")
     status = daemon.ask("status")
     assert status["requests"] + status["dropped"] == 3000
