@@ -74,18 +74,36 @@ def machine():
     )
 
 
-def long_readahead():
-    figures = result("long_readahead")
+def on_another_disk(name, title):
+    figures = result(name)
     totals = {arm: scores["all"] for arm, scores in figures["arms"].items()}
     arms = [arm for arm in totals if arm != "cold" and not arm.startswith("home")]
     ratios = (totals[arm]["estimated"] / totals[arm]["saved"] for arm in ("reclaimed", "return"))
     return table(
-        ["Readahead of {readahead_kib} KiB".format_map(figures), *arms],
-        [["Removed (reads)", *(removed(totals[arm]) for arm in arms)]],
+        [title.format_map(figures), *arms], [["Removed (reads)", *(removed(totals[arm]) for arm in arms)]]
     ) + (
         "\n\nThe cold penalty was {:.1f} s. The daemon's estimate was {:.2f} times the time saved in"
         ' "reclaimed", and {:.2f} times in "return".'
     ).format(totals["cold"]["penalty"], *ratios)
+
+
+def long_readahead():
+    return on_another_disk("long_readahead", "Readahead of {readahead_kib} KiB")
+
+
+def fast_disk():
+    return on_another_disk("fast_disk", "A fast local disk, {rounds} rounds")
+
+
+def guessing():
+    def cell(by_command):
+        return "{:.1f} s, {:.0f} MB".format(
+            *(sum(each[figure] for each in by_command.values()) for figure in ("seconds", "mb"))
+        )
+
+    disks = result("guessing")["disks"]
+    rows = [[name, disk["rounds"], *map(cell, disk["arms"].values())] for name, disk in disks.items()]
+    return table(["Seven first runs on", "Rounds", *next(iter(disks.values()))["arms"]], rows)
 
 
 def learnt():
@@ -367,6 +385,8 @@ SECTIONS = (
     headline,
     machine,
     long_readahead,
+    fast_disk,
+    guessing,
     learnt,
     tax,
     network,
