@@ -24,6 +24,15 @@ def test_the_seconds_are_the_reads_spared_times_a_quick_read():
     )
 
 
+def test_a_quick_system_disk_says_nothing_of_how_long_a_read_takes_on_the_projects():
+    accounts = Accounts()
+    for inode in range(8):
+        accounts.load(fetched(inode, read_took=0.0001))
+    accounts.load(fetched(0, read_took=0.002)._replace(identity=(2, 0)))
+    assert [accounts.seconds_for_a_read(device) for device in (1, 2, 3)] == [0.0001, 0.002, 0]
+    assert accounts.use([(1, 0), (2, 0)]).seconds == round(WAITED * 0.0021, 4)
+
+
 def test_what_was_evicted_before_its_use_saved_nothing():
     accounts = Accounts()
     for inode in (1, 2, 3, 2):
@@ -41,7 +50,7 @@ def test_a_large_file_that_is_loaded_again_in_pieces_takes_no_credit_from_the_fi
 
 def test_guesses_made_while_a_new_command_runs_count_as_used_but_claim_no_time():
     machine = Machine()
-    machine.accounts.load(fetched(0, read_took=0.001))
+    machine.accounts.load(fetched(0, read_took=0.001)._replace(identity=(0, 0)))
     files = machine.make("app", 40)
     machine.run(files)
     machine.evict()

@@ -6,7 +6,7 @@ its inode or its directory had to be read too. Real programs overlap some of tho
 or with their own work, so only a share of the sum is claimed.
 """
 
-from collections import OrderedDict, deque
+from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -50,11 +50,12 @@ class Accounts:
         self._hits_by_budget: dict[int, int] = {}
         self._unused: OrderedDict[Identity, _Unused] = OrderedDict()
         """In the order of each file's first load."""
-        self._timings: deque[float] = deque(maxlen=MAX_TIMINGS)
+        self._timings = defaultdict[int, deque[float]](lambda: deque(maxlen=MAX_TIMINGS))
+        """By device, since the system may lie on a quicker disk than the projects do."""
 
     def load(self, file: Fetched, *, spares_a_wait: bool = True) -> None:
         if file.read_took is not None:
-            self._timings.append(file.read_took)
+            self._timings[file.identity[0]].append(file.read_took)
         if file.missing is None:
             self.unknown += ranges.total(file.want.ranges)
         if file.missing or file.lookups:
@@ -62,10 +63,14 @@ class Accounts:
 
     def use(self, identities: Iterable[Identity]) -> Gain:
         """Files were opened, so what was loaded of them counts as used."""
-        found = [unused for identity in identities if (unused := self._unused.pop(identity, None))]
+        found, reads_by_device = list[_Unused](), Counter[int]()
+        for identity in identities:
+            if unused := self._unused.pop(identity, None):
+                found.append(unused)
+                reads_by_device[identity[0]] += unused.reads
         size = sum(each.bytes for each in found)
         self.used += size
-        seconds = WAITED * self.seconds_for_a_read() * sum(each.reads for each in found)
+        seconds = WAITED * sum(self.seconds_for_a_read(each) * n for each, n in reads_by_device.items())
         return Gain(sum(each.is_file for each in found), size, round(seconds, 4))
 
     def credit(self, command: Command) -> None:
@@ -91,9 +96,10 @@ class Accounts:
         if len(self._unused) > MAX_UNUSED:
             self._unused.popitem(last=False)
 
-    def seconds_for_a_read(self) -> float:
+    def seconds_for_a_read(self, device: int) -> float:
         """The lower quartile, since waiting for a core or behind other reads only ever adds to a timing."""
-        return sorted(self._timings)[len(self._timings) // 4] if self._timings else 0.0
+        timings = sorted(self._timings.get(device, ()))
+        return timings[len(timings) // 4] if timings else 0.0
 
     def hit(self, budget: int, count: int) -> None:
         """Accesses were hits, as they would have been with this budget or more."""

@@ -5,6 +5,7 @@ import errno
 import itertools
 import os
 import stat
+from collections import Counter
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ LEASES_MAX_AGE = 0.25
 MAX_ENTRIES = 4096
 """Cap on the entries of one directory that are looked at."""
 FIRST_TIMINGS = 4
-"""Probes time a read. So do the first so many loads, since guessing must know at once what a read takes."""
+"""Probes time a read. So do the first so many loads from each device, since guessing must know at once."""
 
 
 class OpenFile(NamedTuple):
@@ -44,7 +45,7 @@ class Loader:
         """`locked` has the files on which this process holds POSIX locks, which any close would drop."""
         self._announcer, self._locked = announcer, locked
         self._leases = Leases(max_age=LEASES_MAX_AGE)
-        self.failures, self._timings = Failures(), 0
+        self.failures, self._timings = Failures(), Counter[int]()
 
     @contextlib.contextmanager
     def open(self, path: str) -> Iterator[OpenFile]:
@@ -91,9 +92,9 @@ class Loader:
                             fetched += self._fetch_listing(want)
                         else:
                             file = closing.enter_context(self.open(want.path))
-                            timed = job.probe or self._timings < FIRST_TIMINGS
+                            timed = job.probe or self._timings[file.status.st_dev] < FIRST_TIMINGS
                             fetched.append(latest := fetch(want, file, timed=timed))
-                            self._timings += latest.read_took is not None
+                            self._timings[file.status.st_dev] += latest.read_took is not None
                             if latest.missing and file.may_read:
                                 last_cold = (file.fd, latest.want)
                     except FileNotFoundError:

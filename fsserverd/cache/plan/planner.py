@@ -188,7 +188,7 @@ class Planner:
                 self._count_loads(result.files, None, is_a_guess=False)
             case Loaded() | Siblings():
                 self._found_cold_at = now if result.cold else self._found_cold_at
-                readahead = self._scheduler.done(now, result, self._accounts.seconds_for_a_read())
+                readahead = self._scheduler.done(now, result, self._accounts.seconds_for_a_read)
                 if isinstance(result, Loaded):
                     self._count_loads(result.files, readahead, is_a_guess=result.job.guessed)
                     self._repair.missed(result.missing)

@@ -113,8 +113,10 @@ class Scheduler:
         for wish in self._wishes.values():
             yield from (self._ready_at(wish), wish.renewed + policy.WISH_LIFETIME)
 
-    def done(self, now: float, result: Loaded | Siblings, read_seconds: float) -> Readahead | None:
-        """Returns the readahead that the job was for, if any. `read_seconds` is what one read takes."""
+    def done(
+        self, now: float, result: Loaded | Siblings, read_time: Callable[[int], float]
+    ) -> Readahead | None:
+        """Returns the readahead that the job was for, if any. `read_time` gives a device's latency."""
         owner, stream, since = self._out.pop(result.job)
         disk_seconds, self._done_at = now - max(since, self._done_at), now
         readahead = owner if isinstance(owner, Readahead) else None
@@ -130,6 +132,7 @@ class Scheduler:
         stream.has_failed |= result.failed
         # A probe's time goes on finding its file, which says nothing of what a load costs.
         read, seconds = _bytes_read(result), disk_seconds * (result.cold and not result.job.probe)
+        read_seconds = max((read_time(file.identity[0]) for file in result.files), default=0.0)
         latency = read_seconds * sum(len(file.want.ranges) for file in result.files)
         self._context.throttle.transferred(now, read.total(), seconds - latency)
         if stream.is_guessed:
