@@ -120,8 +120,11 @@ GUESS_WASTE = 96
 LEAST_BANDWIDTH, SLOW_LOAD_WASTE = 25e6, 0.1
 """A disk is short of bandwidth once large loads have taken so much longer than at so many bytes a second.
 The guessing benchmark's disks lie far to either side."""
-LEAST_GUESS_COST, USUAL_READ = 0.0002, 0.001
-"""What a guess costs in CPU however fast the disk; and a read's time, until one has been timed."""
+LEAST_GUESS_COST, USUAL_READ = 0.0007, 0.001
+"""What a guess costs however fast the disk, so that none pays where a read takes under half as long; and a
+read's time, until one has been timed."""
+SLOWEST_DISK = 10e6
+"""Bytes a second. Guesses that take longer than at this rate were held up by something else."""
 
 # Scheduler.
 

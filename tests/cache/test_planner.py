@@ -120,7 +120,7 @@ def test_guesses_are_loaded_on_a_disk_so_slow_that_the_command_is_over_first():
 
 def test_guesses_spread_through_a_directory_only_while_they_come_true():
     machine = Machine()
-    modules, libraries = machine.make("a/package", 300), sorted(machine.make("b/lib", 1000, kind="so"))
+    modules, libraries = machine.make("a/package", 120), sorted(machine.make("b/lib", 1000, kind="so"))
     assert machine.run(modules, rest=0) < 10 * PAGE
     machine.run(libraries[::100], rest=0)
     assert 10 < len(machine.resident().intersection(libraries)) < 50

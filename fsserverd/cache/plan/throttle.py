@@ -97,11 +97,12 @@ class Throttle:
     def guessed(self, now: float, bytes_by_path: Mapping[str, int], seconds: float, one_read: float) -> None:
         """A job of guesses has read these, and kept the disk for so long. `one_read` is 0 until one is timed.
 
-        It costs no less than its size, since a disk may be quick for a burst and slow after it.
+        Its time counts only as far as its size can explain it. The rest went on waiting for a core, or on
+        reads that held up no other. It costs no less than its size, since a disk may be quick for a burst.
         """
-        seconds = max(seconds, policy.LEAST_GUESS_COST * len(bytes_by_path))
-        by_size = sum(bytes_by_path.values()) / ranges.READAHEAD
-        self._guesses.add(now, max(by_size, seconds / (one_read or policy.USUAL_READ)))
+        size = sum(bytes_by_path.values())
+        seconds = max(min(seconds, size / policy.SLOWEST_DISK), policy.LEAST_GUESS_COST * len(bytes_by_path))
+        self._guesses.add(now, max(size / ranges.READAHEAD, seconds / (one_read or policy.USUAL_READ)))
         self._unconfirmed.update(dict.fromkeys(bytes_by_path))
 
     def opened(self, now: float, path: str) -> None:

@@ -58,11 +58,12 @@ def guesses_until_it_stops(throttle, size=PAGE, seconds=0.0, one_read=0.001):
     ("job", "reads"),
     [
         ({"size": READAHEAD}, 1),
-        ({"seconds": 4, "one_read": 2}, 2),
-        ({"seconds": 3 * policy.USUAL_READ, "one_read": 0}, 3),
+        ({"size": READAHEAD, "seconds": 2**-8, "one_read": 2**-9}, 2),
+        ({"size": READAHEAD, "seconds": 60, "one_read": READAHEAD / policy.SLOWEST_DISK / 8}, 8),
+        ({"size": READAHEAD, "seconds": 3 * policy.USUAL_READ, "one_read": 0}, 3),
         ({"one_read": policy.LEAST_GUESS_COST / 4}, 4),
     ],
-    ids=["by size", "by time", "with no timing yet", "by CPU"],
+    ids=["by size", "by time", "held up by something else", "with no timing yet", "by CPU"],
 )
 def test_a_guess_costs_the_reads_that_could_have_been_done_instead(job, reads):
     assert guesses_until_it_stops(Throttle(), **job) == policy.GUESS_WASTE / reads
