@@ -153,10 +153,9 @@ class Caching:
         self._observer.poke()
 
     def _seen(self, look: Look) -> None:
-        silenced = dict.fromkeys(self.watcher.silenced, ())
+        silenced = self.watcher.silenced
         commands = [
-            each if each.id in self._running else each._replace(files={**silenced, **each.files})
-            for each in look.commands
+            each if each.id in self._running else each._replace(unheard=silenced) for each in look.commands
         ]
         self._running = {each.id for each in commands}
         self.worker.seen(look._replace(commands=commands))

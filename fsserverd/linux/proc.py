@@ -17,7 +17,7 @@ from fsserverd.base.ranges import PAGE, Ranges
 _TICK = 1 / os.sysconf("SC_CLK_TCK")
 _FORKED_AND_NOT_EXECUTED = 0x40
 _MAPPING = re.compile(rb"(?m)^(\w+)-(\w+) [r-][w-][x-][ps] (\w+) \S+ ([1-9]\d*) +(/.*)$")
-_READ_BYTES = re.compile(rb"\nread_bytes: (\d+)")
+_READ_BYTES, _READ_CHARACTERS = re.compile(rb"\nread_bytes: (\d+)"), re.compile(rb"rchar: (\d+)")
 _PRESENT = bytes(value >> 7 for value in range(256))
 _TOP_BYTE = 7 if sys.byteorder == "little" else 0
 _MAX_COMMAND_LINE, _MAX_DESCRIPTORS = 1 << 16, 64
@@ -54,6 +54,8 @@ class Stat(NamedTuple):
     """Seconds, its finished children's included."""
     start: int
     """With its pid, this says which process it is."""
+    childrens_faults: int
+    """This grows whenever it reaps a child."""
 
     @property
     def age(self) -> float:
@@ -65,7 +67,8 @@ def stat_of(pid: int) -> Stat:
     if len(fields) < 20 or fields[0] in b"ZX":
         raise ProcessLookupError
     is_a_copy, cpu = bool(int(fields[6]) & _FORKED_AND_NOT_EXECUTED), _TICK * sum(map(int, fields[11:15]))
-    return Stat(fields[0], int(fields[1]), int(fields[2]), is_a_copy, int(fields[9]), cpu, int(fields[19]))
+    parent, group, major_faults, start, childrens_faults = (int(fields[each]) for each in (1, 2, 9, 19, 8))
+    return Stat(fields[0], parent, group, is_a_copy, major_faults, cpu, start, childrens_faults)
 
 
 def is_ours(pid: int) -> bool:
@@ -100,11 +103,20 @@ def arguments_of(pid: int) -> tuple[str, ...]:
     return tuple(map(os.fsdecode, words))
 
 
-def bytes_read_by(pid: int) -> int:
-    """From disks. 0 if the kernel does not count them."""
+class Reads(NamedTuple):
+    """In bytes, with those of the children that it has reaped."""
+
+    in_all: int = 0
+    """By `read` and its like, from the page cache and from pipes too."""
+    from_disks: int = 0
+
+
+def reads_of(pid: int) -> Reads:
+    """All 0 if the kernel does not count them."""
     with contextlib.suppress(OSError):
-        return sum(map(int, _READ_BYTES.findall(_read(f"/proc/{pid}/io"))))
-    return 0
+        text = _read(f"/proc/{pid}/io")
+        return Reads(*(sum(map(int, field.findall(text))) for field in (_READ_CHARACTERS, _READ_BYTES)))
+    return Reads()
 
 
 class Mapped(NamedTuple):

@@ -4,8 +4,10 @@
 2. Any other young process *heads* a command, if it is ours and its working directory is under a root.
    A shell with no script does not: it only starts commands. The commands of one pipeline are one.
 3. A command is over when its heads have exited, or when the planner dismisses it as an editor or a server.
-   What is left of it is forgotten, so whatever that starts later heads a command of its own.
-4. At its first instant a process is often still a shim, or in another directory. So a head is looked at
+   What is left of it are *sleepers*, and whatever those start heads a command of its own.
+4. A sleeper that starts reading, as a notebook's kernel or a REPL does, has woken. It is a command again,
+   all by itself. A process that was there before the daemon is a sleeper too.
+5. At its first instant a process is often still a shim, or in another directory. So a head is looked at
    again and again, and any other young process ever more rarely.
 """
 
@@ -15,10 +17,11 @@ import math
 import os
 from collections import deque
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
 
+from fsserverd.base.bounded import Bounded
 from fsserverd.linux import proc
 from fsserverd.processes.describing import Describer, Description
+from fsserverd.processes.followed import Followed, Running
 from fsserverd.processes.hidden import HiddenProcesses
 from fsserverd.processes.naming import hands_over
 from fsserverd.processes.words import IDLE
@@ -27,46 +30,8 @@ YOUNG = 10.0
 """Seconds for which a process may yet turn out to be a command. A cold daemon starts in less."""
 MAX_NAMED = 8
 """Cap on the processes of one command that are asked whether they are what its wrappers were to run."""
-
-
-@dataclass(eq=False)
-class Followed:
-    pid: int
-    stat: proc.Stat
-    began: float
-    command: "Running | None" = None
-    description: Description | None = None
-    due: float = 0.0
-    """When it is next worth a look, if it is part of no command."""
-    directory: str = ""
-    """Of a shell: where it was last seen waiting."""
-    disk_work: int = 0
-
-    def has_read_the_disk(self) -> bool:
-        """Since the last call."""
-        before, self.disk_work = self.disk_work, self.stat.major_faults + proc.bytes_read_by(self.pid)
-        return self.disk_work > before
-
-    @property
-    def is_shell(self) -> bool:
-        return self.description is not None and not self.description.name.words
-
-
-@dataclass(eq=False)
-class Running:
-    """A command."""
-
-    id: int
-    project: str
-    began: float
-    heads: list[Followed]
-    members: list[Followed] = field(default_factory=list)
-    """The heads too."""
-    name: tuple[str, ...] = ()
-    is_wrapped: bool = False
-    cpu: float = 0.0
-    working: bool = True
-    waiting: bool = False
+MAX_SLEEPERS = 64
+"""Cap on the cost of a look. Those that have slept for longest are given up."""
 
 
 class Census:
@@ -76,6 +41,7 @@ class Census:
         self._last_pids: deque[bytes | None] = deque([None], maxlen=3)
         self._followed: dict[int, Followed] = {}
         """The young, the members of commands, and the shells."""
+        self._sleepers: Bounded[int, Followed] = Bounded(MAX_SLEEPERS)
         self._looked_at = -math.inf
         self.commands: list[Running] = []
         self.hidden = HiddenProcesses()
@@ -90,6 +56,8 @@ class Census:
             self._refresh(command, now)
         for process in [each for each in self._followed.values() if not each.command and each.due <= now]:
             self._examine(process, now)
+        for process in [each for each in self._sleepers.values() if each.has_woken(now)]:
+            self._wake(process, now)
         for command in self.commands:
             self._name(command, now)
         self.hidden.keep(self._listed, now)
@@ -122,6 +90,7 @@ class Census:
         listed = proc.names()
         for pid in _numbers(self._listed - listed):
             self._followed.pop(pid, None)
+            self._sleepers.pop(pid, None)
         new = []
         for pid in _numbers(listed - self._listed):
             with contextlib.suppress(OSError):
@@ -148,7 +117,7 @@ class Census:
         try:
             if self._reread(process) and not self._inherit(process) and proc.is_ours(process.pid):
                 process.description = None if process.stat.is_a_copy else self._describer.locate(process.pid)
-                if age < YOUNG and (process.has_read_the_disk() or process.stat.state == b"D"):
+                if age < YOUNG and (process.has_read_the_disk(now) or process.stat.state == b"D"):
                     self.starting_at = now
         except PermissionError:
             self.hidden.refused(process.pid, process.began, now)
@@ -159,6 +128,23 @@ class Census:
             self._begin(process, found.project)
         elif age >= YOUNG and not process.is_shell and not process.command:
             self._followed.pop(process.pid, None)
+            if found and found.project:
+                self._put_to_sleep(process)
+
+    def _put_to_sleep(self, process: Followed) -> None:
+        if not process.description or _is_a_command(process.description):
+            self._sleepers[process.pid] = process
+
+    def _wake(self, process: Followed, now: float) -> None:
+        """It is not among the followed, so that its children inherit nothing from it."""
+        del self._sleepers[process.pid]
+        with contextlib.suppress(OSError):
+            found = process.description = self._describer.locate(process.pid)
+            if found and found.project and _is_a_command(found):
+                command = Running(next(self._ids), found.project, process.quiet_at, [process], [process])
+                command.cpu, command.waiting = process.stat.cpu, process.has_read_the_disk(now)
+                command.has_woken, process.command = True, command
+                self.commands.append(command)
 
     def _begin(self, head: Followed, project: str) -> None:
         shell = parent if (parent := self._followed.get(head.stat.parent)) and parent.is_shell else None
@@ -181,7 +167,7 @@ class Census:
         is_new = command.working and any(each.began > self._looked_at for each in command.members)
         members = command.members = [each for each in command.members if self._reread(each)]
         command.heads = [each for each in command.heads if each in members]
-        command.waiting = sum(member.has_read_the_disk() for member in members) > 0
+        command.waiting = sum(member.has_read_the_disk(now) for member in members) > 0
         before_cpu, command.cpu = command.cpu, sum(each.stat.cpu for each in members)
         is_busy = command.cpu - before_cpu > (now - self._looked_at) / 4
         command.working = is_new or is_busy or any(each.stat.state in b"RD" for each in members)
@@ -218,12 +204,9 @@ class Census:
 
     def _reread(self, process: Followed) -> bool:
         """False if it has exited."""
-        with contextlib.suppress(OSError):
-            if (stat := proc.stat_of(process.pid)).start == process.stat.start:
-                process.stat = stat
-                return True
-            self._listed.discard(str(process.pid))  # another process has its number
-        process.description = None
+        if process.reread():
+            return True
+        self._listed.discard(str(process.pid))  # another process may have its number
         if self._followed.get(process.pid) is process:
             del self._followed[process.pid]
         return False
@@ -234,6 +217,7 @@ class Census:
             member.command, member.due = None, math.inf
             if not member.is_shell:
                 self._followed.pop(member.pid, None)
+                self._put_to_sleep(member)
 
 
 def _numbers(names: set[str]) -> list[int]:

@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable, Collection
 
 from fsserverd.base.cpu_budget import CpuBudget
-from fsserverd.processes.census import Census, Running
+from fsserverd.processes.census import Census
+from fsserverd.processes.followed import Running
 from fsserverd.processes.usage import UsedFiles
 from fsserverd.schema.sightings import Look, Sighting
 
@@ -94,4 +95,4 @@ class Observer:
 
     def _sighting(self, command: Running) -> Sighting:
         what = (command.id, " ".join(command.name), command.project, command.began)
-        return Sighting(*what, command.working, command.waiting, self._used[command].take_news())
+        return Sighting(*what, command.working, command.waiting, self._used[command].take_news(), command.has_woken)

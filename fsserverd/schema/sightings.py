@@ -21,6 +21,10 @@ class Sighting(NamedTuple):
     """Whether it has had to read the disk since the last look."""
     files: Mapping[str, Ranges] = {}
     """Those that it has newly been seen to map or hold open, with any pages that it is known to have used."""
+    has_woken: bool = False
+    """Whether it is an old process that is reading again, as a notebook's kernel or an editor does."""
+    unheard: Sequence[str] = ()
+    """Files that are opened so often that the kernel has been told not to report them."""
 
 
 class Look(NamedTuple):

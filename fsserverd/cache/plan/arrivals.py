@@ -38,6 +38,12 @@ class Arrivals:
     def is_just_created(self, now: float, path: str) -> bool:
         return now < self._created.get(path, -math.inf) + policy.JUST_CREATED
 
+    def started(self, now: float, execution: Execution) -> Novelty:
+        """A process that wakes may be a server or an editor, so only its opens can be an arrival."""
+        if execution.has_woken:
+            return Novelty.ROUTINE
+        return self.happened(now, f"{execution.project}\0{execution.name}")
+
     def opened(self, now: float, path: str, execution: Execution) -> Novelty:
         """A named command's opens in its project are no arrival, because its start already was one.
 

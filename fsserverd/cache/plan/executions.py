@@ -51,7 +51,8 @@ class Execution:
     """A command that is started again at once, as by a loop, keeps its execution."""
     seen_twice: bool = False
     is_routine: bool = False
-    """Whether its command is run all the time, as a poller is."""
+    """Whether its start says nothing of a person, as a poller's does not, or a server's waking."""
+    has_woken: bool = False
     has_an_arrival: bool = False
     """Whether it has opened a file that is not being opened all the time."""
 
@@ -218,7 +219,9 @@ class Executions:
 
 
 def _follow(execution: Execution, sighting: Sighting, now: float) -> None:
-    execution.name = sighting.name
+    execution.name, execution.has_woken = sighting.name, sighting.has_woken
+    for path in sighting.unheard:
+        execution.add(now, path)
     if sighting.working or sighting.waiting:
         execution.worked_at = now
     if sighting.waiting:

@@ -104,7 +104,7 @@ class Planner:
             self._scheduler.waited_at = max(self._scheduler.waited_at, look.at)
         for execution in self._executions.seen(look):
             project = self._readahead(execution, execution.project).project
-            novelty = self._arrivals.happened(look.at, f"{execution.project}\0{execution.name}")
+            novelty = self._arrivals.started(look.at, execution)
             execution.is_routine = novelty is Novelty.ROUTINE
             self._arrive(look.at, project, execution.project, novelty, Trigger.COMMAND)
 
