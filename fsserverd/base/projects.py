@@ -3,7 +3,18 @@
 import re
 from collections.abc import Iterable
 
+from fsserverd.base import paths
+
 _DEPENDENCIES = re.compile(r"/(?:node_modules|site-packages|dist-packages|vendor|\.venv|venv)(?![^/])")
+
+
+def is_a_dependency(path: str, project: str = "/") -> bool:
+    """Whether it lies outside the project, or in one of its directories of installed packages.
+
+    >>> [is_a_dependency(path, "/app") for path in ("/usr/a", "/app/.venv/a", "/app/src/a")]
+    [True, True, False]
+    """
+    return not paths.within(path, project) or bool(_DEPENDENCIES.search(path, len(project.rstrip("/"))))
 
 
 def project_among(marked: Iterable[str]) -> str:

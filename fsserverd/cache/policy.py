@@ -24,7 +24,12 @@ NO_NEW_FILE_TIMEOUT = 300.0
 AT_WORK_FOR = 0.25
 """After it was last seen working, a command is still taken for the opener of toolchain files for so long."""
 BACKGROUND_WINDOW = 3.0
-"""What was being opened so shortly before a command began is not that command's doing."""
+"""What was being opened so shortly before a command began may not be that command's doing."""
+SEEN_WITHIN = 2.0
+"""Opens are kept this long for a command that has not been seen yet. It is several looks at `/proc`."""
+IN_USE_FOR = 60.0
+"""For so long after a command was seen in a project, no other project's command learns new files there.
+Shorter misses the pauses of a shell whose commands are seen only now and then."""
 
 # Arrivals.
 
@@ -60,6 +65,12 @@ CHANGED_SHARE = 0.09
 """A command has changed if more than this share of its files is new."""
 MATCH_SHARE = 0.7
 """The share of a profile's files that makes an execution a run of it, allowing for edits or an early exit."""
+VARIANT_SHARE = 0.2
+"""A run that leaves more than this share of a profile unread is another kind of work. Less makes a variant of
+each edit, and more makes a light run load a heavy one's files."""
+VARIANT_DECAY, LEAST_VARIANT_WEIGHT = 0.95, 0.2
+"""What is left of a variant's weight when another is run, and the weight at which it goes. One that was run
+once outlasts thirty runs of the others."""
 LEAST_PART_SHARE, LEFTOVER_SHARE = 0.09, 0.3
 """Of a nameless execution's files: the least that a profile must explain to be credited with a run, and the
 most that it takes on beyond its own."""

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 from fsserverd.base import paths
 from fsserverd.cache import policy
-from fsserverd.cache.plan.executions import Execution
+from fsserverd.cache.plan.execution import Execution
 
 MAX_COUNTED = 16_384
 

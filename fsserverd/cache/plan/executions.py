@@ -1,90 +1,44 @@
-"""Executions: whose open is this? An execution is one running command, and the files that it has opened.
+"""Executions: whose open is this?
 
 The kernel does not say who opened a file, but `/proc` says which commands are running, and where:
 
 1. An open in a project belongs to the command that is running there, even an idle one: that is a client,
    and the build server that works for it is reading.
-2. Any other open, in a toolchain or in another project, belongs to the youngest command that is at work.
-   But a file of another project that was being opened before that one began is not its doing.
-3. Under the roots, the opens that are nobody's are a *nameless* command of the project that holds them.
+2. Any other open goes to every command that is at work. When one ends, `attribution.py` takes away what
+   was more likely another's.
+3. A file of another project must be read twice to be believed, and does not count at all while that project
+   is in use: a command there may have been too quick to be seen.
+4. Under the roots, the opens that are nobody's are a *nameless* command of the project that holds them.
    In a toolchain they are dropped.
-4. A command is seen a moment after it begins, so it takes over the opens made since.
-5. A command is over when its processes are. One that stays, but is idle or opens nothing new, has become
-   an editor or a server. A nameless one is over when no new file has come for a moment.
+5. A command is seen a moment after it begins, so it takes over the opens made since.
+6. A command is over when its processes are. One that stays, but is idle or opens nothing new, has become
+   an editor or a server, until it wakes. A nameless one is over when no new file has come for a moment.
 """
 
+import itertools
 import math
 from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from fsserverd.base import paths
-from fsserverd.base.ranges import Ranges
+from fsserverd.base.bounded import Bounded
 from fsserverd.cache import policy
+from fsserverd.cache.plan import attribution
+from fsserverd.cache.plan.execution import Execution
 from fsserverd.cache.plan.projects import Projects
 from fsserverd.cache.profiles.history import History
 from fsserverd.schema.sightings import Look, Sighting
 
-MAX_RECENT_OPENS = 4096
+MAX_PROJECTS_IN_USE = 256
 
 
-@dataclass(eq=False)
-class Execution:
-    name: str
-    project: str
-    began: float
-    files: dict[str, float] = field(default_factory=dict)
-    """Files and listings, with the times of their first opens, in that order."""
-    unhandled: deque[str] = field(default_factory=deque)
-    """Those that nobody has acted on yet."""
-    mapped: dict[str, Ranges] = field(default_factory=dict)
-    unconfirmed: set[str] = field(default_factory=set)
-    """Files of other projects that it has not read before, and that may as well be somebody else's."""
-    background: frozenset[str] = frozenset()
-    """What nobody's command was opening just before it began."""
-    last_new: float = -math.inf
-    worked_at: float = -math.inf
-    waited_at: float = -math.inf
-    """When it was last known to be waiting on the disk."""
-    exited: float | None = None
-    times: int = 1
-    """A command that is started again at once, as by a loop, keeps its execution."""
-    seen_twice: bool = False
-    is_routine: bool = False
-    """Whether its start says nothing of a person, as a poller's does not, or a server's waking."""
-    has_woken: bool = False
-    has_an_arrival: bool = False
-    """Whether it has opened a file that is not being opened all the time."""
-
-    @property
-    def is_worth_helping(self) -> bool:
-        """A log's lines are not, and nor is a nameless execution whose opens a command has taken over."""
-        return bool(self.name or (self.files and self.has_an_arrival) or len(self.files) > policy.FEW_FILES)
-
-    @property
-    def cold(self) -> bool:
-        return self.waited_at > -math.inf
-
-    @property
-    def is_full(self) -> bool:
-        return len(self.files) >= policy.MAX_PROFILE_FILES
-
-    @property
-    def ends_at(self) -> float:
-        if not self.name:
-            return self.last_new + policy.NAMELESS_TIMEOUT
-        if self.exited is not None:
-            return self.exited + policy.RESTART_WINDOW
-        return min(
-            self.worked_at + policy.IDLE_TIMEOUT, max(self.began, self.last_new) + policy.NO_NEW_FILE_TIMEOUT
-        )
-
-    def add(self, now: float, path: str) -> None:
-        if path not in self.files:
-            self.last_new = max(self.last_new, now)
-            if not self.is_full:
-                self.files[path] = now
-                self.unhandled.append(path)
+class _Open(NamedTuple):
+    at: float
+    path: str
+    takers: Sequence[Execution]
+    """The first is its owner. Under a root there always is one."""
+    is_under_a_root: bool
 
 
 class Executions:
@@ -92,30 +46,37 @@ class Executions:
         self._history, self._projects = history, projects
         self._named: dict[int, Execution] = {}
         self._nameless: dict[str, Execution] = {}
-        self._recent: deque[tuple[float, str, Execution | None]] = deque(maxlen=MAX_RECENT_OPENS)
+        self._recent: deque[_Open] = deque(maxlen=policy.MAX_PROFILE_FILES)
+        self._command_seen_at: Bounded[str, float] = Bounded(MAX_PROJECTS_IN_USE)
         self._looked_at = -math.inf
         self.dismissed: frozenset[int] = frozenset()
         """The commands that are over though their processes are not. What those start is a new command."""
 
     def opened(self, now: float, directory: str, path: str) -> Execution:
         """Under a root. Returns the execution that it is surest to belong to."""
-        owner = self._owner(now, directory, path) if self._named else None
-        if owner is None:
+        if self._named and (owner := self._running_in(now, directory)):
+            if path not in owner.files and path not in owner.background:
+                owner.worked_at = max(owner.worked_at, now)
+            owner.add(now, path)
+            takers = [owner]
+        else:
             project = self._projects.holding(directory)
-            owner = self._nameless.get(project) or self._nameless.setdefault(
-                project, Execution("", project, now)
-            )
-        owner.add(now, path)
-        self._recent.append((now, path, owner))
-        return owner
+            takers = [each for each in self._at_work(now) if self._offer(each, now, path, project)]
+            takers.sort(key=lambda each: path in each.unconfirmed)
+            if not takers or path in takers[0].unconfirmed:
+                takers.insert(0, self._nameless_in(project, now))
+                takers[0].add(now, path)
+        self._remember(now, [_Open(now, path, tuple(takers), True)])
+        return takers[0]
 
     def opened_in_toolchains(self, now: float, entries: Sequence[str]) -> None:
         """A command that seems idle may have woken since the last look, or have a server."""
-        owner = self._at_work(now) or max(self._running(now), key=lambda each: each.began, default=None)
-        self._recent.extend((now, path, owner) for path in entries)
-        if owner:
-            for path in entries:
-                owner.add(now, path)
+        takers = self._at_work(now)
+        if all(each.has_woken for each in takers):
+            takers += [each for each in self._running(now) if not each.has_woken][:1]
+        self._remember(now, (_Open(now, path, takers, False) for path in entries))
+        for execution, path in itertools.product(takers, entries):
+            execution.add(now, path)
 
     def seen(self, look: Look) -> list[Execution]:
         """Returns the executions of the commands that have just begun."""
@@ -131,102 +92,135 @@ class Executions:
                 elif look.at > self._looked_at:
                     self._named[sighting.id].seen_twice = True
                 _follow(self._named[sighting.id], sighting, look.at)
+                if not sighting.has_woken:
+                    self._command_seen_at[sighting.project] = look.at
         self._looked_at = look.at
         return begun
 
     def end(self, execution: Execution) -> None:
-        if not execution.name:
+        if execution.name:
+            attribution.settle(execution, self._history)
+        else:
             del self._nameless[execution.project]
         for number in [number for number, each in self._named.items() if each is execution]:
             del self._named[number]
             self.dismissed |= {number}
 
-    def _owner(self, now: float, directory: str, path: str) -> Execution | None:
-        here = [each for each in self._running(now) if paths.within(directory, each.project)]
-        if here:
-            owner = max(
-                here,
-                key=lambda each: (each.exited is None, len(each.project), self._is_at_work(each), each.began),
-            )
-            if path not in owner.files and path not in owner.background:
-                owner.worked_at = max(owner.worked_at, now)
-            return owner
-        return execution if (execution := self._at_work(now)) and self._claims(execution, now, path) else None
+    def _remember(self, now: float, opens: Iterable[_Open]) -> None:
+        while self._recent and self._recent[0].at < now - policy.SEEN_WITHIN - policy.BACKGROUND_WINDOW:
+            self._recent.popleft()
+        self._recent.extend(opens)
 
-    def _claims(self, execution: Execution, now: float, path: str) -> bool:
-        """A file outside its project. A command that has run before must read that twice to be believed."""
-        if path in execution.background:
-            return False
-        known = self._history.named(execution.name, execution.project)
-        if (known or execution.times > 1) and not (known and self._history.has(known, path)):
-            execution.add(now, path)
-            execution.unconfirmed.add(path)
-            return False
-        return True
+    def _nameless_in(self, project: str, now: float) -> Execution:
+        if project not in self._nameless:
+            self._nameless[project] = Execution("", project, now)
+        return self._nameless[project]
 
     def _running(self, now: float) -> list[Execution]:
-        """News of an open may come after news that its command has exited."""
-        return [
+        """The likeliest opener first. News of an open may come after news that its command has exited."""
+        running = (
             each
             for each in self._named.values()
             if each.exited is None or now <= each.exited + policy.EVENT_LAG
-        ]
+        )
+        return sorted(running, key=lambda each: (each.exited is not None, each.has_woken, -each.began))
 
     def _is_at_work(self, execution: Execution) -> bool:
         return execution.worked_at >= min(self._looked_at, execution.exited or math.inf) - policy.AT_WORK_FOR
 
-    def _at_work(self, now: float) -> Execution | None:
-        at_work = filter(self._is_at_work, self._running(now))
-        return max(at_work, key=lambda each: (each.exited is None, each.began), default=None)
+    def _at_work(self, now: float) -> list[Execution]:
+        return list(filter(self._is_at_work, self._running(now))) if self._named else []
+
+    def _running_in(self, now: float, directory: str) -> Execution | None:
+        return max(
+            (each for each in self._running(now) if paths.within(directory, each.project)),
+            key=lambda each: (
+                not each.has_woken,
+                each.exited is None,
+                len(each.project),
+                self._is_at_work(each),
+            ),
+            default=None,
+        )
+
+    def _offer(self, execution: Execution, now: float, path: str, project: str) -> bool:
+        """A file under a root, in `project`, which is not the command's. True if it takes it."""
+        if path not in execution.expected(self._history):
+            is_foreign = bool(project) and not paths.within(execution.project, project)
+            is_in_use = now < self._command_seen_at.get(project, -math.inf) + policy.IN_USE_FOR
+            if path in execution.background or (is_foreign and is_in_use):
+                return False
+            if is_foreign or execution.earlier_runs(self._history):
+                execution.unconfirmed.add(path)
+        execution.add(now, path)
+        return True
 
     def _begin(self, sighting: Sighting, now: float) -> Execution:
         for number, execution in self._named.items():
-            if execution.exited is not None and (execution.name, execution.project) == (
-                sighting.name,
-                sighting.project,
-            ):
+            if execution.exited is not None and execution.command == (sighting.name, sighting.project):
                 execution.exited, execution.times = None, execution.times + 1
                 del self._named[number]
                 break
         else:
-            execution = Execution(sighting.name, sighting.project, sighting.began)
+            execution = Execution(sighting.name, sighting.project, sighting.began, has_woken=sighting.has_woken)
             self._take_over(execution)
+        for other in self._named.values():
+            if other.exited is None or other.exited > sighting.began:
+                execution.meet(other)
+                other.meet(execution)
         execution.worked_at, self._named[sighting.id] = now, execution
         return execution
 
     def _take_over(self, execution: Execution) -> None:
-        before = (
-            each
-            for each in self._recent
-            if execution.began - policy.BACKGROUND_WINDOW < each[0] < execution.began
-        )
-        execution.background = frozenset(path for _, path, owner in before if owner and not owner.name)
-        for at, path, owner in self._recent:
+        since = execution.began - policy.BACKGROUND_WINDOW
+        recent = list(itertools.takewhile(lambda each: each.at > since, reversed(self._recent)))
+        is_new = not (execution.has_woken or execution.is_established(self._history))
+        for at, path, takers, is_under_a_root in reversed(recent):
             if at < execution.began:
+                if _goes_on(takers, execution):
+                    execution.background.add(path)
                 continue
-            if owner and owner.name and owner.exited is None:  # either may have opened it, so both keep it
-                if paths.within(path, execution.project) or not paths.within(path, owner.project):
-                    execution.add(at, path)
-            elif (
-                not owner
-                or owner.name
-                or paths.within(path, execution.project)
-                or self._claims(execution, at, path)
-            ):
+            is_its_own = paths.within(path, execution.project)
+            if is_its_own or not is_under_a_root:
                 execution.add(at, path)
-                if owner and owner.files.get(path) == at:
-                    del owner.files[path]
+            elif _is_at_home(takers[0], path) or not self._offer(
+                execution, at, path, self._projects.holding(paths.parent(path))
+            ):
+                continue
+            for other in takers:
+                if not other.name:
+                    loses_it = path not in execution.unconfirmed
+                elif is_its_own and not _is_at_home(other, path):
+                    loses_it = True
+                else:  # most often, one that has exited did so before the next began
+                    loses_it = other.exited is not None and (is_new or is_its_own) and not execution.has_woken
+                if loses_it and other.files.get(path) == at:
+                    del other.files[path]
+
+
+def _is_at_home(execution: Execution, path: str) -> bool:
+    return bool(execution.name) and paths.within(path, execution.project)
+
+
+def _goes_on(takers: Sequence[Execution], execution: Execution) -> bool:
+    """Whether an earlier open was by something that may still be at it, and not by a command that is over."""
+    if any(each.command == execution.command for each in takers):
+        return False
+    return not takers or any(each.exited is None or each.is_routine or each.times > 1 for each in takers)
 
 
 def _follow(execution: Execution, sighting: Sighting, now: float) -> None:
-    execution.name, execution.has_woken = sighting.name, sighting.has_woken
-    for path in sighting.unheard:
-        execution.add(now, path)
+    execution.name = sighting.name
     if sighting.working or sighting.waiting:
         execution.worked_at = now
     if sighting.waiting:
         execution.waited_at = now
+    for path in sighting.unheard:
+        if path not in execution.files:
+            execution.background.add(path)
+            execution.add(now, path)
     for path, used in sighting.files.items():
         execution.add(now, path)
-        if used and path in execution.files:
-            execution.mapped[path] = used
+        if path in execution.files:
+            execution.mapped[path] = used or execution.mapped.get(path, ())
+            execution.unconfirmed.discard(path)

@@ -13,11 +13,12 @@ from fsserverd.cache import policy
 from fsserverd.cache.accounts.benefit import Command, Gain
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.jobs import Measure, Measured, Survey, Surveyed
-from fsserverd.cache.plan.executions import Execution
+from fsserverd.cache.plan.execution import Execution
 from fsserverd.cache.profiles.extents import Extent
 from fsserverd.cache.profiles.history import History
-from fsserverd.cache.profiles.learning import Observation, learn
+from fsserverd.cache.profiles.learning import learn
 from fsserverd.cache.profiles.names import directory_of, name_of
+from fsserverd.cache.profiles.observation import Observation
 from fsserverd.cache.profiles.profile import Profile, is_sweep
 
 MEASURE_AGAIN_AFTER = 86400
@@ -58,11 +59,7 @@ class Learner:
     def is_learning(self, execution: Execution) -> bool:
         """Whether the last run of the same named command is being looked up or measured."""
         last = self._surveying or (self._uncredited and self._uncredited.ended)
-        return bool(
-            last
-            and execution.name
-            and (last.execution.name, last.execution.project) == (execution.name, execution.project)
-        )
+        return bool(last and execution.name and last.execution.command == execution.command)
 
     def add(self, execution: Execution, disk_read: int) -> None:
         """`disk_read` is how much the disk read while the command ran."""
@@ -82,8 +79,8 @@ class Learner:
         execution = self._surveying.execution
         if execution.is_full and is_sweep(execution.files):
             return Survey([])  # too large to be a habit, and not worth looking up
-        known = self._history.named(execution.name, execution.project)
-        unread = (path for path in known.files if paths.within(path, known.project)) if known else ()
+        known = self._history.named(*execution.command)
+        unread = (path for each in known for path in each.files if paths.within(path, each.project))
         return Survey(list(execution.files | dict.fromkeys(unread)))
 
     def surveyed(self, result: Surveyed, now: float) -> None:
@@ -93,13 +90,13 @@ class Learner:
         found = {path: result.found[path] for path in execution.files if path in result.found}
         gain, profiles = self._accounts.use(identity for identity, _ in found.values()), list[Profile]()
         if sizes := _sizes(found):
-            before = self._history.named(execution.name, execution.project)
+            before = self._history.named(*execution.command)
             self._to_measure = self._measure(ended, sizes, before)
             gone = set(result.job.files).difference(result.found, result.failed)
-            gone |= self._history.absent_from(before) if before else set()
+            gone.update(*map(self._history.absent_from, before))
             profiles = learn(self._history, _observation(execution, self._date, sizes, gone))
             for path, used in execution.mapped.items():
-                if (size := sizes.get(path, 0)) > policy.LARGE:
+                if used and (size := sizes.get(path, 0)) > policy.LARGE:
                     self._history.learn_extent(path, Extent((size, 0), ranges.below(used, size), 0))
         self._uncredited = _Uncredited(ended, profiles, gain, result.date - now)
         if not self._to_measure:
@@ -116,7 +113,7 @@ class Learner:
             self._history.learn_extent(path, extent)
         self._credit()
 
-    def _measure(self, ended: _Ended, sizes: dict[str, int], before: Profile | None) -> Measure | None:
+    def _measure(self, ended: _Ended, sizes: dict[str, int], before: Sequence[Profile]) -> Measure | None:
         """Measuring opens the file. So while all is warm it is done once, and not for a file just written."""
         files, by_reading = [], {}
         for path, size in sizes.items():
@@ -125,9 +122,8 @@ class Learner:
                 if ended.execution.cold or (not extent and (ended.disk_read or path not in self._written)):
                     files.append(path)
                 is_unmeasured = not extent or extent.learnt < self._date - MEASURE_AGAIN_AFTER
-                if ended.execution.cold and (
-                    is_unmeasured or not (before and self._history.has(before, path))
-                ):
+                is_new = not any(self._history.has(each, path) for each in before)
+                if ended.execution.cold and (is_unmeasured or is_new):
                     by_reading[path] = extent.ranges if extent else ()
         return Measure(files, by_reading) if files else None
 
@@ -157,6 +153,8 @@ def _observation(execution: Execution, date: float, sizes: dict[str, int], gone:
         times=execution.times,
         glimpsed=not execution.seen_twice,
         mapped=execution.mapped,
+        disputed=execution.disputed,
+        has_woken=execution.has_woken,
     )
 
 

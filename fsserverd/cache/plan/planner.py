@@ -13,7 +13,8 @@ from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Relocated, Resul
 from fsserverd.cache.plan import reporting
 from fsserverd.cache.plan.arrivals import Arrivals, Novelty
 from fsserverd.cache.plan.context import Context
-from fsserverd.cache.plan.executions import Execution, Executions
+from fsserverd.cache.plan.execution import Execution
+from fsserverd.cache.plan.executions import Executions
 from fsserverd.cache.plan.learner import Learner
 from fsserverd.cache.plan.projects import Projects
 from fsserverd.cache.plan.readahead import Readahead
@@ -93,7 +94,7 @@ class Planner:
                     execution.has_an_arrival, project = True, self._projects.around(directory)
                     newest[project] = max((novelty, path), newest.get(project, (novelty, path)))
         for project, (novelty, path) in newest.items():
-            self._arrive(now, project, path, novelty, Trigger.PERSON)
+            self._arrive(now, project, path, novelty)
 
     def opened_in_toolchains(self, now: float, entries: Sequence[str]) -> None:
         self._executions.opened_in_toolchains(now, entries)
@@ -106,13 +107,13 @@ class Planner:
             project = self._readahead(execution, execution.project).project
             novelty = self._arrivals.started(look.at, execution)
             execution.is_routine = novelty is Novelty.ROUTINE
-            self._arrive(look.at, project, execution.project, novelty, Trigger.COMMAND)
+            self._arrive(look.at, project, execution.project, novelty, execution.name)
 
     def entered(self, now: float, directory: str) -> None:
         """A shell has moved there. That reads nothing, so the disk cannot say whether anything is cold."""
         if novelty := self._arrivals.happened(now, paths.join(directory, "")):
             self._context.warmth.invalidate(now)
-            self._arrive(now, self._projects.around(directory), directory, novelty, Trigger.PERSON)
+            self._arrive(now, self._projects.around(directory), directory, novelty)
 
     def created(self, now: float, files: Iterable[str]) -> None:
         self._arrivals.created(now, files)
@@ -125,7 +126,7 @@ class Planner:
             # An editor saves by putting a new file in the old one's place. Any other new file is no arrival.
             if path in self._arrivals or self._context.history.profiles_with(path):
                 novelty = min(Novelty.REPEATED, self._arrivals.happened(now, path))
-                self._arrive(now, self._projects.around(paths.parent(path)), path, novelty, Trigger.PERSON)
+                self._arrive(now, self._projects.around(paths.parent(path)), path, novelty)
 
     def marked(self, directories: Iterable[str]) -> None:
         """These have a project's marker."""
@@ -256,11 +257,11 @@ class Planner:
             readaheads[execution] = Readahead(execution, self._projects.around(directory), self._context)
         return readaheads[execution]
 
-    def _arrive(self, now: float, project: str, path: str, novelty: Novelty, trigger: Trigger) -> None:
+    def _arrive(self, now: float, project: str, path: str, novelty: Novelty, command: str = "") -> None:
         if novelty is not Novelty.ROUTINE:
-            self._arrival = project
+            self._arrival, trigger = project, Trigger.COMMAND if command else Trigger.PERSON
             self._servers.arrived(path)
-            self._scheduler.wish_for(now, project, trigger, is_new=novelty is Novelty.NEW)
+            self._scheduler.wish_for(now, project, trigger, is_new=novelty is Novelty.NEW, command=command)
 
     def _may_load_for(self, execution: Execution) -> bool:
         """Loading a large file whole would spoil the measuring of what the command's last run left of it."""
@@ -271,7 +272,7 @@ class Planner:
         self._executions.end(execution)
         self._learner.add(execution, readahead.disk_read)
         if execution.cold:
-            self._scheduler.wish_for(self._now, readahead.project, Trigger.COMMAND)
+            self._scheduler.wish_for(self._now, readahead.project, Trigger.COMMAND, command=execution.name)
             cold_at = max(execution.last_new, execution.waited_at)
             self._scheduler.wish_for(cold_at, ALL_SLOTS, Trigger.COLD_ELSEWHERE, is_new=True)
 

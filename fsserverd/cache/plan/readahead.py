@@ -12,7 +12,7 @@ from fsserverd.base.paths import is_listing
 from fsserverd.cache import jobs
 from fsserverd.cache.jobs import FindSiblings, Load, Want
 from fsserverd.cache.plan.context import Context
-from fsserverd.cache.plan.executions import Execution
+from fsserverd.cache.plan.execution import Execution
 from fsserverd.cache.plan.predictors.by_name import ByName
 from fsserverd.cache.plan.predictors.by_opens import ByOpens
 from fsserverd.cache.plan.predictors.by_siblings import BySiblings
@@ -68,6 +68,7 @@ class Readahead:
             self._bytes_ahead -= self._ahead.pop(path, 0)
             context.throttle.opened(now, path)
             if self._by_name.is_own:
+                self._by_name.opened(path)
                 continue
             if toolchain := context.place_of(path):
                 self._by_name.touched(toolchain)

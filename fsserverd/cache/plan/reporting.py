@@ -6,7 +6,7 @@ from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.room import Room
 from fsserverd.cache.plan.slots import Allocation, Slots
-from fsserverd.cache.profiles.names import name_of
+from fsserverd.cache.profiles.names import by_command, name_of
 from fsserverd.cache.view import CacheView, figures
 from fsserverd.schema.explanation import Known
 
@@ -29,6 +29,7 @@ def view(
 def explain(context: Context, slots: Slots, path: str, date: float) -> Known:
     """Of one file or directory."""
     profiles, allocation = context.history.profiles_with(path), slots.kept.get(path)
+    commands = by_command(profiles)
     inside = list(slots.wants_among(kept for kept in slots.kept if paths.within(kept, path)))
     return {
         "slot": slots.slot_of[allocation.profile] if allocation else None,
@@ -37,8 +38,8 @@ def explain(context: Context, slots: Slots, path: str, date: float) -> Known:
         "pinned": context.pins.holds(path),
         "no_room": not allocation and any(_needs(slots.allocations.get(each.id), path) for each in profiles),
         "history": {
-            "runs": len(profiles),
-            "commands": list(map(name_of, profiles)),
+            "runs": len(commands),
+            "commands": [name_of(first) for first, *_ in commands],
             "weight": round(sum(each.weight_at(date) for each in profiles), 2),
             "last_used": max((each.seen for each in profiles), default=None),
             "known_files": len(context.history.known_in(path)),

@@ -14,7 +14,7 @@ from fsserverd.base.bounded import Bounded
 from fsserverd.cache import jobs, policy
 from fsserverd.cache.jobs import FindSiblings, Load, Loaded, Siblings, Want
 from fsserverd.cache.plan.context import Context
-from fsserverd.cache.plan.executions import Execution
+from fsserverd.cache.plan.execution import Execution
 from fsserverd.cache.plan.readahead import Readahead
 from fsserverd.cache.plan.room import Room
 from fsserverd.cache.plan.slots import Allocation, Slots, encloses
@@ -49,14 +49,16 @@ class Scheduler:
     def has_wishes(self) -> bool:
         return bool(self._wishes)
 
-    def wish_for(self, now: float, project: str, trigger: Trigger, *, is_new: bool = False) -> None:
+    def wish_for(
+        self, now: float, project: str, trigger: Trigger, *, is_new: bool = False, command: str = ""
+    ) -> None:
         latest = next((each for each in reversed(self._wishes) if each != ALL_SLOTS), None)
         if project not in (latest, ALL_SLOTS):
             self._moved_at = now
         wish = self._wishes[project] = self._wishes.get(project) or Wish(project, trigger, now, now)
         if not (wish.is_at_work or wish.needs_a_pass):
             wish.began, wish.is_new = now, False
-        wish.renewed, wish.is_planned = max(wish.renewed, now), False
+        wish.renewed, wish.is_planned, wish.command = max(wish.renewed, now), False, command
         wish.trigger, wish.is_new = max(wish.trigger, trigger), wish.is_new or is_new
 
     def wish_at_once(self, now: float, project: str) -> None:
@@ -216,6 +218,8 @@ class Scheduler:
             return False
         if wish.project == ALL_SLOTS:
             return not profile.is_one_walk
+        if profile.name == wish.command and len(self._context.history.named(profile.name, wish.project)) > 1:
+            return False  # the command's own opens say which variant it needs
         return paths.within(profile.home, wish.project) or encloses(profile, wish.project)
 
     def _come_to_rest(self, wish: Wish, now: float) -> None:

@@ -24,8 +24,9 @@ class Key(NamedTuple):
     profile: int
     """0 for guesses."""
     place: str
-    variant: str | int = ""
-    """What sets these apart from the whole profile: where a copy lies, or how many files fit in the room."""
+    part: str | int = ""
+    """What sets these apart from the whole profile: where a copy lies, how many files fit in the room, or
+    which variants have them in common."""
 
 
 class Temperature(enum.Enum):

@@ -29,6 +29,8 @@ class Wish:
     renewed: float
     """The time of its latest arrival."""
     is_new: bool = False
+    command: str = ""
+    """The name of the command whose start or end renewed it last."""
     is_planned: bool = False
     """Whether its streams are up to date with its arrivals, the room and the profiles."""
     streams: list[Stream] = field(default_factory=list)

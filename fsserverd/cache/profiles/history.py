@@ -22,6 +22,7 @@ LONG_PATH, ENTRIES_PER_PROFILE = 256, 16
 LANDMARK_EVERY = 16
 """The landmarks are so many of a project's files at the start, and then one in so many."""
 
+K = TypeVar("K")
 T = TypeVar("T")
 
 
@@ -77,7 +78,7 @@ class History:
         self.date = max((profile.seen for profile in snapshot.profiles), default=0.0)
         """Of the latest run. Weights fade only as other things are done, and not over a holiday."""
         self._profiles: dict[int, Profile] = {}
-        self._by_name: dict[tuple[str, str], int] = {}
+        self._by_name: dict[tuple[str, str], tuple[int, ...]] = {}
         self._by_path: dict[str, tuple[int, ...]] = {}
         self._landmarks: dict[str, tuple[str, ...]] = {}
         self._programs_in: Counter[str] = Counter()
@@ -101,8 +102,9 @@ class History:
     def profile(self, number: int) -> Profile | None:
         return self._profiles.get(number)
 
-    def named(self, name: str, project: str) -> Profile | None:
-        return self._profiles.get(self._by_name.get((name, project), 0))
+    def named(self, name: str, project: str) -> list[Profile]:
+        """A command's variants."""
+        return [self._profiles[number] for number in self._by_name.get((name, project), ())]
 
     def profiles_with(self, path: str) -> list[Profile]:
         return [self._profiles[number] for number in self._by_path.get(path, ())]
@@ -236,7 +238,8 @@ class History:
         self._profiles[profile.id] = profile
         self._entries += room_for(profile)
         if profile.name:
-            self._by_name[profile.name, profile.project] = profile.id
+            command = profile.name, profile.project
+            self._by_name[command] = (*self._by_name.get(command, ()), profile.id)
         alone = (profile.id,)  # one tuple for all the files that are in no other profile
         for path in profile.files:
             self._by_path[path] = self._by_path.get(path, ()) + alone
@@ -250,8 +253,8 @@ class History:
         self._needs.pop(profile.id, None)
         self._absent.pop(profile.id, None)
         self._without_a_home.discard(profile.id)
-        if self._by_name.get((profile.name, profile.project)) == profile.id:
-            del self._by_name[profile.name, profile.project]
+        if profile.name:
+            _remove(self._by_name, (profile.name, profile.project), profile.id)
         for path in profile.files:
             _remove(self._by_path, path, profile.id)
         for name, path in _landmarks(profile):
@@ -282,7 +285,7 @@ def _landmarks(profile: Profile) -> Iterator[tuple[str, str]]:
         yield paths.split(path)[1], path
 
 
-def _remove(index: dict[str, tuple[T, ...]], key: str, value: T) -> None:
+def _remove(index: dict[K, tuple[T, ...]], key: K, value: T) -> None:
     values = index.pop(key)
     if len(values) > 1:
         place = values.index(value)

@@ -1,12 +1,12 @@
 """Turning a finished command into a profile.
 
-1. A command with a name repeats the profile that has its name and project. The first time, it takes over a
-   nameless profile with the same files, so history carries on when `/proc` begins to tell.
+1. A command with a name repeats one of its variants, or starts one: see `variants.py`. The first time, it takes
+   over a nameless profile with the same files, so history carries on when `/proc` begins to tell.
 2. A nameless command repeats each known profile that is mostly there. What is left over goes with that
    profile if it is little. Otherwise it repeats a nameless profile that drew a like number of files from the
    same directories, or it is new.
 3. In a profile that is repeated, each file's probability moves half-way to what happened. But a command that
-   only read less than before, such as a build with nothing to do, says little about the rest.
+   only read a little less than before says little about the rest, unless those are strays.
 4. Toolchains are opened by every program on the machine, and a poller is always there to be taken for the
    reader. So if a command was only glimpsed, or is a known one that has come again within minutes, what is
    new to it outside its project must be read twice to be believed.
@@ -14,40 +14,29 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
-from typing import NamedTuple
 
 from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
 from fsserverd.cache import policy
+from fsserverd.cache.profiles import variants
 from fsserverd.cache.profiles.history import History
-from fsserverd.cache.profiles.profile import CERTAIN, Profile, Use
-
-
-class Observation(NamedTuple):
-    """What one command did."""
-
-    name: str
-    project: str
-    date: float
-    files: Mapping[str, int]
-    """With their sizes, in the order of first use."""
-    unconfirmed: Collection[str] = ()
-    gone: Collection[str] = ()
-    """Files that it used to read, and that no longer exist."""
-    times: int = 1
-    glimpsed: bool = False
-    """Whether it was gone by the second look at `/proc`."""
-    mapped: Collection[str] = ()
-    """Files that `/proc` showed it to be using."""
+from fsserverd.cache.profiles.observation import Observation
+from fsserverd.cache.profiles.profile import CERTAIN, READ_ONCE, Profile, Use
 
 
 def learn(history: History, observation: Observation) -> list[Profile]:
     """Returns the profiles that it was a run of, the one with most of its files first."""
-    parts = _by_name(history, observation) if observation.name else _by_files(history, observation)
+    known, others = history.named(observation.name, observation.project), list[Profile]()
+    if observation.name:
+        profile = variants.repeated_by(observation, known) or _first(history, observation, known)
+        profile, *others = variants.aged([each for each in known if each is not profile], profile, observation)
+        parts: _Parts = [(profile, observation.files)]
+    else:
+        parts = _by_files(history, observation)
     made = [_repeat(profile, observation, files) for profile, files in parts]
-    history.replace((), made)
+    history.replace(known, made + others)
     for profile in made:
         history.ran(profile)
     return sorted(made, key=lambda profile: -len(observation.files.keys() & profile.files))
@@ -56,20 +45,14 @@ def learn(history: History, observation: Observation) -> list[Profile]:
 _Parts = list[tuple[Profile, Collection[str]]]
 
 
-def _by_name(history: History, observation: Observation) -> _Parts:
-    profile = history.named(observation.name, observation.project)
-    if profile is None:
-        own = [path for path in observation.files if paths.within(path, observation.project)]
-        same = (
-            each
-            for each, count in _mostly_there(history, observation.files).items()
-            if not each.name
-            and count > max(policy.FEW_FILES, policy.MATCH_SHARE * len(_files_or_listings(own)))
-        )
-        profile = replace(
-            next(same, None) or _new(history), name=observation.name, project=observation.project
-        )
-    return [(profile, observation.files)]
+def _first(history: History, observation: Observation, known: Collection[Profile]) -> Profile:
+    own = _files_or_listings([path for path in observation.files if paths.within(path, observation.project)])
+    same = (
+        each
+        for each, count in _mostly_there(history, () if known else observation.files).items()
+        if not each.name and count > max(policy.FEW_FILES, policy.MATCH_SHARE * len(own))
+    )
+    return replace(next(same, None) or _new(history), name=observation.name, project=observation.project)
 
 
 def _by_files(history: History, observation: Observation) -> _Parts:
@@ -134,13 +117,8 @@ def _is_alike(profile: Profile, entries: Collection[str]) -> bool:
     if profile.name:
         return False
     files, before = _files_or_listings(entries), _files_or_listings([path for path, _ in profile.likely()])
-    fewer, more = sorted((len(files), len(before)))
-    if fewer <= max(policy.FEW_FILES, policy.SAMPLE_SIZE_RATIO * more) or is_listing(
-        min(files)
-    ) != is_listing(min(before)):
-        return False
-    directories = set(map(paths.parent, profile.files))
-    return sum(paths.parent(path) in directories for path in files) >= policy.SAMPLE_OVERLAP * len(files)
+    is_same_kind = bool(before) and is_listing(min(files)) == is_listing(min(before))
+    return is_same_kind and variants.are_samples(list(files), list(before), profile.files)
 
 
 def _unconfirmed(profile: Profile, observation: Observation) -> set[str]:
@@ -156,16 +134,23 @@ def _repeat(profile: Profile, observation: Observation, files: Collection[str]) 
     read = {}
     for path, size in observation.files.items():
         if path in files:
-            probability = -(-(before.get(path, Use(0, 0)).probability + CERTAIN) // 2)
+            probability = before[path].probability if path in before else 0
+            if path in observation.mapped and not paths.within(path, observation.project):
+                probability = max(probability, READ_ONCE)  # as good as a second reading, so it is no stray
+            if not (path in observation.disputed and probability):
+                probability = -(-(probability + CERTAIN) // 2)
             read[path] = Use(size, probability // 2 if path in unconfirmed else probability)
     new_files = len(read.keys() - before.keys() - unconfirmed)
     has_changed = new_files > policy.CHANGED_SHARE * len(read)
-    decay = policy.DECAY_IF_CHANGED if has_changed else policy.DECAY_IF_PARTIAL
+    comparison = variants.Comparison(profile, observation)
+    strays, upgraded = comparison.strays(), comparison.upgraded() if observation.name else ()
     uses = {}
     for path, use in before.items():
+        decay = policy.DECAY_IF_CHANGED if has_changed or path in strays else policy.DECAY_IF_PARTIAL
         heard = observation.name or not profile.name or paths.within(path, profile.project)
         probability = int(use.probability * decay) if heard else use.probability
-        if path in read or (path not in observation.gone and probability >= policy.FORGOTTEN_BELOW):
+        is_gone = path in observation.gone or path in upgraded or probability < policy.FORGOTTEN_BELOW
+        if path in read or not is_gone:
             uses[path] = use._replace(probability=probability)
     # The old order stays unless this command was both different and nearly whole.
     whole = new_files and observation.name == profile.name and len(read) >= policy.MATCH_SHARE * len(uses)

@@ -1,6 +1,7 @@
 """What a profile is called, and where it is said to be."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
@@ -9,6 +10,14 @@ from fsserverd.cache.profiles.profile import Profile, home_of
 
 def label(directory: str) -> str:
     return paths.split(directory)[1] or "/"
+
+
+def by_command(profiles: Iterable[Profile]) -> list[list[Profile]]:
+    """A command's variants together, and each nameless profile alone. The order stays."""
+    found = defaultdict(list)
+    for profile in profiles:
+        found[(profile.name, profile.project) if profile.name else profile].append(profile)
+    return list(found.values())
 
 
 def directory_of(profile: Profile) -> str:

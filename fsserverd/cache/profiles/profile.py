@@ -12,6 +12,8 @@ from fsserverd.cache import policy
 
 CERTAIN = 100
 """Probabilities are kept as whole percents."""
+READ_ONCE = CERTAIN // 2
+"""That of a file that the command has read only the last time."""
 
 
 def home_of(files: Collection[str]) -> str:
@@ -78,6 +80,11 @@ class Profile:
         probabilities = self.probabilities or [CERTAIN] * len(self.files)
         found = zip(self.files, self.sizes, probabilities, strict=True)
         return ((path, size) for path, size, probability in found if probability >= policy.LIKELY)
+
+    def confirmed(self) -> Iterator[str]:
+        """The files that it has read more than once lately, or that it was seen to map."""
+        found = zip(self.files, self.probabilities or [CERTAIN] * len(self.files), strict=True)
+        return (path for path, probability in found if probability > READ_ONCE)
 
     def keeping(self, allowed: Callable[[str], bool]) -> Self:
         if all(map(allowed, self.files)):

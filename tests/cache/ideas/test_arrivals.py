@@ -3,7 +3,7 @@ import pytest
 from fsserverd.cache import policy
 from fsserverd.cache.plan import arrivals as module
 from fsserverd.cache.plan.arrivals import Arrivals, Novelty
-from fsserverd.cache.plan.executions import Execution
+from fsserverd.cache.plan.execution import Execution
 
 ROUTINE, REPEATED, NEW = Novelty
 

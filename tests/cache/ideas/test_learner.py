@@ -5,7 +5,7 @@ from fsserverd.cache import policy
 from fsserverd.cache.accounts.benefit import Command, Gain
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.jobs import Fetched, Measured, Surveyed, Want
-from fsserverd.cache.plan.executions import Execution
+from fsserverd.cache.plan.execution import Execution
 from fsserverd.cache.plan.learner import MEASURE_AGAIN_AFTER, Learner
 from fsserverd.cache.profiles.extents import Extent
 from fsserverd.cache.profiles.history import History, Snapshot

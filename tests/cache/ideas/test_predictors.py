@@ -3,7 +3,7 @@ import pytest
 from fsserverd.base.ranges import PAGE, first
 from fsserverd.cache import policy
 from fsserverd.cache.plan.context import Context
-from fsserverd.cache.plan.executions import Execution
+from fsserverd.cache.plan.execution import Execution
 from fsserverd.cache.plan.predictors.by_name import ByName
 from fsserverd.cache.plan.predictors.by_opens import MAX_RELOCATIONS, ByOpens
 from fsserverd.cache.plan.predictors.by_siblings import LATEST_GROUPS, BySiblings
