@@ -1,5 +1,6 @@
 """Parts of a file."""
 
+import itertools
 import mmap
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -82,3 +83,18 @@ def joined(ranges: Iterable[tuple[int, int]], gap: int = 0) -> Ranges:
         else:
             spans.append([offset, offset + length])
     return tuple((start, end - start) for start, end in spans)
+
+
+def without(ranges: Ranges, others: Ranges) -> Ranges:
+    """
+    >>> without(((0, 4), (6, 3)), ((1, 1), (3, 4)))
+    ((0, 1), (2, 1), (7, 2))
+    """
+    steps = [(at, step) for start, length in ranges for at, step in ((start, 1), (start + length, -1))]
+    steps += [(at, step) for start, length in others for at, step in ((start, -1), (start + length, 1))]
+    left, level = [], 0
+    for (at, step), (then, _) in itertools.pairwise(sorted(steps)):
+        level += step
+        if level > 0 and then > at:
+            left.append((at, then - at))
+    return tuple(left)

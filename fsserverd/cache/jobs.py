@@ -1,7 +1,7 @@
 """What the planner asks the loader to do, and what comes back. Any file may have changed or gone."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, TypeVar
 
 from fsserverd.base import ranges
@@ -108,6 +108,8 @@ class Surveyed:
     date: float
     failed: Sequence[str] = ()
     """Those that could not be looked up, and may still be there."""
+    modified: Mapping[str, int] = field(default_factory=dict)
+    """The modification time of each large one."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -85,6 +85,11 @@ SWEEP_INTERVAL = 3600.0
 """A nameless sweep is a habit only if it comes again after this long. Sooner, it is one more search."""
 LARGE = 512 << 10
 """Four of the usual readahead windows. Of a larger file, only the parts that were used are loaded."""
+SIMILAR_SIZE = 0.7
+"""A file keeps its ranges through a change that leaves its size within this ratio."""
+MOVED_SHARE = 0.3
+"""Once a file has changed, its old ranges go if this share of what is used is new. Less makes a database that
+is only growing lose the rest."""
 WHOLE_DURING_A_COMMAND, WHOLE_AT_REST = 8 << 20, 64 << 20
 """The largest file that is loaded whole while its parts are not known. The first is low, so that what a
 running command reads for itself can be measured."""

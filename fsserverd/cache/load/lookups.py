@@ -3,12 +3,14 @@
 import contextlib
 import errno
 import itertools
+import os
 import stat
 import time
 
 from fsserverd.base import paths
 from fsserverd.base.paths import Identity, is_listing
 from fsserverd.base.ranges import PAGE, joined, whole_pages
+from fsserverd.cache import policy
 from fsserverd.cache.jobs import FindSiblings, Measure, Measured, Siblings, Survey, Surveyed
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.profiles.extents import Extent
@@ -34,26 +36,32 @@ def find_siblings(job: FindSiblings, loader: Loader) -> Siblings:
     return Siblings(job, dict(by_inode.values()), read_by_this_thread() > before, bool(failed))
 
 
-def identify(path: str) -> tuple[Identity, int]:
-    """The identity and size of a file or a listing. No watcher notices this."""
+def _status_of(path: str) -> os.stat_result:
+    """Of a file or a listing. No watcher notices this."""
     status = files.stat_of(paths.parent(path) if is_listing(path) else path)
     if not (stat.S_ISDIR if is_listing(path) else stat.S_ISREG)(status.st_mode):
         raise FileNotFoundError(errno.ENOENT, "something else is in its place")
-    return (status.st_dev, status.st_ino), PAGE if is_listing(path) else status.st_size
+    return status
+
+
+def _identity_and_size(status: os.stat_result) -> tuple[Identity, int]:
+    return (status.st_dev, status.st_ino), PAGE if stat.S_ISDIR(status.st_mode) else status.st_size
 
 
 def look_up(path: str) -> tuple[Identity, int] | None:
     with contextlib.suppress(OSError):
-        return identify(path)
+        return _identity_and_size(_status_of(path))
     return None
 
 
 def survey(job: Survey, loader: Loader) -> Surveyed:
-    found, failed = {}, list[str]()
+    found, failed, modified = {}, list[str](), {}
     for path in job.files:
         with loader.failures.counting(path, failed):
-            found[path] = identify(path)
-    return Surveyed(job, found, time.time(), failed)
+            found[path] = _identity_and_size(status := _status_of(path))
+            if status.st_size > policy.LARGE:
+                modified[path] = status.st_mtime_ns
+    return Surveyed(job, found, time.time(), failed, modified)
 
 
 def measure(job: Measure, loader: Loader) -> Measured:

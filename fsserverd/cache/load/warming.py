@@ -12,6 +12,7 @@ from fsserverd.base.ranges import Ranges
 from fsserverd.cache import policy
 from fsserverd.cache.jobs import Want
 from fsserverd.cache.load.loader import Loader, fetch
+from fsserverd.cache.profiles.extents import carried_over
 from fsserverd.linux import hangs, pagecache
 
 _PATH_MAX = 4096
@@ -66,14 +67,16 @@ def _at_its_size(member: Member, size: int, even_if_changed: bool) -> Ranges | N
     """What to load of a file that has this size now.
 
     What a compiler makes often holds its own path, as a `.pyc` does. So in another checkout the same file
-    differs in size, by less than a path's length. Of a file that has changed more, the ranges mean nothing.
+    differs in size, by less than a path's length. A file that has changed more may be another one.
     """
     if abs(size - member.size) < _PATH_MAX:
         reaches_the_end = member.ranges and sum(member.ranges[-1]) >= member.size
         more = [(sum(member.ranges[-1]), ranges.whole_pages(_PATH_MAX))] if reaches_the_end else []
         return ranges.joined([*member.ranges, *more])
-    start = ranges.first(min(policy.LARGE, size))
-    return (ranges.below(member.ranges, policy.LARGE) and start) if even_if_changed else None
+    if not even_if_changed:
+        return None
+    start = ranges.below(member.ranges, policy.LARGE) and ranges.first(min(policy.LARGE, size))
+    return carried_over(member.ranges, member.size, size) or start
 
 
 def _arrives(fd: int, wanted: Ranges) -> bool:

@@ -3,7 +3,7 @@ and it is credited with what it gained. Executions are taken one at a time, in o
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
@@ -39,6 +39,8 @@ class _Uncredited(NamedTuple):
     gain: Gain
     clock_offset: float
     """What makes a date of the planner's time."""
+    mapped: Mapping[str, Extent]
+    """These are learnt after the measuring, which may replace what was known."""
 
 
 class Learner:
@@ -95,10 +97,12 @@ class Learner:
             gone = set(result.job.files).difference(result.found, result.failed)
             gone.update(*map(self._history.absent_from, before))
             profiles = learn(self._history, _observation(execution, self._date, sizes, gone))
-            for path, used in execution.mapped.items():
-                if used and (size := sizes.get(path, 0)) > policy.LARGE:
-                    self._history.learn_extent(path, Extent((size, 0), ranges.below(used, size), 0))
-        self._uncredited = _Uncredited(ended, profiles, gain, result.date - now)
+        mapped = {
+            path: Extent((size, result.modified.get(path, 0)), ranges.below(used, size), 0)
+            for path, used in execution.mapped.items()
+            if used and (size := sizes.get(path, 0)) > policy.LARGE
+        }
+        self._uncredited = _Uncredited(ended, profiles, gain, result.date - now, mapped)
         if not self._to_measure:
             self._credit()
 
@@ -130,7 +134,9 @@ class Learner:
     def _credit(self) -> None:
         """Only after the measuring, which decides the command's size."""
         assert self._uncredited
-        ((execution, _), profiles, gain, clock_offset), self._uncredited = self._uncredited, None
+        ((execution, _), profiles, gain, clock_offset, mapped), self._uncredited = self._uncredited, None
+        for path, extent in mapped.items():
+            self._history.learn_extent(path, extent)
         self._on_learnt(execution, profiles, gain)
         if not profiles or (gain == Gain() and len(execution.files) <= policy.FEW_FILES):
             return
