@@ -98,6 +98,9 @@ class Survey:
     """Look a command's files up, opening none of them."""
 
     files: Sequence[str]
+    stores: Sequence[str] = ()
+    """Directories to whose files it may have made hard links."""
+    began: float = 0
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,8 @@ class Surveyed:
     """Those that could not be looked up, and may still be there."""
     modified: Mapping[str, int] = field(default_factory=dict)
     """The modification time of each large one."""
+    linked: Mapping[str, tuple[Identity, int]] = field(default_factory=dict)
+    """The files of the stores to which it did."""
 
 
 @dataclass(frozen=True, eq=False)

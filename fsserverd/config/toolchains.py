@@ -103,10 +103,19 @@ class Toolchains:
             return ""
         if not self._scope.allows_below(prefix, entry.removesuffix("/"), is_directory=entry[-1] == "/"):
             return ""
-        with self._lock:
-            self.found = (*self.found, prefix)[-MAX_FOUND:]
-            self._publish()
+        self._add(self._cache_around(prefix) or prefix)
         return prefix
+
+    def _cache_around(self, prefix: str) -> str:
+        """An environment in a tool's cache may not last, and its files may be links to others there."""
+        caches = paths.join(self._home, ".cache")
+        return next((each for each in paths.ancestors(prefix) if paths.parent(each) == caches), "")
+
+    def _add(self, toolchain: str) -> None:
+        with self._lock:
+            others = (each for each in self.found if not paths.within(each, toolchain))
+            self.found = (*others, toolchain)[-MAX_FOUND:]
+            self._publish()
 
     def _prefix_of(self, entry: str) -> str:
         """An installation's prefix, or else a checkout, a store of the home directory, or the directory."""

@@ -12,6 +12,7 @@ from fsserverd.base.paths import Identity, is_listing
 from fsserverd.base.ranges import PAGE, joined, whole_pages
 from fsserverd.cache import policy
 from fsserverd.cache.jobs import FindSiblings, Measure, Measured, Siblings, Survey, Surveyed
+from fsserverd.cache.load.linked import linked_since
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.profiles.extents import Extent
 from fsserverd.linux import files, hangs, pagecache
@@ -61,7 +62,8 @@ def survey(job: Survey, loader: Loader) -> Surveyed:
             found[path] = _identity_and_size(status := _status_of(path))
             if status.st_size > policy.LARGE:
                 modified[path] = status.st_mtime_ns
-    return Surveyed(job, found, time.time(), failed, modified)
+    linked = {path: _identity_and_size(each) for path, each in linked_since(job.began, job.stores, loader).items()}
+    return Surveyed(job, found, time.time(), failed, modified, linked)
 
 
 def measure(job: Measure, loader: Loader) -> Measured:

@@ -77,7 +77,7 @@ class Pool:
             case FindSiblings():
                 return hangs.guarded([job.directory], lambda: lookups.find_siblings(job, loader))
             case Survey():
-                return hangs.guarded(job.files, lambda: lookups.survey(job, loader))
+                return hangs.guarded([*job.files, *job.stores], lambda: lookups.survey(job, loader))
             case Relocate():
                 return hangs.guarded(job.files, lambda: relocating.relocate(job, loader))
             case Measure():

@@ -13,6 +13,7 @@ from fsserverd.cache import policy
 from fsserverd.cache.accounts.benefit import Command, Gain
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.jobs import Measure, Measured, Survey, Surveyed
+from fsserverd.cache.plan import hard_links
 from fsserverd.cache.plan.execution import Execution
 from fsserverd.cache.profiles.extents import Extent
 from fsserverd.cache.profiles.history import History
@@ -31,6 +32,7 @@ _OnLearnt = Callable[[Execution, Sequence[Profile], Gain], None]
 class _Ended(NamedTuple):
     execution: Execution
     disk_read: int
+    stores: Sequence[str]
 
 
 class _Uncredited(NamedTuple):
@@ -63,10 +65,10 @@ class Learner:
         last = self._surveying or (self._uncredited and self._uncredited.ended)
         return bool(last and execution.name and last.execution.command == execution.command)
 
-    def add(self, execution: Execution, disk_read: int) -> None:
-        """`disk_read` is how much the disk read while the command ran."""
+    def add(self, execution: Execution, disk_read: int, stores: Sequence[str] = ()) -> None:
+        """`disk_read` is how much the disk read while the command ran. `stores` are as for a `Survey`."""
         if execution.files:
-            self._waiting.append(_Ended(execution, disk_read))
+            self._waiting.append(_Ended(execution, disk_read, stores))
 
     def written(self, files: Iterable[str]) -> None:
         self._written.update(dict.fromkeys(files))
@@ -83,13 +85,15 @@ class Learner:
             return Survey([])  # too large to be a habit, and not worth looking up
         known = self._history.named(*execution.command)
         unread = (path for each in known for path in each.files if paths.within(path, each.project))
-        return Survey(list(execution.files | dict.fromkeys(unread)))
+        since = execution.began - policy.BACKGROUND_WINDOW  # a launcher may have made the links
+        return Survey(list(execution.files | dict.fromkeys(unread)), self._surveying.stores, since)
 
     def surveyed(self, result: Surveyed, now: float) -> None:
         assert self._surveying
         ended, self._surveying, self._date = self._surveying, None, result.date
         execution = ended.execution
-        found = {path: result.found[path] for path in execution.files if path in result.found}
+        opened = {path: result.found[path] for path in execution.files if path in result.found}
+        found = hard_links.under_lasting_names(opened, result.linked)
         gain, profiles = self._accounts.use(identity for identity, _ in found.values()), list[Profile]()
         if sizes := _sizes(found):
             before = self._history.named(*execution.command)
@@ -134,7 +138,7 @@ class Learner:
     def _credit(self) -> None:
         """Only after the measuring, which decides the command's size."""
         assert self._uncredited
-        ((execution, _), profiles, gain, clock_offset, mapped), self._uncredited = self._uncredited, None
+        ((execution, *_), profiles, gain, clock_offset, mapped), self._uncredited = self._uncredited, None
         for path, extent in mapped.items():
             self._history.learn_extent(path, extent)
         self._on_learnt(execution, profiles, gain)
@@ -164,7 +168,7 @@ def _observation(execution: Execution, date: float, sizes: dict[str, int], gone:
     )
 
 
-def _sizes(found: dict[str, tuple[Identity, int]]) -> dict[str, int]:
+def _sizes(found: Mapping[str, tuple[Identity, int]]) -> dict[str, int]:
     """A second name for one file takes no room."""
     first_names: dict[Identity, str] = {}
     return {

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
@@ -10,7 +11,7 @@ from fsserverd.cache import jobs, policy
 from fsserverd.cache.accounts.benefit import Gain
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Relocated, Result, Siblings, Surveyed
-from fsserverd.cache.plan import reporting
+from fsserverd.cache.plan import hard_links, reporting
 from fsserverd.cache.plan.arrivals import Arrivals, Novelty
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.execution import Execution
@@ -179,7 +180,8 @@ class Planner:
         self._jobs_out -= 1
         match result:
             case Surveyed():
-                self._learner.surveyed(result, now)
+                linked = {path: each for path, each in result.linked.items() if self._context.allowed(path)}
+                self._learner.surveyed(replace(result, linked=linked), now)
             case Measured():
                 self._learner.measured(result)
             case Relocated():
@@ -270,7 +272,7 @@ class Planner:
     def _end(self, execution: Execution) -> None:
         readahead = self._scheduler.readaheads.pop(execution)
         self._executions.end(execution)
-        self._learner.add(execution, readahead.disk_read)
+        self._learner.add(execution, readahead.disk_read, hard_links.possible_stores(execution, self._projects))
         if execution.cold:
             self._scheduler.wish_for(self._now, readahead.project, Trigger.COMMAND, command=execution.name)
             cold_at = max(execution.last_new, execution.waited_at)
