@@ -10,6 +10,8 @@ PERSONAL = (
 )
 """`docs/settings.md` lists them. A name counts with an account after it too, as in `Dropbox (Work)`."""
 _PERSONAL = rf"(?:{'|'.join(map(re.escape, PERSONAL))})(?: [^/]*)?"
+_PROFILES = (".config", ".mozilla", ".thunderbird", ".cache/mozilla", ".cache/google-chrome", ".cache/chromium")
+DOCUMENTS = ("Documents", "Desktop")
 
 
 def is_unknown() -> bool:
@@ -22,9 +24,9 @@ def directory() -> str:
     return "/" if is_unknown() else os.path.realpath(os.path.expanduser("~"))
 
 
-def personal(home: str) -> re.Pattern[str]:
-    """Matches a path in a folder of mail, media or cloud files."""
-    return _within(home, _PERSONAL)
+def private(home: str) -> re.Pattern[str]:
+    """Matches a path among a person's own files, settings, mail or browsers."""
+    return _within(home, "|".join([_PERSONAL, *map(re.escape, _PROFILES + DOCUMENTS)]))
 
 
 def not_for_projects(home: str) -> re.Pattern[str]:

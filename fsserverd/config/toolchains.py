@@ -1,10 +1,12 @@
 """Toolchains: the directories outside the roots that commands read from."""
 
 import os
+import stat
 import threading
 from collections.abc import Iterable, Sequence
 
 from fsserverd.base import paths
+from fsserverd.base.projects import is_a_dependency
 from fsserverd.config import home, projects
 from fsserverd.config.scope import Scope
 from fsserverd.linux import files, hangs
@@ -28,10 +30,6 @@ _SHARED = ("/", "/home", "/tmp", "/var", "/var/tmp", "/var/lib", "/var/cache", "
 _SHARED_IN_THE_HOME = ("", "/.cache", "/.local", "/.local/share", "/.local/state")
 """What lies in these has nothing in common, so none of them is one toolchain."""
 _NEVER = ("/proc", "/sys", "/dev", "/run", "/etc/ssh", "/etc/ssl/private")
-_PRIVATE = (
-    *(".config", ".mozilla", ".thunderbird", ".cache/mozilla", ".cache/google-chrome", ".cache/chromium"),
-    *("Documents", "Desktop"),
-)
 MAX_FOUND = 256
 
 
@@ -47,8 +45,7 @@ class Toolchains:
         usual = (*(paths.join(self._home, name) for name in IN_THE_HOME), *OF_THE_SYSTEM)
         self._usual = usual if self.is_automatic else ()
         self._shared = {*_SHARED, *(self._home + name for name in _SHARED_IN_THE_HOME)}
-        self._private = tuple(paths.join(self._home, f"{name}/") for name in _PRIVATE)
-        self._personal = home.personal(self._home)
+        self._private = home.private(self._home)
         self._publish()
 
     def look_around(self) -> None:
@@ -98,13 +95,37 @@ class Toolchains:
         prefix = self._prefix_of(entry) if self.is_automatic else ""
         if top := self.holding(entry):
             return (prefix if len(prefix) > len(top) else paths.parent(entry)) if self.allows(entry) else ""
-        is_private = entry.startswith(self._private) or self._personal.match(entry)
-        if not prefix or is_private or any(paths.within(entry, each) for each in _NEVER):
-            return ""
-        if not self._scope.allows_below(prefix, entry.removesuffix("/"), is_directory=entry[-1] == "/"):
+        if not (prefix and self._may_take_in(prefix, entry)):
             return ""
         self._add(self._cache_around(prefix) or prefix)
         return prefix
+
+    def follow(self, link: str) -> str:
+        """A link under a root, or in a toolchain. Returns a directory that has become worth watching.
+
+        Where one package of a store links to another, as in pnpm's, the whole store becomes one toolchain.
+        """
+        if not ((target := _end_of(link)) and (found := files.status(target))):
+            return ""
+        if not stat.S_ISDIR(found.st_mode) and not is_a_dependency(link):
+            return ""  # a package may be a link for each file, but any other file may be a person's data
+        entry = paths.join(target, "") if stat.S_ISDIR(found.st_mode) else target
+        if self.holding(entry) or not (prefix := self.notice(entry)):
+            return ""
+        store = paths.common(link, prefix)
+        is_one_store = self.holding(link) in self.found and is_a_dependency(link) and is_a_dependency(target)
+        if is_one_store and not self._is_shared(store) and self._may_take_in(store, paths.join(store, "")):
+            self._add(store)
+            return store
+        return prefix
+
+    def _may_take_in(self, top: str, entry: str) -> bool:
+        if self._private.match(entry) or any(paths.within(entry, each) for each in _NEVER):
+            return False
+        return self._scope.allows_below(top, entry.removesuffix("/"), is_directory=entry[-1] == "/")
+
+    def _is_shared(self, directory: str) -> bool:
+        return any(paths.within(each, directory) for each in self._shared)
 
     def _cache_around(self, prefix: str) -> str:
         """An environment in a tool's cache may not last, and its files may be links to others there."""
@@ -121,7 +142,7 @@ class Toolchains:
         """An installation's prefix, or else a checkout, a store of the home directory, or the directory."""
         steps = [each for each in reversed(list(paths.ancestors(entry))) if each != "/"]
         own = [(paths.parent(each), paths.split(each)[1]) for each in steps]
-        own = [(each, name) for each, name in own if not any(paths.within(s, each) for s in self._shared)]
+        own = [(each, name) for each, name in own if not self._is_shared(each)]
         if not own:
             return ""
         if prefix := next((each for each, name in own if name in _PARTS_OF_A_PREFIX), ""):
@@ -140,13 +161,15 @@ class Toolchains:
 
 def target_of(link: str) -> str | None:
     """The directory that a link leads to. None if it is no link, or leads to none."""
+    return target if (target := _end_of(link)) and files.is_directory(target) else None
 
+
+def _end_of(link: str) -> str | None:
     def read() -> str:
         hangs.check(link)
         return os.readlink(link)
 
     try:
-        target = hangs.real_path(os.path.join(paths.parent(link), hangs.guarded([link], read)))
+        return hangs.real_path(os.path.join(paths.parent(link), hangs.guarded([link], read)))
     except OSError:
         return None
-    return target if files.is_directory(target) else None

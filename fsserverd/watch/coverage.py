@@ -11,7 +11,7 @@ import functools
 import itertools
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from fsserverd.base import paths
@@ -44,17 +44,24 @@ class RootsWatches(NamedTuple):
 
 class Coverage:
     def __init__(
-        self, source: Choice, toolchains: Toolchains, own: OwnOpens, max_watches: int, known: Iterable[str]
+        self,
+        source: Choice,
+        toolchains: Toolchains,
+        own: OwnOpens,
+        max_watches: int,
+        known: Iterable[str],
+        offer_links: Callable[[Iterable[str]], None],
     ) -> None:
+        self._offer_links = offer_links
         self._source, self._toolchains, self._max_watches = source, toolchains, max_watches
         self._disk = Disk(
             source,
             own,
             allows=self._allows,
             has_room=lambda watches: watches < SHARE_IN_ALL * self._free,
-            lists_leaves=False,
+            lists_leaf=self._was_found,
         )
-        self.tree = WatchedTree(self._disk)
+        self.tree = WatchedTree(self._disk, on_listed=self._listed)
         self._known = deque(each for each in dict.fromkeys(known) if toolchains.holding(f"{each}/"))
         self._hurried: deque[str] = deque()
         self._rest = deque(toolchains.all)
@@ -183,6 +190,14 @@ class Coverage:
 
     def _allows(self, directory: str) -> bool:
         return self._toolchains.allows(paths.join(directory, ""))
+
+    def _was_found(self, directory: str) -> bool:
+        """Its toolchain may be only one package of a store, and link to the others."""
+        return self._toolchains.holding(f"{directory}/") in self._toolchains.found
+
+    def _listed(self, directory: Directory, found: files.Listing) -> None:
+        if found.links and self._was_found(directory.path):
+            self._offer_links(paths.join(directory.path, name) for name in found.links)
 
     def _has_room(self, share: float) -> bool:
         return len(self.tree.by_key) < share * self._free

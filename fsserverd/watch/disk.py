@@ -22,11 +22,11 @@ class Disk:
         *,
         allows: Callable[[str], bool],
         has_room: Callable[[int], bool],
-        lists_leaves: bool = True,
+        lists_leaf: Callable[[str], bool] = lambda path: True,
     ) -> None:
         """`has_room` is given the number of watches. A leaf is a directory with no other in it."""
         self._source, self._own = source, own
-        self._allows, self._has_room, self._lists_leaves = allows, has_room, lists_leaves
+        self._allows, self._has_room, self._lists_leaf = allows, has_room, lists_leaf
         self.unwatch = source.unwatch
 
     def watch(self, path: str, watched: Collection[Key]) -> tuple[Key, paths.Identity]:
@@ -61,7 +61,7 @@ class Disk:
         def work() -> files.Listing:
             with files.locate(path) as located:
                 # Most file systems give a leaf two links, which spares reading it.
-                if not self._lists_leaves and os.fstat(located).st_nlink == 2:
+                if not self._lists_leaf(path) and os.fstat(located).st_nlink == 2:
                     return files.Listing([], [], [])
                 with files.announced(self._own, paths.join(path, "")):
                     return files.listing_of(located)

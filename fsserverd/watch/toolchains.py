@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from fsserverd.base import paths
 from fsserverd.config.settings import Settings
-from fsserverd.config.toolchains import Toolchains, target_of
+from fsserverd.config.toolchains import Toolchains
 from fsserverd.errors import FsserverdError
 from fsserverd.linux.wake import Wake
 from fsserverd.schema.sightings import Urgency
@@ -61,7 +61,7 @@ class ToolchainWatcher:
         self._thread = threading.Thread(target=self._run, name="toolchains", daemon=True)
 
     def offer_links(self, links: Iterable[str]) -> None:
-        """Paths under the roots that may lead to a toolchain."""
+        """Paths that may lead to a toolchain."""
         if self._toolchains.is_automatic:
             self._links.extend(links)
 
@@ -100,7 +100,7 @@ class ToolchainWatcher:
     def _watch_with(self, source: Choice) -> None:
         """Returns when the roots need the watches."""
         own = self._own_opens.elsewhere = OwnOpens(source)
-        coverage = Coverage(source, self._toolchains, own, self._settings.max_watches, self._known())
+        coverage = Coverage(source, self._toolchains, own, self._settings.max_watches, self._known(), self.offer_links)
         pace, next_tick, next_check, self.silenced = Pace(self._toolchains.all), 0.0, 0.0, ()
         with contextlib.closing(pace):
             while not self._stopping:
@@ -133,8 +133,7 @@ class ToolchainWatcher:
 
     def _follow_links(self, coverage: Coverage) -> None:
         for _ in range(min(len(self._links), TOO_OFTEN**2) if self._roots.are_ready else 0):
-            if (target := target_of(self._links.popleft())) and not self._toolchains.holding(f"{target}/"):
-                coverage.add(self._toolchains.notice(paths.join(target, "")))
+            coverage.add(self._toolchains.follow(self._links.popleft()))
 
     def _read(self, source: Choice, coverage: Coverage, own: OwnOpens) -> None:
         batch, events, directories = Batch(time.monotonic()), source.read(), coverage.tree.by_key
