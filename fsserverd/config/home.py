@@ -12,6 +12,7 @@ PERSONAL = (
 _PERSONAL = rf"(?:{'|'.join(map(re.escape, PERSONAL))})(?: [^/]*)?"
 _PROFILES = (".config", ".mozilla", ".thunderbird", ".cache/mozilla", ".cache/google-chrome", ".cache/chromium")
 DOCUMENTS = ("Documents", "Desktop")
+OF_A_DESKTOP = (*DOCUMENTS, "Downloads")
 
 
 def is_unknown() -> bool:
@@ -29,8 +30,12 @@ def private(home: str) -> re.Pattern[str]:
     return _within(home, "|".join([_PERSONAL, *map(re.escape, _PROFILES + DOCUMENTS)]))
 
 
+def documents(home: str) -> re.Pattern[str]:
+    return _within(home, "|".join(DOCUMENTS))
+
+
 def not_for_projects(home: str) -> re.Pattern[str]:
-    """Also matches what is hidden, and Go's store. Programs keep their profiles and caches there."""
+    """Matches mail, media and cloud files, Go's store, and what is hidden, where programs keep their own."""
     return _within(home, rf"\.[^/]*|go/pkg|go/bin|{_PERSONAL}")
 
 

@@ -2,14 +2,16 @@
 
 import contextlib
 import os
+from collections.abc import Collection
 
 from fsserverd.base import paths
 from fsserverd.base.projects import project_among
 from fsserverd.config import home
 from fsserverd.linux import files, hangs
 
-MARKERS = frozenset({
-    *(".git", ".hg", ".svn", ".jj", ".venv", "node_modules"),
+_REPOSITORIES = frozenset({".git", ".hg", ".svn", ".jj"})
+MARKERS = _REPOSITORIES | frozenset({
+    *(".venv", "node_modules"),
     *("pyproject.toml", "setup.py", "package.json", "deno.json", "Cargo.toml", "go.mod", "Gemfile"),
     *("pom.xml", "build.gradle", "build.gradle.kts", "build.sbt", "deps.edn", "composer.json", "mix.exs"),
     *("stack.yaml", "cabal.project", "dune-project", "build.zig", "Package.swift", "pubspec.yaml"),
@@ -18,23 +20,25 @@ MARKERS = frozenset({
 """Not a Makefile or CMakeLists.txt, which a project may have in every directory."""
 
 
-def is_marked(directory: str) -> bool:
+def is_marked(directory: str, markers: Collection[str] = MARKERS) -> bool:
     """Nothing is opened, so no watcher notices."""
 
     def look() -> bool:
         with files.locate(directory) as at:
-            return any(os.access(name, os.F_OK, dir_fd=at, follow_symlinks=False) for name in MARKERS)
+            return any(os.access(name, os.F_OK, dir_fd=at, follow_symlinks=False) for name in markers)
 
     with contextlib.suppress(OSError):
         return hangs.guarded([directory], look)
     return False
 
 
-def project_of(directory: str, root: str) -> str:
-    """Of the directories with a marker, at or above this one and within the root. With none, this one.
+def home_is_a_checkout(directory: str) -> bool:
+    """A repository of dotfiles does not make it one, and nor does a stray `package.json` on a desktop."""
+    return is_marked(directory, MARKERS - _REPOSITORIES) and not is_marked(directory, home.OF_A_DESKTOP)
 
-    The home directory does not count: a repository of dotfiles does not make everything one project.
-    """
-    own = home.directory()
-    above = (each for each in paths.ancestors(directory) if paths.within(each, root) and each != own)
-    return project_among(filter(is_marked, above)) or directory
+
+def project_of(directory: str, root: str) -> str:
+    """Of the directories with a marker, at or above this one and within the root. With none, this one."""
+    own, above = home.directory(), (each for each in paths.ancestors(directory) if paths.within(each, root))
+    marked = (each for each in above if (home_is_a_checkout if each == own else is_marked)(each))
+    return project_among(marked) or directory

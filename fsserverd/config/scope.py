@@ -8,6 +8,7 @@ from pathlib import Path
 from fsserverd.base import paths
 from fsserverd.config import excludes, home
 from fsserverd.config.gitignore import Patterns
+from fsserverd.config.home_scope import HomeScope
 from fsserverd.linux import hangs, mounts
 
 SECRETS = frozenset({
@@ -40,7 +41,7 @@ class Scope:
         self._state_dir = os.path.realpath(state_dir)
         self.home = home.directory()
         self._holds_the_home = any(paths.within(self.home, root) for root in self.roots)
-        self._not_for_projects = home.not_for_projects(self.home)
+        self._in_the_home = HomeScope(self.home, self.roots)
         self._remote: list[str] = []
         self.outer_roots: list[str] = []
         """The roots that watching another root does not already cover, shortest first."""
@@ -50,6 +51,31 @@ class Scope:
         self.mounted: dict[str, mounts.Mount] = {}
         """Each root's file system, and each mount below a root that no pattern excludes."""
         self.follow_mounts()
+        self.admit(self.home)
+
+    def is_hidden(self, directory: str) -> bool:
+        """Whether it is left out only for being under a hidden name at the top of the home directory."""
+        is_below = self._holds_the_home and directory.startswith(paths.join(self.home, "."))
+        return is_below and not self.root_of(directory)
+
+    def admit(self, directory: str) -> str:
+        """A command runs there, or a marker has appeared. Returns any project that this brings into scope."""
+        if directory == self.home and self._holds_the_home:
+            return self.home if self._in_the_home.look_for_a_checkout() else ""
+        project = self._in_the_home.hidden_project_around(directory) if self.is_hidden(directory) else ""
+        if not (project and self.allows_below(self.root_of(self.home) or "/", project, is_directory=True)):
+            return ""
+        self._in_the_home.admit(project)
+        return project
+
+    def may_be_a_project(self, directory: str) -> bool:
+        return directory != self.home or self._in_the_home.is_a_checkout
+
+    def records(self, directory: str) -> bool:
+        """Whether what happens in a watched directory counts. Some are watched only for the projects below."""
+        return not self._holds_the_home or (
+            self.root_of(directory) is not None and not self._in_the_home.holds_only_documents(directory)
+        )
 
     def follow_mounts(self) -> None:
         """Call this when the mount table has changed."""
@@ -79,11 +105,14 @@ class Scope:
         if path == self._state_dir:
             return True
         if (root := self.root_of(path)) is None or root == path:
-            return root is None
+            return root is None and not (is_directory and self._in_the_home.is_on_the_way(path))
         return _has_a_secret(path, root) or self.is_far(path) or self._matches(path, root, is_directory)
 
     def files_among(self, found: list[tuple[str, str]]) -> list[tuple[str, str]]:
         """Those that are not excluded, of names in directories that are in scope. An empty name passes."""
+        if self._holds_the_home:
+            recorded = set(filter(self.records, {directory for directory, _ in found}))
+            found = [each for each in found if each[0] in recorded]
         if not self._has_patterns:
             if self._holds_the_home:
                 found = [each for each in found if each[0] != self.home or not each[1].startswith(".")]
@@ -95,11 +124,18 @@ class Scope:
     def allows(self, path: str, *, is_directory: bool = False) -> bool:
         """Whether a path is under a root, with nothing on the way to it excluded."""
         root = self.root_of(path)
-        return root is not None and self.allows_below(root, path, is_directory=is_directory)
+        return (
+            root is not None
+            and self.allows_below(root, path, is_directory=is_directory)
+            and not (
+                self._holds_the_home
+                and self._in_the_home.holds_only_documents(path if is_directory else paths.parent(path))
+            )
+        )
 
     def is_a_place_of_work(self, directory: str) -> bool:
         """Every program of a desktop starts in the home directory, so being there says nothing."""
-        return directory != self.home and self.allows(directory, is_directory=True)
+        return self.may_be_a_project(directory) and self.allows(directory, is_directory=True)
 
     def allows_below(self, top: str, path: str, *, is_directory: bool) -> bool:
         """Whether nothing is left alone on the way to a path from `top`, which is a root or a toolchain."""
@@ -148,7 +184,7 @@ class Scope:
             self._holds_the_home
             and root
             and len(root) <= len(self.home)
-            and self._not_for_projects.match(path)
+            and self._in_the_home.leaves_out(path)
         ):
             return None
         return root

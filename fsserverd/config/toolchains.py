@@ -60,6 +60,11 @@ class Toolchains:
             self.found = tuple(each for each in self.found if each not in gone)
             self._publish()
 
+    def follow_the_scope(self) -> None:
+        """The roots have taken in a project."""
+        with self._lock:
+            self._publish()
+
     def holding(self, path: str) -> str:
         """The toolchain that a path lies in. Empty if there is none, as under the roots."""
         directory = paths.parent(path)
@@ -72,6 +77,11 @@ class Toolchains:
             answers[directory] = found
         return found
 
+    def is_a_store(self, directory: str) -> bool:
+        """Whether it lies in one that is named or well known. Some are checkouts, and none is a project."""
+        known = (*self.named, *(paths.join(self._home, name) for name in IN_THE_HOME))
+        return any(paths.within(directory, each) for each in known)
+
     def allows(self, entry: str) -> bool:
         """A file, or a listing, which ends in a slash. What is left alone under a root is here too."""
         path = entry.removesuffix("/")
@@ -82,8 +92,8 @@ class Toolchains:
         )
 
     def allows_in_a_watched_directory(self, entry: str) -> bool:
-        """As `allows`, and much quicker."""
-        return self._scope.is_plain(entry) or self.allows(entry)
+        """As `allows`, and much quicker. A project that has been admitted is no longer the toolchain's."""
+        return bool(self.holding(entry)) and (self._scope.is_plain(entry) or self.allows(entry))
 
     def notice(self, entry: str) -> str:
         """A command reads this file or listing. Returns the directory that is worth watching for that.

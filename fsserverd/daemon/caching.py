@@ -43,9 +43,13 @@ class Caching:
         self._setup, settings, scope = setup, setup.settings, setup.scope
         self.on_entered: Callable[[Sequence[str]], None] = lambda directories: None
         """Called on another thread, when shells have moved."""
+        self.on_admitted: Callable[[str], None] = lambda project: None
+        """Called on any thread, when a project has come into scope."""
         self._has_started = self._roots_are_short = False
         self._running: set[int] = set()
         toolchains = self.toolchains = Toolchains(scope, settings.toolchains, saved.toolchains)
+        for project in {profile.project for profile in saved.memory.profiles if profile.name}:
+            scope.admit(project)
         toolchains.look_around()
         history, self.shelf = restore(saved.memory, self.allows, self._is_private)
         context = Context(history, self.allows, toolchains.holding, hangs.may_hang)
@@ -64,7 +68,7 @@ class Caching:
             urgency=lambda: worker.view.urgency,
             deliver=self._opened_elsewhere,
         )
-        self._census = Census(Describer(scope, toolchains, self._read_manifest))
+        self._census = Census(Describer(scope, toolchains, self._read_manifest, self._admit))
         self._observer = Observer(
             self._census,
             allowed=scope.is_a_place_of_work,
@@ -110,14 +114,15 @@ class Caching:
         """False if its opens were shed."""
         if batch.opens or batch.listed:
             self._observer.poke()
-        home = self._setup.scope.home
+        if (scope := self._setup.scope).home in batch.marked:
+            self._admit(scope.home)
         return self.worker.update(
             Update(
                 batch.at,
                 renamed=[change for change in batch.changes if isinstance(change, Renamed)],
                 removed={change.path for change in batch.changes if isinstance(change, Removed)},
                 added={change.path for change in batch.changes if isinstance(change, Added)},
-                marked=[directory for directory in batch.marked if directory != home],
+                marked=list(filter(scope.may_be_a_project, batch.marked)),
                 servers=servers,
                 entered=batch.entered,
                 listed=batch.listed,
@@ -161,6 +166,11 @@ class Caching:
         self.worker.seen(look._replace(commands=commands))
         if look.entered:
             self.on_entered(look.entered)
+
+    def _admit(self, directory: str) -> None:
+        if not self.toolchains.is_a_store(directory) and (project := self._setup.scope.admit(directory)):
+            self.toolchains.follow_the_scope()
+            self.on_admitted(project)
 
     def _adopt(self, file: str) -> bool:
         if directory := self.toolchains.notice(file):

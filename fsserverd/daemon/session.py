@@ -59,6 +59,7 @@ class Session:
         reporter.release(recorder)
         if self.cache:
             self.cache.worker.call(lambda planner: planner.place(time.monotonic(), placement.servers))
+            self.cache.on_admitted = self.watcher.take_in
             self.cache.on_entered = lambda directories: inbox.call(lambda: self._enter(directories))
 
     @property

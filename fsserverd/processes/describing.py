@@ -26,13 +26,21 @@ class Description(NamedTuple):
 class Describer:
     """Each method raises `OSError` if the process has gone, or will not say."""
 
-    def __init__(self, scope: Scope, toolchains: Toolchains, read: Callable[[str], bytes]) -> None:
-        """`read` gives the start of a file under a root."""
-        self._scope, self._toolchains, self._read = scope, toolchains, read
+    def __init__(
+        self,
+        scope: Scope,
+        toolchains: Toolchains,
+        read: Callable[[str], bytes],
+        admit: Callable[[str], object] = lambda directory: None,
+    ) -> None:
+        """`read` gives the start of a file under a root. `admit` is told of work in hidden places."""
+        self._scope, self._toolchains, self._read, self._admit = scope, toolchains, read, admit
 
     def locate(self, pid: int) -> Description | None:
         """None unless it is under a root, or is a shell and so may come there."""
         directory, project = proc.directory_of(pid), ""
+        if self._scope.is_hidden(directory) and self.is_here(pid, directory):
+            self._admit(directory)
         if self._scope.is_a_place_of_work(directory) and self.is_here(pid, directory):
             project = projects.project_of(directory, self._scope.root_of(directory) or directory)
         elif not _is_a_shell(pid):

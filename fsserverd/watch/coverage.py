@@ -184,7 +184,7 @@ class Coverage:
         for path, code in self.tree.blind_spots():
             if (top := holding(f"{path}/")) == path and not self._allows(path):
                 found[top] = "it is on a network file system, or is left alone"
-            elif top == path or code != errno.EACCES:
+            elif top == path or code not in (errno.EACCES, errno.ENOENT):
                 found[top] = NO_WATCHES if code in NO_WATCH_LEFT else why(code)
         return found
 

@@ -19,7 +19,7 @@ from fsserverd.linux.disks import read_by_this_thread
 from fsserverd.linux.wake import Wake
 from fsserverd.schema.sightings import Urgency
 from fsserverd.watch import problems
-from fsserverd.watch.batch import Batch, Change
+from fsserverd.watch.batch import Batch, Change, Removed, Renamed
 from fsserverd.watch.mirror import Mirror
 from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.pace import PAUSES, Pace
@@ -70,6 +70,7 @@ class BatchEmitter(EventEmitter):
         self._pace: Pace | None = None
         self._disk_read, self._scanned_at = 0, 0.0
         self._barriers: deque[Callable[[], None]] = deque()
+        self._admitted: deque[str] = deque()
         self._wake = Wake()
         self._mountinfo = os.open(mounts.MOUNTINFO, os.O_RDONLY)
         scope.follow_mounts()  # only now is no change missed
@@ -83,6 +84,11 @@ class BatchEmitter(EventEmitter):
     def barrier(self, callback: Callable[[], None]) -> None:
         """Send `callback` down the pipeline behind every event that has happened so far."""
         self._barriers.append(callback)
+        self._wake.set()
+
+    def take_in(self, project: str) -> None:
+        """It has come into scope."""
+        self._admitted.append(project)
         self._wake.set()
 
     def on_thread_stop(self) -> None:
@@ -154,13 +160,15 @@ class BatchEmitter(EventEmitter):
         batch, mirror = Batch(time.monotonic()), self._mirror
         while self._barriers:
             batch.barriers.append(self._barriers.popleft())
+        while self._admitted:
+            mirror.take_in(self._admitted.popleft())
         events = self._source.read()
         if events.overflowed:
             batch.overflowed = batch.incomplete = self._problems_stale = True
             mirror.rescan()
         for key, name in events.directories:
             mirror.tree.suspect(key, name)
-        batch.changes = self._advance(events)
+        batch.changes = list(map(self._as_recorded, self._advance(events)))
         batch.opens = self._resolve(events.opens)
         batch.touched = [paths.join(*access) for access in dict.fromkeys(self._resolve(events.files))]
         batch.created = self._resolve(events.created)
@@ -191,6 +199,14 @@ class BatchEmitter(EventEmitter):
             pace.worked(began, read, self._mirror.tree.looks - looks)
             self._scanned_at = began
         return changes
+
+    def _as_recorded(self, change: Change) -> Change:
+        """A rename is logged with both names, so one to where nothing is recorded is told as a removal."""
+        if not isinstance(change, Renamed) or self._scope.records(change.new):
+            return change
+        moved = self._mirror.tree.directory_at(change.new)
+        holds_a_project = moved and any(self._scope.records(each.path) for each in moved.subtree())
+        return change if holds_a_project else Removed(change.old)
 
     def _work_is_due(self) -> float:
         """When the mirror next has something to do."""

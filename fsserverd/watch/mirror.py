@@ -30,7 +30,7 @@ class Mirror:
             has_room=lambda watches: not 0 < max_watches <= watches,
         )
         self.tree = WatchedTree(disk, self._added, self._listed)
-        self._work, self._home = work, scope.home
+        self._work, self._scope = work, scope
         self._roots = list(map(self.tree.root, scope.outer_roots))
         self._scan_from: dict[Entry, None] = {}
         self._known: Iterator[str] | None = None
@@ -74,6 +74,11 @@ class Mirror:
     def verify(self, path: str) -> None:
         """Check a root or a mount point."""
         if self.tree.needs_a_look(path) and (entry := self.tree.entry_at(path)):
+            self._begin_a_scan(entry)
+
+    def take_in(self, project: str) -> None:
+        """Scan from the first directory on the way to it that is not watched, or else the project itself."""
+        if entry := next(filter(None, map(self.tree.entry_at, paths.ancestors(project))), None):
             self._begin_a_scan(entry)
 
     def retry(self) -> None:
@@ -126,7 +131,8 @@ class Mirror:
         is_marked = not (MARKERS.isdisjoint(found.files) and MARKERS.isdisjoint(found.directories))
         if is_marked:
             self._marked.append(directory.path)
-        own = directory.path if is_marked and directory.path != self._home else ""
-        directory.project = directory.parent.project or own
-        if directory.path != self._home:  # its links lead to data, and not to what a project depends on
+        may_be_a_project = self._scope.may_be_a_project(directory.path)
+        directory.project = directory.parent.project or (directory.path if is_marked and may_be_a_project else "")
+        # The links of a home or of a folder of documents lead to data, and not to what a project depends on.
+        if found.links and may_be_a_project and self._scope.records(directory.path):
             self._links += [paths.join(directory.path, name) for name in found.links]

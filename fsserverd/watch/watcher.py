@@ -48,7 +48,7 @@ class Watcher(FileSystemEventHandler):
         self._observer.schedule(self, scope.top, recursive=True)
         self._emitter = cast(BatchEmitter, next(iter(self._observer.emitters)))
         self._emitter.name, self._observer.name = "watch", "dispatch"
-        self.barrier = self._emitter.barrier
+        self.barrier, self.take_in = self._emitter.barrier, self._emitter.take_in
         self._observer.start()
 
     def dispatch(self, event: FileSystemEvent) -> None:
