@@ -1,5 +1,6 @@
 """What the planner asks the loader to do, and what comes back. Any file may have changed or gone."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, TypeVar
@@ -123,13 +124,14 @@ class Relocate:
 
     profile: int
     files: Sequence[str]
+    last_run: float = math.inf
 
 
 @dataclass(frozen=True)
 class Relocated:
     job: Relocate
     moved: Mapping[str, tuple[str, int]]
-    """The path and size of each that is now under another version's name."""
+    """The path and size of each that is now under another name."""
     absent: Sequence[str]
 
 

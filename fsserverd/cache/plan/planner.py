@@ -294,7 +294,7 @@ class Planner:
                     context.warmth.was_read(Key(profile.id, place), self._now)
 
     def _relocated(self, now: float, result: Relocated) -> None:
-        self._repair.done(result)
+        self._repair.done(result, self._context.may_follow)
         self._arrange_at = -math.inf
         if result.moved:
             self._context.warmth.invalidate(now, lambda key: key.profile == result.job.profile)

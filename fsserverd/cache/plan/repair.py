@@ -1,7 +1,7 @@
 """Keeping profiles in step with the tree: which should have their files looked for, and when."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from fsserverd.base import paths
 from fsserverd.cache import policy
@@ -55,9 +55,11 @@ class Repair:
             del self._due[number]
             if profile := self._history.profile(number):
                 self._out.add(number)
-                return Relocate(number, profile.files)
+                return Relocate(number, profile.files, profile.seen)
         return None
 
-    def done(self, result: Relocated) -> None:
-        self._history.relocated(result.job.profile, result.moved, result.absent)
+    def done(self, result: Relocated, may_follow: Callable[[str, str], bool] = lambda old, new: True) -> None:
+        moved = {old: found for old, found in result.moved.items() if may_follow(old, found[0])}
+        absent = [*result.absent, *(result.moved.keys() - moved.keys())]
+        self._history.relocated(result.job.profile, moved, absent)
         self._out.discard(result.job.profile)
