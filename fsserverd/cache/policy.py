@@ -48,10 +48,10 @@ POLLER_FILES = 256
 
 # Profiles.
 
-MAX_PROFILE_FILES = 16_384
+MAX_PROFILE_FILES = 65_536
 """Of a command that opens more, the first so many are learnt."""
-HISTORY_ENTRIES, HISTORY_RANGES = 60_000, 40_000
-"""The files in all profiles, which take about 30 MB; and the parts of large files."""
+HISTORY_ENTRIES, HISTORY_RANGES = 130_000, 40_000
+"""The files in all profiles, of which the largest takes half; and the parts of large files."""
 WEIGHT_HALF_LIFE = 7 * 86400
 """Last week's habit counts half as much as this week's."""
 LIKELY = 30
