@@ -17,6 +17,7 @@ class Activity(NamedTuple):
     """What the planner is doing, which decides how closely the machine is watched."""
 
     is_idle: bool
+    is_learning: bool
     is_giving_way: bool
     """Whether a command has just been waiting on the disk."""
     awaits_the_disk: bool

@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from fsserverd.base import paths, ranges
 from fsserverd.base.text import counted, format_size, printable
 from fsserverd.cache.load.warming import Member
 from fsserverd.cli import places, print_json
@@ -38,7 +37,9 @@ def run(
     top, _ = places.existing("/" if path is None else path, must_be_a_directory=True)
     rules = Rules(top, state, config)
     if save is not None:
-        _save(save, rules, state, as_json)
+        from fsserverd.cli import saving
+
+        saving.save(save, rules, state, as_json)
         return
     known, allowed, strangers = _learnt(rules, state) if saved is None else _from(saved, rules)
     with progress_bar("warming") as progress:
@@ -47,7 +48,7 @@ def run(
     totals = totals._replace(not_in_a_toolchain=strangers, left_alone=left_alone)
     if not (known or strangers):
         why = nothing_known(top) if saved is None else nothing_known(top, f"{saved} is empty")
-        _say(str(why))
+        say(str(why))
     if as_json:
         print_json(totals._asdict())
     elif known or strangers:
@@ -78,35 +79,7 @@ def _from(file: str, rules: Rules) -> _Found:
     return _Found(own + here, allowed + here, warm.count_files(elsewhere) - warm.count_files(here))
 
 
-def _save(file: str, rules: Rules, state: Path, as_json: bool) -> None:
-    from fsserverd.cli.outputs import replacing
-    from fsserverd.operations.history import SavedHistory
-
-    top, chosen, too_long = rules.top, setfile.WorkingSet([], []), 0
-    for member in SavedHistory(state, top).as_it_is_now():
-        is_own = paths.within(member.path, top)
-        if rules.is_private(member.path) or not (is_own or rules.toolchains.allows(member.path)):
-            continue
-        if setfile.can_name(member.path, top):
-            (chosen.files if is_own else chosen.toolchains).append(member)
-        else:
-            too_long += 1
-    if not (members := chosen.files + chosen.toolchains) and not too_long:
-        raise nothing_known(top)
-    setfile.refuse_to_replace_another_file(file)
-    with replacing("--save", file, ()) as output:
-        output.write(setfile.dumps(chosen, top, home.directory()))
-    files = warm.count_files(members)
-    size = sum(ranges.total(member.ranges) for member in members)
-    if too_long:
-        _say(f"left out {counted(too_long, 'path')} of over {setfile.MAX_PATH:,} characters")
-    if as_json:
-        print_json({"files": files, "bytes": size})
-    else:
-        _say(f"wrote {file}: {counted(files, 'file')}, {format_size(size)}")
-
-
-def _say(message: str) -> None:
+def say(message: str) -> None:
     print(printable(f"fsserverd: {message}"), file=sys.stderr)
 
 

@@ -18,7 +18,9 @@ from fsserverd.service.installed import UPGRADED
 from fsserverd.state.statedir import holder, socket_address
 
 QUICK, PATIENT = 5.0, 30.0
-_TIMEOUTS = {"status": QUICK, **dict.fromkeys(("forget", "warm", "residency", "listings"), 20 * PATIENT)}
+UNKNOWN_REQUEST = "the command is not known"
+_SLOW = ("forget", "forget commands", "warm", "residency", "listings")
+_TIMEOUTS = {"status": QUICK, **dict.fromkeys(_SLOW, 20 * PATIENT)}
 
 
 def peer_of(connection: socket.socket) -> tuple[int, int]:
@@ -84,6 +86,11 @@ def status(state_dir: Path) -> Status:
 def can_warm_and_forget(daemon: Status) -> bool:
     """Release 0.1 cannot."""
     return "benefit" in daemon
+
+
+def is_unknown_request(error: FsserverdError) -> bool:
+    """As an earlier release's daemon finds a later one's."""
+    return UNKNOWN_REQUEST in error.cause
 
 
 def _wait_for_the_socket(state_dir: Path) -> None:

@@ -4,6 +4,7 @@ Other threads reach it only through the `Inbox`. If any of them raises, the daem
 and exits with a failure: it is better restarted than left looking healthy.
 """
 
+import functools
 import gc
 import signal
 import time
@@ -15,8 +16,10 @@ from typing import Any
 from fsserverd.base.promises import promise, settle
 from fsserverd.config import last_roots
 from fsserverd.config.settings import Settings
+from fsserverd.control.client import UNKNOWN_REQUEST
 from fsserverd.daemon import problems
 from fsserverd.daemon.control import inquiries, status
+from fsserverd.daemon.control.catching_up import catch_up
 from fsserverd.daemon.control.pausing import Pausing
 from fsserverd.daemon.control.server import BadMessageError, ControlServer, Reply
 from fsserverd.daemon.opening import Opening
@@ -113,11 +116,14 @@ class Daemon:
                 return inquiries.listings(self._current, found)
             case {"command": "warm", "members": list(members), "even_if_changed": bool(even_if_changed)}:
                 return inquiries.warm(self._current, members, even_if_changed)
+            case {"command": "catch up", "path": path} if inquiries.is_path(path):
+                work = functools.partial(catch_up, path, self._inbox, lambda: self._session, self._housekeep)
+                return inquiries.on_a_thread(work)
             case {"command": "forget", "path": path} if inquiries.is_path(path):
-                done = promise()
-                self._inbox.call(lambda: settle(done, lambda: self._forget(path)))
-                return done
-        raise BadMessageError("the command is not known")
+                return self._ask_to_forget(functools.partial(forgetting.forget, path=path))
+            case {"command": "forget commands", "word": str(word), "path": path} if inquiries.is_path(path):
+                return self._ask_to_forget(functools.partial(forgetting.forget_commands, word=word, top=path))
+        raise BadMessageError(UNKNOWN_REQUEST)
 
     def _report_a_bug(self, error: Exception) -> str:
         problem = Problem("internal error", f"{error!r} in a request", "report the traceback in its log")
@@ -132,6 +138,11 @@ class Daemon:
         return status.report(
             current, self._losses, in_force, paused=self._paused.is_set(), log_lines_lost=lost
         )
+
+    def _ask_to_forget(self, forget: forgetting.Forget) -> Future[Reply]:
+        done = promise()
+        self._inbox.call(lambda: settle(done, lambda: self._forget(forget)))
+        return done
 
     def _ask_to_stop(self) -> None:
         self._stopping = True
@@ -198,14 +209,14 @@ class Daemon:
         if self._session.ready:
             self._notifier.send("READY=1")
 
-    def _forget(self, path: str) -> Reply:
+    def _forget(self, forget: forgetting.Forget) -> Reply:
         """Between two sessions, when nothing else holds a name or writes the log."""
         setup, saved = self._session.setup, self._end_session()
         self._reporter.file.close()
         self._is_forgetting = True
         try:
             with self._notifier.busy():
-                saved, forgotten = forgetting.forget(setup.settings.state_dir, self._store, saved, path)
+                saved, forgotten = forget(setup.settings.state_dir, self._store, saved)
             return forgotten._asdict()
         finally:
             self._restart(setup.settings, setup.tree, saved)

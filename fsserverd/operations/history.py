@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
@@ -10,7 +10,7 @@ from fsserverd.cache.load.lookups import look_up
 from fsserverd.cache.load.restore import with_sizes
 from fsserverd.cache.load.warming import Member
 from fsserverd.cache.profiles.extents import Extents
-from fsserverd.cache.profiles.names import directory_of, name_of
+from fsserverd.cache.profiles.names import by_command, directory_of, name_of
 from fsserverd.cache.profiles.profile import Profile
 from fsserverd.state.store import Store
 
@@ -24,41 +24,49 @@ class RunFields(TypedDict):
     last: float
 
 
+class Command(NamedTuple):
+    """With all of its variants."""
+
+    fields: RunFields
+    paths: list[str]
+    """The files that would be loaded, in the order of first use."""
+    is_nameless: bool
+
+
 class SavedHistory:
     def __init__(self, state_dir: Path, top: str) -> None:
         memory = Store(state_dir).peek().memory
         self._extents = Extents(memory.extents)
-        self._profiles = [
-            (profile, inside)
-            for profile in sorted(map(with_sizes, memory.profiles), key=lambda profile: -profile.standing)
-            if (inside := _concerning(profile, top)).files
-        ]
+        self._all = sorted(map(with_sizes, memory.profiles), key=lambda profile: -profile.standing)
+        self._profiles = {each: inside for each in self._all if (inside := _concerning(each, top)).files}
 
-    def listed(self) -> list[RunFields]:
+    def listed(self) -> list[Command]:
         """The most used first. Files and bytes are those that concern the path."""
-        return [
-            {
-                "name": name_of(profile),
-                "directory": directory_of(profile),
-                "files": sum(not is_listing(path) for path in inside.files),
-                "bytes": sum(ranges.total(member.ranges) for member in self._members(inside)),
-                "times": profile.times,
-                "last": profile.seen,
-            }
-            for profile, inside in self._profiles
-        ]
+        return [self._command(each) for each in by_command(self._all) if any(map(self._profiles.get, each))]
 
-    def search(self, word: str) -> list[RunFields]:
+    def search(self, word: str) -> list[Command]:
         """Those whose name or project holds the word, in any case."""
-        texts = (
-            (profile, f"{profile['name']}\0{profile['directory']}".casefold()) for profile in self.listed()
-        )
-        return [profile for profile, text in texts if word.casefold() in text]
+        texts = ((each, "{name}\0{directory}".format_map(each.fields).casefold()) for each in self.listed())
+        return [command for command, text in texts if word.casefold() in text]
+
+    def _command(self, variants: list[Profile]) -> Command:
+        inside = filter(None, map(self._profiles.get, variants))
+        members = {member.path: member for profile in inside for member in self._members(profile)}
+        files = [path for path in members if not is_listing(path)]
+        fields: RunFields = {
+            "name": name_of(variants[0]),
+            "directory": directory_of(variants[0]),
+            "files": len(files),
+            "bytes": sum(ranges.total(member.ranges) for member in members.values()),
+            "times": sum(each.times for each in variants),
+            "last": max(each.seen for each in variants),
+        }
+        return Command(fields, files, is_nameless=not variants[0].name)
 
     def working_set(self) -> list[Member]:
         """The most used first. One `find` or backup is no part of it."""
         members: dict[str, Member] = {}
-        for profile, inside in self._profiles:
+        for profile, inside in self._profiles.items():
             for member in () if profile.is_one_walk or profile.is_one_sweep else self._members(inside):
                 members.setdefault(member.path, member)
         return list(members.values())

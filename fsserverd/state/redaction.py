@@ -9,7 +9,7 @@ import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -70,9 +70,9 @@ class Hidden:
 
 
 class Redaction:
-    def __init__(self, found: set[str], names: Collection[str], was_used: bool) -> None:
-        """`names` are those of commands that history has just forgotten."""
-        self._key, self._names, self._hidden = os.urandom(16), names, Hidden(found, was_used)
+    def __init__(self, found: set[str], is_forgotten: Callable[[str, str], bool], was_used: bool) -> None:
+        """`is_forgotten` says, of a command's name and directory, whether history has just forgotten it."""
+        self._key, self._is_forgotten, self._hidden = os.urandom(16), is_forgotten, Hidden(found, was_used)
         spellings = {text for each in found for text in (each, printable(each), repr(each)[1:-1])}
         self._is_in_a_message = functools.cache(lambda message: any(text in message for text in spellings))
         self._is_spelt = functools.cache(lambda text: self._hidden.paths.covers(path_spelt(text)))
@@ -109,7 +109,7 @@ class Redaction:
         match event:
             case {"event": "command", "name": str(name), "directory": str(directory)}:
                 name = self._hidden.name_without(name, directory)
-                event = event | {"name": FORGOTTEN if name in self._names else name}
+                event = event | {"name": FORGOTTEN if self._is_forgotten(name, directory) else name}
         return self._hidden_value(event)
 
     def _hidden_value(self, value: Any, key: str = "", depth: int = 0) -> Any:

@@ -157,6 +157,10 @@ class Planner:
             self._end(execution)
         self._scheduler.drop_wishes()
 
+    def end_executions_in(self, directory: str) -> None:
+        for execution in self.executions_in(directory):
+            self._end(execution)
+
     def close(self) -> None:
         self._pin = False
         self._context.pins.release(None)
@@ -212,12 +216,21 @@ class Planner:
         is_opening = any(self._now < each.last_new + policy.NAMELESS_TIMEOUT for each in executions)
         return Activity(
             is_idle=not (executions or scheduler.has_wishes or self._learner.is_busy or self._jobs_out),
+            is_learning=self._learner.is_busy,
             is_giving_way=scheduler.is_giving_way(self._now),
             awaits_the_disk=scheduler.has_wishes or is_opening,
             has_a_program=any(len(each.files) > policy.FEW_FILES for each in executions),
             waited_at=max((each.waited_at for each in executions), default=-math.inf),
             found_cold_at=self._found_cold_at,
         )
+
+    def executions_in(self, directory: str) -> list[Execution]:
+        """In the projects at, under and around it."""
+        return [
+            execution
+            for execution, readahead in self._scheduler.readaheads.items()
+            if paths.common(readahead.project, directory) in (readahead.project, directory)
+        ]
 
     def view(self) -> CacheView:
         return reporting.view(

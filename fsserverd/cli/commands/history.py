@@ -2,7 +2,6 @@ from typing import Annotated
 
 import typer
 
-from fsserverd.base.text import format_date, format_size
 from fsserverd.cli import options as o
 from fsserverd.cli import print_json
 from fsserverd.config.locations import find_state_dir
@@ -17,6 +16,7 @@ def command(
             show_default=False,
         ),
     ] = None,
+    each_file: Annotated[bool, typer.Option("--files", help="Also list what each would have loaded.")] = False,
     as_json: o.Json = False,
     state_dir: o.StateDir = None,
     config: o.Config = None,
@@ -28,34 +28,28 @@ def command(
     \b
     Examples:
       fsserverd history ~/src/app
-      fsserverd history cargo
+      fsserverd history cargo --files
     """
     from fsserverd.cli.warming import nothing_known
     from fsserverd.linux import files, hangs
     from fsserverd.operations.history import SavedHistory
+    from fsserverd.views import history as view
     from fsserverd.views import terminal
 
     top = hangs.real_path("/" if path is None else path)
-    runs = SavedHistory(state := find_state_dir(state_dir, config), top).listed()
-    if is_a_word := not (runs or files.exists(top)):
-        runs = SavedHistory(state, "/").search(path or "")
+    commands = SavedHistory(state := find_state_dir(state_dir, config), top).listed()
+    if is_a_word := not (commands or files.exists(top)):
+        commands = SavedHistory(state, "/").search(path or "")
     if as_json:
-        print_json({"runs": runs})
-    elif not runs:
+        print_json({"runs": [{**each.fields, **({"paths": each.paths} if each_file else {})} for each in commands]})
+    elif not commands:
         no_match = f", and no command or project has {path} in its name" * is_a_word
         terminal.tell(str(nothing_known(top + no_match)))
     else:
-        rows = [
-            (
-                r["name"],
-                r["files"],
-                format_size(r["bytes"]),
-                r["times"],
-                format_date(r["last"]),
-                r["directory"],
-            )
-            for r in runs
-        ]
-        terminal.show(
-            terminal.table(("command", "files", "size", "times", "last", "in"), rows, left=(0, 4, 5))
-        )
+        named, nameless = list[view.Row](), list[view.Row]()
+        for fields, paths, is_nameless in commands:
+            row = view.Row(fields["name"], fields["directory"], fields["bytes"], fields["times"], fields["last"], paths)
+            (nameless if is_nameless else named).append(row)
+        terminal.show(view.summary(rows := named + view.folded(nameless)))
+        for line in view.each_file(rows) if each_file else ():
+            print(line)

@@ -34,16 +34,16 @@ def explain(session: Current, path: str, is_directory: bool) -> Reply | Future[R
 
 
 def residency(session: Current, found: list[str]) -> Future[Reply]:
-    return _on_a_thread(lambda: {"each": survey(found, session.setup.loader)})
+    return on_a_thread(lambda: {"each": survey(found, session.setup.loader)})
 
 
 def listings(session: Current, directories: list[str]) -> Future[Reply]:
-    return _on_a_thread(lambda: {"each": files.list_each(directories, session.setup.loader.listing)})
+    return on_a_thread(lambda: {"each": files.list_each(directories, session.setup.loader.listing)})
 
 
 def warm(session: Current, rows: list[object], even_if_changed: bool) -> Future[Reply]:
     members = [_member(row) for row in rows]
-    return _on_a_thread(
+    return on_a_thread(
         lambda: warming.warm(members, session.setup.loader, even_if_changed=even_if_changed)._asdict()
     )
 
@@ -55,7 +55,7 @@ def _member(row: object) -> warming.Member:
     raise BadMessageError("it is not a path, a size and ranges")
 
 
-def _on_a_thread(work: Callable[[], Reply]) -> Future[Reply]:
+def on_a_thread(work: Callable[[], Reply]) -> Future[Reply]:
     done = promise()
     threading.Thread(target=settle, args=(done, work), name="inquiry", daemon=True).start()
     return done
