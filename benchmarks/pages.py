@@ -106,6 +106,18 @@ def guessing():
     return table(["Seven first runs on", "Rounds", *next(iter(disks.values()))["arms"]], rows)
 
 
+def learning():
+    sources = result("learning")["sources"]
+    commands = next(iter(sources.values()))
+    rows = [["Files that it reads", *(f"{each['files']:,}" for each in commands.values())]]
+    rows += [
+        [f"{figure.capitalize()}, {source}", *(f"{each[figure]:.1%}" for each in scores.values())]
+        for source, scores in sources.items()
+        for figure in ("precision", "recall")
+    ]
+    return table(["After three runs", *commands], rows)
+
+
 def learnt():
     return history_table(result("machine")["history"])
 
@@ -388,6 +400,7 @@ SECTIONS = (
     fast_disk,
     guessing,
     learnt,
+    learning,
     tax,
     network,
     home,

@@ -37,6 +37,12 @@ SBIN = {"PATH": "/usr/sbin:/sbin"}
 REST = policy.NAMELESS_TIMEOUT + 0.3
 QUIET_LOOP = "loop,noatime,noinit_itable,no_prefetch_block_bitmaps"
 """Otherwise ext4 reads the disk for itself, at a random moment in the first seconds after mounting."""
+NO_SYSTEM = """
+import sys
+from fsserverd.config import toolchains
+toolchains.OF_THE_SYSTEM, toolchains._NEVER = (), (*toolchains._NEVER, "/usr", "/etc", sys.prefix)
+"""
+"""Every other test opens files there too."""
 
 needs_root = pytest.mark.skipif(not IS_ROOT, reason="it needs root")
 needs_bindfs = pytest.mark.skipif(not (IS_ROOT and shutil.which("bindfs")), reason="it needs root and bindfs")
@@ -201,6 +207,12 @@ def teach(daemon, project, files):
     until(is_learnt)
 
 
+def comes_back_to(readme, pages, files):
+    """Wait until a return to the project has loaded them."""
+    pages.evict()
+    until(lambda: read(readme) or time.sleep(REST) or pages.loaded() >= set(files))
+
+
 class Listener(contextlib.AbstractContextManager):
     """Another watcher, which hears every open in some directories and of them."""
 
@@ -303,6 +315,11 @@ class Daemon:
     def history(self, *words):
         return cli_json("history", *words, "--state-dir", self.state)["runs"]
 
+    def learnt(self):
+        """What each command would have loaded, by its name and directory, with all that has happened."""
+        self.ask("catch up", path="/")
+        return {(each["name"], Path(each["directory"])): set(map(Path, each["paths"])) for each in self.history("--files")}
+
     def audit(self):
         return cli_json("analyze", "--state-dir", self.state)["audit"]
 
@@ -332,6 +349,12 @@ class Box:
     def start(self, *arguments, **options):
         daemon = self.launch(*arguments, **options)
         daemon.ready()
+        return daemon
+
+    def start_with_toolchains(self, *arguments, **options):
+        """All but the system's."""
+        daemon = self.start("--toolchain", "auto", *arguments, patch=NO_SYSTEM, **options)
+        daemon.until(lambda status: not status["toolchains_scanning"])
         return daemon
 
     def close(self):

@@ -52,7 +52,7 @@ class Caching:
             scope.admit(project)
         toolchains.look_around()
         history, self.shelf = restore(saved.memory, self.allows, self._is_private)
-        context = Context(history, self.allows, toolchains.holding, hangs.may_hang, self._is_private)
+        context = Context(history, self.allows, toolchains.holding, hangs.may_hang, scope.may_name)
         planner = Planner(
             context, accounts, servers, top=scope.top, budget=settings.budget, pin=settings.mode == "pin"
         )

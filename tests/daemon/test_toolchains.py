@@ -30,19 +30,6 @@ from tests.harness import (
     until,
 )
 
-NO_SYSTEM = """
-from fsserverd.config import toolchains
-toolchains.OF_THE_SYSTEM, toolchains._NEVER = (), (*toolchains._NEVER, "/usr", "/etc", sys.prefix)
-"""
-"""Every other test opens files there too."""
-
-
-def start(box, *words):
-    daemon = box.start("--toolchain", "auto", *words, patch="import sys" + NO_SYSTEM)
-    daemon.until(lambda status: not status["toolchains_scanning"])
-    return daemon
-
-
 def watched(status):
     return {each["path"]: each["directories"] for each in status["toolchains"] if not each["problem"]}
 
@@ -67,14 +54,14 @@ def app(box):
 
 
 def test_a_return_loads_the_toolchain_and_its_opens_are_no_requests(either, app):
-    daemon = start(either)
+    daemon = either.start_with_toolchains()
     teach(daemon, app.path, app.files)
     for _ in ("as it runs", "after a restart"):
         app.pages.evict()
         until(lambda: read(app.readme) or time.sleep(REST) or app.pages.loaded() >= set(app.files))
         assert watched(daemon.settled()) == {str(app.store): 21}
         daemon.stop()
-        daemon = start(either)
+        daemon = either.start_with_toolchains()
     assert all(event["node"].startswith(str(either.root)) for event in daemon.events("request"))
     assert daemon.audit()["ok"]
     (found,) = [each for each in daemon.history(app.path) if each["name"] == "sh check.sh"]
@@ -85,7 +72,7 @@ def test_a_return_loads_the_toolchain_and_its_opens_are_no_requests(either, app)
 
 def test_a_known_program_in_a_new_project_has_its_toolchain_loaded(box, app):
     make_project(new := box.root / "new")
-    daemon = start(box)
+    daemon = box.start_with_toolchains()
     teach(daemon, app.path, app.files)
     app.pages.evict()
     (new / "check.sh").write_text(f'cat "{app.crates[0]}" >/dev/null; while :; do :; done')
@@ -105,16 +92,16 @@ def test_a_place_that_nobody_named_is_found_and_remembered(box, how):
         (place / "bin").mkdir()
         shutil.copy(shutil.which("sleep"), place / "bin/tool")
         (project / "check.sh").write_text(f'"{place}/bin/tool" 0.3; cat "$@" >/dev/null; sleep 0.1')
-    daemon = start(box)
+    daemon = box.start_with_toolchains()
     teach(daemon, project, files)
     daemon.stop()
-    assert str(place) in watched(start(box).settled())
+    assert str(place) in watched(box.start_with_toolchains().settled())
 
 
 def test_secrets_and_excludes_are_left_alone_there_and_a_command_line_is_never_recorded(box, app):
     hidden = [*make_files(app.store / ".ssh"), *make_files(app.store / "private"), "--key=hunter2"]
     (app.path / "check.sh").write_text('sleep 0.1; cat -- "$@" >/dev/null; sleep 0.1')
-    daemon = start(box, "--exclude", "private")
+    daemon = box.start_with_toolchains("--exclude", "private")
     until(lambda: check(app.path, hidden + app.files) or daemon.history(app.crates[0].parent))
     shown = "".join(daemon.cli(command).stdout for command in ("status", "history", "top"))
     daemon.cli("warm", app.path, "--save", box.state / "set")
@@ -125,7 +112,7 @@ def test_secrets_and_excludes_are_left_alone_there_and_a_command_line_is_never_r
 
 
 def test_the_roots_have_the_watches_first_and_a_toolchain_that_goes_without_is_told_of(either, app):
-    daemon = start(either, "--max-watches", "14", "--toolchain", app.store)
+    daemon = either.start_with_toolchains("--max-watches", "14", "--toolchain", app.store)
     assert "no watches to spare" in daemon.warns("toolchain not watched")
     assert "no watches to spare" in daemon.cli("explain", app.crates[-1]).stdout
     assert "no watches to spare" in daemon.cli("doctor", code=1).stdout
@@ -144,7 +131,7 @@ def test_with_none_no_toolchain_is_watched(box, app):
 
 
 def test_a_file_that_everything_opens_is_silenced_and_still_learnt(either, app):
-    daemon = start(either)
+    daemon = either.start_with_toolchains()
     loop = f'while :; do read line <"{app.crates[0]}"; sleep 0.01; done'
     either.reap(spawn(["sh", "-c", loop]))
     teach(daemon, app.path, app.files)
@@ -175,7 +162,7 @@ until = time.monotonic() + 0.4
 while time.monotonic() < until:
     pass
 """)
-    daemon = start(box)
+    daemon = box.start_with_toolchains()
 
     def is_known():
         pages.evict()
@@ -195,7 +182,7 @@ while time.monotonic() < until:
 
 def test_warm_saved_sets_and_forget_take_in_the_toolchain(box, app, monkeypatch):
     monkeypatch.delenv("FSSERVERD_TOOLCHAINS")
-    daemon = start(box)
+    daemon = box.start_with_toolchains()
     teach(daemon, app.path, app.files)
     daemon.stop()
     app.pages.evict()
@@ -221,7 +208,7 @@ def test_warm_saved_sets_and_forget_take_in_the_toolchain(box, app, monkeypatch)
 def test_with_no_proc_to_go_by_a_command_is_still_learnt_and_loaded(either, app):
     """It is another user's."""
     skip_unless_ordinary()
-    daemon = start(either)
+    daemon = either.start_with_toolchains()
     with as_root():
         check(app.path, app.own)
     until(daemon.history)

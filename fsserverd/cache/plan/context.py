@@ -18,12 +18,12 @@ class Context:
     """The toolchain that holds a path. Empty for one under the roots."""
     has_a_server: Callable[[str], bool] = lambda path: False
     """Whether a path is on a network or FUSE file system."""
-    is_private: Callable[[str], bool] = lambda path: False
-    """Whether it is a secret, or is excluded."""
+    may_name: Callable[[str], bool] = lambda path: True
+    """Whether it is neither a secret nor excluded, wherever it lies."""
     warmth: Warmth = field(default_factory=Warmth)
     throttle: Throttle = field(default_factory=Throttle)
     pins: Pinning = field(default_factory=Pinning)
 
     def may_follow(self, old: str, new: str) -> bool:
         """A file that has moved. An upgraded toolchain is not known to be one until a command is seen in it."""
-        return self.allowed(new) or (bool(self.place_of(old)) and not self.is_private(new))
+        return self.allowed(new) or (bool(self.place_of(old)) and self.may_name(new))
