@@ -14,8 +14,9 @@ watchers can see. Nine ideas decide what is worth it. Each answers one question,
 Follow `make` in the project `app`, from its first run to a return a day later.
 
 **Execution** (`plan/executions.py`). The kernel says which file was opened, but not by whom. `/proc` shows
-`make` running in `app`, so the opens there and in the toolchains become its *execution*. Opens with no
-process to take them are a *nameless* execution.
+`make` running in `app`, so the opens there and in the toolchains become its *execution*. At its end,
+`plan/attribution.py` takes away those that another command explains better. Opens with no process to take them
+are a *nameless* execution.
 
 **Predictors** (`plan/predictors/`). Once the disk reads, they say what the execution will read next: by its
 name, by the profiles that its opens match, or, knowing neither, by *guessing* at the siblings of each file.
@@ -23,6 +24,7 @@ name, by the profiles that its opens match, or, knowing neither, by *guessing* a
 
 **Profile** (`profiles/`). When `make` ends, what it read is learnt: its files in order, each with a
 probability, and of large ones the ranges. If an upgrade moves them, `plan/repair.py` finds them again.
+A `make` that reads much less, or other files, becomes a second profile of that name, a *variant*.
 
 **Arrival** (`plan/arrivals.py`). A day later you open `app/README.md`. That, a `cd`, a save or a command's
 start is an *arrival*, unless it happens all the time, as a log's lines do. An arrival makes a *wish*: "`app`

@@ -292,7 +292,8 @@ def test_what_a_poller_seems_to_read_in_toolchains_is_not_believed():
 
 
 def needs_of(machine, name, project):
-    return machine.history.needs(machine.history.named(name, f"{TOP}/{project}")).files
+    (profile,) = machine.history.named(name, f"{TOP}/{project}")
+    return machine.history.needs(profile).files
 
 
 def test_what_is_loaded_for_a_command_alone_does_not_make_a_return_wait():

@@ -9,10 +9,10 @@ from tests.cache.machine import MIB, TOP, Machine, pages_of
 
 
 def learnt(machine):
-    runs = machine.history.present()
-    return {
-        (run.name, run.project.removeprefix(f"{TOP}/")): {path for path, _ in run.likely()} for run in runs
-    }
+    found = {}
+    for run in machine.history.present():
+        found.setdefault((run.name, run.project.removeprefix(f"{TOP}/")), set()).update(dict(run.likely()))
+    return found
 
 
 def built(machine, name):

@@ -1,6 +1,8 @@
+import random
+
 import pytest
 
-from fsserverd.base.ranges import PAGE, first
+from fsserverd.base.ranges import PAGE, first, joined, without
 from fsserverd.cache import policy
 from fsserverd.cache.profiles import extents as module
 from fsserverd.cache.profiles.extents import Extent, Extents
@@ -55,3 +57,41 @@ def test_when_there_are_too_many_the_longest_unmeasured_goes(monkeypatch):
         extents.learn(path, Extent((9 * MIB, 7), pages(1, 3), 1))
     assert [path for path, _ in extents.items()] == ["/a", "/c"]
     assert extents.get("/clone/b", 9 * MIB) is None
+
+
+@pytest.mark.parametrize(
+    ("known", "size", "wanted"),
+    [
+        (first(98 * MIB), 98 * MIB + PAGE, first(98 * MIB + PAGE)),
+        (first(98 * MIB), 300 * MIB, first(300 * MIB)),
+        (((97 * MIB, MIB),), 99 * MIB, ((97 * MIB, 2 * MIB),)),
+        (((0, MIB), (96 * MIB, MIB)), 90 * MIB, first(MIB)),
+        (((90 * MIB, MIB),), 300 * MIB, first(policy.LARGE)),
+    ],
+)
+def test_what_is_known_survives_a_change_of_size_that_leaves_it_much_the_same_file(known, size, wanted):
+    assert Extents([("/db", Extent((98 * MIB, 7), known, 1))]).wanted("/db", size) == wanted
+
+
+@pytest.mark.parametrize(
+    ("modified", "found", "learnt", "wanted"),
+    [
+        (7, pages(1, 3, 5, 7, 9), 1, pages(1, 3, 5, 7, 9)),
+        (8, pages(1, 3, 5, 7, 9), 1, pages(7, 9)),
+        (8, pages(5, 7, 9), 0, pages(5, 7, 9)),
+        (8, pages(1, 3, 5, 7), 1, pages(1, 3, 5, 7)),
+        (8, (), 0, pages(1, 3, 5)),
+    ],
+    ids=["unchanged", "cached", "mapped", "grown", "nothing told"],
+)
+def test_ranges_follow_use_once_the_file_has_changed(modified, found, learnt, wanted):
+    extents = Extents([("/a", Extent((9 * MIB, 7), pages(1, 3, 5), 1))])
+    extents.learn("/a", Extent((9 * MIB, modified), found, learnt))
+    assert extents.wanted("/a", 9 * MIB) == wanted
+
+
+def test_taking_ranges_from_ranges_agrees_with_sets():
+    rng = random.Random(0)
+    for _ in range(300):
+        one, other = (set(rng.sample(range(20), rng.randrange(20))) for _ in "ab")
+        assert without(joined(pages(*one)), joined(pages(*other))) == joined(pages(*one - other))

@@ -36,7 +36,7 @@ class Bench:
         return job
 
     def uses(self):
-        return self.history.named("make", "/app").uses()
+        return self.history.named("make", "/app")[0].uses()
 
 
 def test_a_large_file_is_measured_once_while_all_is_warm_and_again_after_a_cold_run():

@@ -3,7 +3,8 @@ import pytest
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache import policy
 from fsserverd.cache.profiles.history import History, Snapshot
-from fsserverd.cache.profiles.learning import Observation, learn
+from fsserverd.cache.profiles.learning import learn
+from fsserverd.cache.profiles.observation import Observation
 
 HOUR = 3600
 OWN, OTHER, TOOL = ([f"{place}/{n}" for n in range(100)] for place in ("/app/a", "/app/b", "/usr"))
