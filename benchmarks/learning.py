@@ -7,7 +7,7 @@ takes in all that it maps, and the dynamic linker. Only regular files count that
 Each command then runs three times under a new daemon, the first on a dropped cache, and the truth is set
 against `history --files`.
 
-The notebook is a real ipykernel, with its environment outside the project. It rests for 5 s, and imports pandas.
+The notebook is a real ipykernel, with its environment outside the project. It rests 5 s and imports pandas.
 Meanwhile one other project has a Python server that logs, and another has its tests run by Node every second,
 and git polled.
 """
@@ -103,10 +103,21 @@ def traced(system, name):
     with scratch() as place:
         perform(system, name, start)
         text = "".join(file.read_text(errors="replace") for file in sorted(place.iterdir()))
-    executed = ["chroot", system.top, "realpath", "-qe", LINKER, *set(_EXECUTED.findall(text)) - {"/usr/sbin/chroot"}]
+    executed = [
+        "chroot",
+        system.top,
+        "realpath",
+        "-qe",
+        LINKER,
+        *set(_EXECUTED.findall(text)) - {"/usr/sbin/chroot"},
+    ]
     top, found = str(system.top), subprocess.run(executed, capture_output=True, text=True).stdout.splitlines()
     found += [path.removeprefix(top) for path in _OPENED.findall(text) if path.startswith(f"{top}/")]
-    return {path for path in found if not path.startswith(("/proc/", "/sys/", "/dev/")) and Path(top + path).is_file()}
+    return {
+        path
+        for path in found
+        if not path.startswith(("/proc/", "/sys/", "/dev/")) and Path(top + path).is_file()
+    }
 
 
 def learnt_by_project(system):
@@ -125,7 +136,9 @@ def main():
     if not given.installed:
         system.install("product")
     with system.mounted(), more_projects(system), contextlib.ExitStack() as running:
-        truth = {name: traced(system, name) and traced(system, name) for name in projects}  # the first fills caches
+        truth = {
+            name: traced(system, name) and traced(system, name) for name in projects
+        }  # the first fills caches
         running.enter_context(system.new_daemon("product", root=f"~/src --source {given.source}"))
         system.wait_until_scanned()
         for line in BUSY:
@@ -140,11 +153,26 @@ def main():
         time.sleep(TIME_TO_TYPE)
         learnt, commands = learnt_by_project(system), {}
         for name, project in projects.items():
-            files = {path for path in learnt[project]["paths"] if (system.top / path[1:]).exists()} if project in learnt else set()
+            files = (
+                {path for path in learnt[project]["paths"] if (system.top / path[1:]).exists()}
+                if project in learnt
+                else set()
+            )
             read = {path for path in truth[name] if (system.top / path[1:]).exists()}
-            print(name, "missed", sorted(read - files)[:30], "and took", sorted(files - read)[:30], file=sys.stderr)
+            print(
+                name,
+                "missed",
+                sorted(read - files)[:30],
+                "and took",
+                sorted(files - read)[:30],
+                file=sys.stderr,
+            )
             right = len(files & read)
-            commands[name] = {"files": len(read), "precision": right / (len(files) or 1), "recall": right / len(read)}
+            commands[name] = {
+                "files": len(read),
+                "precision": right / (len(files) or 1),
+                "recall": right / len(read),
+            }
     saved = RESULTS / "learning.json"
     sources = json.loads(saved.read_text())["sources"] if saved.exists() else {}
     publish("learning", {"rounds": given.rounds, "sources": sources | {given.source: commands}})

@@ -318,7 +318,10 @@ class Daemon:
     def learnt(self):
         """What each command would have loaded, by its name and directory, with all that has happened."""
         self.ask("catch up", path="/")
-        return {(each["name"], Path(each["directory"])): set(map(Path, each["paths"])) for each in self.history("--files")}
+        return {
+            (each["name"], Path(each["directory"])): set(map(Path, each["paths"]))
+            for each in self.history("--files")
+        }
 
     def audit(self):
         return cli_json("analyze", "--state-dir", self.state)["audit"]

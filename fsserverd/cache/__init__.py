@@ -15,8 +15,8 @@ Follow `make` in the project `app`, from its first run to a return a day later.
 
 **Execution** (`plan/executions.py`). The kernel says which file was opened, but not by whom. `/proc` shows
 `make` running in `app`, so the opens there and in the toolchains become its *execution*. At its end,
-`plan/attribution.py` takes away those that another command explains better. Opens with no process to take them
-are a *nameless* execution.
+`plan/attribution.py` takes away those that another command explains better. Opens with no process to take
+them are a *nameless* execution.
 
 **Predictors** (`plan/predictors/`). Once the disk reads, they say what the execution will read next: by its
 name, by the profiles that its opens match, or, knowing neither, by *guessing* at the siblings of each file.

@@ -49,7 +49,9 @@ def save(file: str, rules: Rules, state: Path, as_json: bool) -> None:
         say(f"left out {counted(too_long, 'path')} of over {setfile.MAX_PATH:,} characters")
     whole, parts, secret_files = _total(top, members), _by_directory(members, rules), warm.count_files(secret)
     if as_json:
-        print_json({"files": whole["files"], "bytes": whole["bytes"], "secrets": secret_files, "directories": parts})
+        print_json(
+            {"files": whole["files"], "bytes": whole["bytes"], "secrets": secret_files, "directories": parts}
+        )
         return
     say(f"wrote {file}: {_in_words(whole)}")
     for part in parts[:DIRECTORIES_SHOWN]:
@@ -75,7 +77,7 @@ def _place_of(member: Member, rules: Rules) -> str:
 
 
 def _by_directory(members: Sequence[Member], rules: Rules) -> list[Total]:
-    """By the directories at the top of the project, and by toolchain. Those with the most files come first."""
+    """By the directories at the top of the project, and by toolchain. The most files come first."""
     found = defaultdict(list)
     for member in members:
         place = _place_of(member, rules)

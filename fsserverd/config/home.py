@@ -10,7 +10,14 @@ PERSONAL = (
 )
 """`docs/settings.md` lists them. A name counts with an account after it too, as in `Dropbox (Work)`."""
 _PERSONAL = rf"(?:{'|'.join(map(re.escape, PERSONAL))})(?: [^/]*)?"
-_PROFILES = (".config", ".mozilla", ".thunderbird", ".cache/mozilla", ".cache/google-chrome", ".cache/chromium")
+_PROFILES = (
+    ".config",
+    ".mozilla",
+    ".thunderbird",
+    ".cache/mozilla",
+    ".cache/google-chrome",
+    ".cache/chromium",
+)
 DOCUMENTS = ("Documents", "Desktop")
 OF_A_DESKTOP = (*DOCUMENTS, "Downloads")
 

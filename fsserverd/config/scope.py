@@ -72,7 +72,7 @@ class Scope:
         return directory != self.home or self._in_the_home.is_a_checkout
 
     def records(self, directory: str) -> bool:
-        """Whether what happens in a watched directory counts. Some are watched only for the projects below."""
+        """Whether what happens in a watched directory counts. Some are watched only for projects below."""
         return not self._holds_the_home or (
             self.root_of(directory) is not None and not self._in_the_home.holds_only_documents(directory)
         )

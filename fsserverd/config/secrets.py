@@ -20,7 +20,7 @@ _DIRECTORY = re.compile(r"(?:^|/)\.?secrets?/", re.IGNORECASE)
 def is_named_like_one(path: str) -> bool:
     """`path` is relative to the project or the toolchain.
 
-    >>> [is_named_like_one(each) for each in (".env.local", "secrets/db", "client_secret_12.json", "a.tfstate")]
+    >>> [is_named_like_one(each) for each in (".env.local", "secrets/db", "client_secret.json", "a.tfstate")]
     [True, True, True, True]
     >>> [is_named_like_one(each) for each in ("lib/secrets.py", "token.cpython-311.pyc", "keys.js", "env/")]
     [False, False, False, False]

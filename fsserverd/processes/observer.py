@@ -95,4 +95,6 @@ class Observer:
 
     def _sighting(self, command: Running) -> Sighting:
         what = (command.id, " ".join(command.name), command.project, command.began)
-        return Sighting(*what, command.working, command.waiting, self._used[command].take_news(), command.has_woken)
+        return Sighting(
+            *what, command.working, command.waiting, self._used[command].take_news(), command.has_woken
+        )

@@ -1,4 +1,4 @@
-"""Removing a path, or some commands, from the saved state and the log. The caller owns the state directory."""
+"""Removing a path or some commands from the saved state and the log. The caller owns the state directory."""
 
 import contextlib
 import re
@@ -105,7 +105,9 @@ def forget(directory: Path, store: Store, saved: Saved, path: str) -> tuple[Save
     return saved, Forgotten(sum(not is_listing(file) for file in known), redaction.changed, unchanged, also)
 
 
-def forget_commands(directory: Path, store: Store, saved: Saved, word: str, top: str) -> tuple[Saved, Forgotten]:
+def forget_commands(
+    directory: Path, store: Store, saved: Saved, word: str, top: str
+) -> tuple[Saved, Forgotten]:
     """Those under `top` whose names hold the word, in any case. Nothing may be writing to the log."""
 
     def is_meant(name: str, place: str) -> bool:

@@ -132,7 +132,9 @@ class Mirror:
         if is_marked:
             self._marked.append(directory.path)
         may_be_a_project = self._scope.may_be_a_project(directory.path)
-        directory.project = directory.parent.project or (directory.path if is_marked and may_be_a_project else "")
+        directory.project = directory.parent.project or (
+            directory.path if is_marked and may_be_a_project else ""
+        )
         # The links of a home or of a folder of documents lead to data, and not to what a project depends on.
         if found.links and may_be_a_project and self._scope.records(directory.path):
             self._links += [paths.join(directory.path, name) for name in found.links]

@@ -100,7 +100,9 @@ class ToolchainWatcher:
     def _watch_with(self, source: Choice) -> None:
         """Returns when the roots need the watches."""
         own = self._own_opens.elsewhere = OwnOpens(source)
-        coverage = Coverage(source, self._toolchains, own, self._settings.max_watches, self._known(), self.offer_links)
+        coverage = Coverage(
+            source, self._toolchains, own, self._settings.max_watches, self._known(), self.offer_links
+        )
         pace, next_tick, next_check, self.silenced = Pace(self._toolchains.all), 0.0, 0.0, ()
         with contextlib.closing(pace):
             while not self._stopping:

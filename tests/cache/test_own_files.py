@@ -96,7 +96,10 @@ def test_a_loop_in_another_project_and_a_command_each_keep_their_own_toolchain(s
     for _ in range(3):
         machine.run(shared + ours + own, "pytest", "app", pace=0.02)
     found = learnt(machine)
-    assert (found["pytest", "app"], found["node", "other"]) == ({*shared, *ours, *own}, {*shared, *theirs, *looped})
+    assert found["pytest", "app"] == {*shared, *ours, *own}
+    # To the runs that are seen, the toolchain opens of those that are not look like some other program's.
+    least = {*shared, *theirs, *looped} if seen_one_in == 1 else set(looped)
+    assert least <= found["node", "other"] <= {*shared, *theirs, *looped}
 
 
 def test_two_first_runs_at_once_divide_the_toolchains_by_what_each_has_mapped():

@@ -13,7 +13,6 @@ from jupyter_client import BlockingKernelClient, write_connection_file
 from fsserverd.cache import policy
 from tests.harness import (
     PATIENCE,
-    REST,
     check,
     comes_back_to,
     make_files,
@@ -94,7 +93,9 @@ def test_a_store_is_found_through_links_and_its_own_links(either, linked):
     files = [file for package in packages for file in make_files(package, 20)]
     (app / "node_modules").mkdir()
     if linked == "packages":
-        for above, package in zip([app / "node_modules", *(each.parent for each in packages)], packages, strict=False):
+        for above, package in zip(
+            [app / "node_modules", *(each.parent for each in packages)], packages, strict=False
+        ):
             (above / package.name).symlink_to(package)
     else:
         for number, file in enumerate(files):
@@ -157,7 +158,9 @@ def test_a_command_of_fifty_thousand_files_is_learnt_whole_beside_the_others(eit
         directory.mkdir()
     for file in many:
         os.link(few[int(file.name[1:]) % 20], file)
-    code = "import time; time.sleep(0.2); [open(f'd{d}/f{n}').close() for d in range(100) for n in range(500)]"
+    code = (
+        "import time; time.sleep(0.2); [open(f'd{d}/f{n}').close() for d in range(100) for n in range(500)]"
+    )
     (large / "check.py").write_text(code)
     daemon = either.start()
     teach(daemon, small, few)
@@ -174,8 +177,15 @@ def test_a_command_of_fifty_thousand_files_is_learnt_whole_beside_the_others(eit
 def test_a_hidden_project_is_served_once_a_command_runs_there_and_nothing_else_that_is_hidden(either):
     home = either.path
     readme = make_project(app := home / ".agent/worktrees/app")
-    files, private = make_files(app / "src", 100), [home / ".config/tool", home / ".password-store", home / ".nvm"]
-    beside = [*make_files(home / ".agent"), *make_files(home / ".agent/transcripts"), *make_files(app / ".ssh")]
+    files, private = (
+        make_files(app / "src", 100),
+        [home / ".config/tool", home / ".password-store", home / ".nvm"],
+    )
+    beside = [
+        *make_files(home / ".agent"),
+        *make_files(home / ".agent/transcripts"),
+        *make_files(app / ".ssh"),
+    ]
     pages, daemon = either.evicted([readme, *files]), either.start(roots=[home])
     for place in private:
         make_project(place)

@@ -14,7 +14,10 @@ MIB = 1 << 20
 @pytest.mark.parametrize("names", [("3.11", "3.12"), ("stable", "nightly")])
 def test_after_a_switch_of_runtime_only_the_new_one_is_loaded(either, names):
     make_project(app := either.root / "app")
-    own, (old, new) = make_files(app / "src", 20), (make_files(either.path / ".pyenv" / each, 100) for each in names)
+    own, (old, new) = (
+        make_files(app / "src", 20),
+        (make_files(either.path / ".pyenv" / each, 100) for each in names),
+    )
     daemon = either.start_with_toolchains()
     for _ in range(2):
         teach(daemon, app, old + own)
@@ -41,7 +44,9 @@ def test_an_upgrade_is_followed_with_no_run_however_its_directory_is_named(eithe
 
 def test_the_light_one_of_two_kinds_of_work_does_not_load_the_heavy_one(either):
     make_project(app := either.root / "app")
-    common, light, heavy = (make_files(app / name, count) for name, count in (("lib", 20), ("unit", 100), ("e2e", 300)))
+    common, light, heavy = (
+        make_files(app / name, count) for name, count in (("lib", 20), ("unit", 100), ("e2e", 300))
+    )
     daemon = either.start()
     for files in (heavy, light, heavy, light):
         teach(daemon, app, common + files)
@@ -86,10 +91,14 @@ def test_six_shells_with_quick_commands_each_learn_their_own_files(either, pause
         files += make_files(project / "src", 50, size=1)
     daemon = either.start()
     loop = f"for n in 1 2 3 4 5 6 7 8; do sh check.sh src/*; sleep {pause}; done"
-    shells = [either.reap(spawn(["sh", "-c", f"sleep 0.{n}; {loop}"], cwd=each)) for n, each in enumerate(projects)]
+    shells = [
+        either.reap(spawn(["sh", "-c", f"sleep 0.{n}; {loop}"], cwd=each)) for n, each in enumerate(projects)
+    ]
     assert [shell.wait() for shell in shells] == [0] * 6
     learnt = daemon.learnt()
-    assert [file for (_, place), files in learnt.items() for file in files if not file.is_relative_to(place)] == []
+    assert [
+        file for (_, place), files in learnt.items() for file in files if not file.is_relative_to(place)
+    ] == []
     for project, files in projects.items():
         assert learnt[CHECK, project] >= set(files)
 
@@ -97,7 +106,10 @@ def test_six_shells_with_quick_commands_each_learn_their_own_files(either, pause
 def test_what_a_stranger_read_during_the_first_run_is_gone_after_the_next(either):
     make_project(app := either.root / "app")
     store = either.path / ".nvm"
-    own, strangers = make_files(app / "src", 5) + make_files(store / "ours", 5), make_files(store / "node", 200)
+    own, strangers = (
+        make_files(app / "src", 5) + make_files(store / "ours", 5),
+        make_files(store / "node", 200),
+    )
     (app / "check.sh").write_text('sleep 0.2; cat "$@" >/dev/null; sleep 0.8')
     daemon = either.start_with_toolchains()
     first = spawn(["sh", "check.sh", *own], cwd=app)

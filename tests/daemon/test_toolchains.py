@@ -30,6 +30,7 @@ from tests.harness import (
     until,
 )
 
+
 def watched(status):
     return {each["path"]: each["directories"] for each in status["toolchains"] if not each["problem"]}
 

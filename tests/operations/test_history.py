@@ -39,7 +39,11 @@ class Desk:
         self.daemon = box.start()
         for project in projects:
             teach(self.daemon, project, self.files[project])
-            until(lambda at=project: run(["sh", "lint.sh"], cwd=at) and ("sh lint.sh", at) in self.daemon.learnt())
+            until(
+                lambda at=project: (
+                    run(["sh", "lint.sh"], cwd=at) and ("sh lint.sh", at) in self.daemon.learnt()
+                )
+            )
 
     def commands(self):
         runs = self.daemon.history("--files")
@@ -55,12 +59,18 @@ def test_history_lists_each_commands_files_only_if_asked_and_folds_the_nameless(
     assert found["paths"] == list(map(str, [desk.app / "check.sh", *desk.files[desk.app]]))
     assert found["files"] == 13 and all("paths" not in each for each in desk.daemon.history())
     text = desk.daemon.cli("history").stdout
-    assert (len(text.splitlines()), text.count("(no command seen)"), "files " in text.partition("\n")[2]) == (6, 1, False)
+    assert (len(text.splitlines()), text.count("(no command seen)"), "files " in text.partition("\n")[2]) == (
+        6,
+        1,
+        False,
+    )
     lines = desk.daemon.cli("history", "lint", "--files").stdout.splitlines()
     assert f"  {desk.web}/src/f000.txt" in lines and f"  {desk.web}/src/f001.txt" not in lines
 
 
-@pytest.mark.parametrize(("where", "with_a_daemon"), [("anywhere", True), ("in app", True), ("in app", False)])
+@pytest.mark.parametrize(
+    ("where", "with_a_daemon"), [("anywhere", True), ("in app", True), ("in app", False)]
+)
 def test_forgetting_a_command_leaves_the_others_whole(box, where, with_a_daemon):
     desk = Desk(box)
     before, places = desk.commands(), [desk.app, desk.web] if where == "anywhere" else [desk.app]
@@ -91,7 +101,12 @@ def test_a_set_that_is_saved_straight_after_a_command_includes_it(either, asked)
     files, saved, _ = make_files(app / "src", 30), either.path / "set.json", either.start()
     save = f"{COMMAND} warm . --save {saved} --state-dir {either.state}"
     (app / "ci.sh").write_text(f"cat src/* >/dev/null; {save}")
-    assert run(["sh", "-c", f"sh check.sh src/*; {save}" if asked == "afterwards" else "sh ci.sh"], cwd=app).returncode == 0
+    assert (
+        run(
+            ["sh", "-c", f"sh check.sh src/*; {save}" if asked == "afterwards" else "sh ci.sh"], cwd=app
+        ).returncode
+        == 0
+    )
     assert {app / row[0] for row in json.loads(saved.read_text())["files"]} >= set(files)
 
 

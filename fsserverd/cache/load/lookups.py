@@ -62,7 +62,9 @@ def survey(job: Survey, loader: Loader) -> Surveyed:
             found[path] = _identity_and_size(status := _status_of(path))
             if status.st_size > policy.LARGE:
                 modified[path] = status.st_mtime_ns
-    linked = {path: _identity_and_size(each) for path, each in linked_since(job.began, job.stores, loader).items()}
+    linked = {
+        path: _identity_and_size(each) for path, each in linked_since(job.began, job.stores, loader).items()
+    }
     return Surveyed(job, found, time.time(), failed, modified, linked)
 
 

@@ -1,7 +1,8 @@
 """Finding what has become of files that are not where they were.
 
 An upgrade puts `left-pad@1.3.0` where `left-pad@1.2.0` was, with mostly the same files in it. Where the names
-say nothing, as hashes do, the new directory is the one beside the old that has come since, and has those files.
+say nothing, as hashes do, the new directory is the one beside the old that has come since, and has those
+files.
 """
 
 import bisect
@@ -90,7 +91,9 @@ class _Search:
 
     def _newcomers(self, directory: str) -> list[str]:
         """The directories in it that have changed since the command last ran, the latest first."""
-        inside = (paths.join(directory, name) for names in self._names_in(directory).values() for name in names)
+        inside = (
+            paths.join(directory, name) for names in self._names_in(directory).values() for name in names
+        )
         changed = [
             (status.st_ctime, path)
             for path in inside

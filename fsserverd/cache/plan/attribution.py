@@ -2,14 +2,14 @@
 
 What `/proc` showed it to map is its own. Any other such file is *disputed* if
 
-- a rival, which is a command that ran at the same time, had it mapped, or is established and known to read it;
+- a rival (a command that ran at the same time) had it mapped, or is established and known to read it;
 - a rival that is still being learnt was offered it too, and either this command is established, or the file
   lies nearer to what the rival has mapped; or
 - it is background: it was being opened before this command began.
 
-Two commands may well read the same file, as two Pythons do. So one that is still being learnt keeps a disputed
-file that lies among its own. That does not go for directories of programs and libraries, of which `/proc` has
-already said whose they are.
+Two commands may well read the same file, as two Pythons do. So one that is still being learnt keeps a
+disputed file that lies among its own. That does not go for directories of programs and libraries, of which
+`/proc` has already said whose they are.
 """
 
 import math

@@ -25,5 +25,5 @@ class Context:
     pins: Pinning = field(default_factory=Pinning)
 
     def may_follow(self, old: str, new: str) -> bool:
-        """A file that has moved. An upgraded toolchain is not known to be one until a command is seen in it."""
+        """A file that has moved. An upgraded toolchain is known as one only once a command is seen in it."""
         return self.allowed(new) or (bool(self.place_of(old)) and self.may_name(new))

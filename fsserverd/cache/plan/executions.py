@@ -162,7 +162,9 @@ class Executions:
                 del self._named[number]
                 break
         else:
-            execution = Execution(sighting.name, sighting.project, sighting.began, has_woken=sighting.has_woken)
+            execution = Execution(
+                sighting.name, sighting.project, sighting.began, has_woken=sighting.has_woken
+            )
             self._take_over(execution)
         for other in self._named.values():
             if other.exited is None or other.exited > sighting.began:

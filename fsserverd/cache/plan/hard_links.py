@@ -1,7 +1,7 @@
 """Commands that read a store through hard links of their own making, as in a temporary environment.
 
-Such links have new names in each run, and may be gone by its end. What lasts is the store. The command lists it
-to make the links, and each link leaves a mark on the file's inode, which `load/linked.py` looks for.
+Such links have new names in each run, and may be gone by its end. What lasts is the store. The command lists
+it to make the links, and each link leaves a mark on the file's inode, which `load/linked.py` looks for.
 """
 
 import itertools

@@ -285,7 +285,9 @@ class Planner:
     def _end(self, execution: Execution) -> None:
         readahead = self._scheduler.readaheads.pop(execution)
         self._executions.end(execution)
-        self._learner.add(execution, readahead.disk_read, hard_links.possible_stores(execution, self._projects))
+        self._learner.add(
+            execution, readahead.disk_read, hard_links.possible_stores(execution, self._projects)
+        )
         if execution.cold:
             self._scheduler.wish_for(self._now, readahead.project, Trigger.COMMAND, command=execution.name)
             cold_at = max(execution.last_new, execution.waited_at)

@@ -94,8 +94,10 @@ def carried_over(parts: Ranges, old_size: int, size: int) -> Ranges:
 
     >>> carried_over(((0, 9 * PAGE),), 9 * PAGE, 20 * PAGE) == ((0, 20 * PAGE),)
     True
-    >>> carried_over(((0, PAGE),), 9 * PAGE, 10 * PAGE) == ((0, PAGE),), carried_over(((0, PAGE),), 9 * PAGE, 99)
-    (True, ())
+    >>> carried_over(((0, PAGE),), 9 * PAGE, 10 * PAGE) == ((0, PAGE),)
+    True
+    >>> carried_over(((0, PAGE),), 9 * PAGE, 99)
+    ()
     """
     if parts == ranges.first(old_size):
         return ranges.first(size)

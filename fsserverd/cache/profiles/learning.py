@@ -1,7 +1,7 @@
 """Turning a finished command into a profile.
 
-1. A command with a name repeats one of its variants, or starts one: see `variants.py`. The first time, it takes
-   over a nameless profile with the same files, so history carries on when `/proc` begins to tell.
+1. A command with a name repeats one of its variants, or starts one: see `variants.py`. The first time, it
+   takes over a nameless profile with the same files, so history carries on when `/proc` begins to tell.
 2. A nameless command repeats each known profile that is mostly there. What is left over goes with that
    profile if it is little. Otherwise it repeats a nameless profile that drew a like number of files from the
    same directories, or it is new.
@@ -31,7 +31,9 @@ def learn(history: History, observation: Observation) -> list[Profile]:
     known, others = history.named(observation.name, observation.project), list[Profile]()
     if observation.name:
         profile = variants.repeated_by(observation, known) or _first(history, observation, known)
-        profile, *others = variants.aged([each for each in known if each is not profile], profile, observation)
+        profile, *others = variants.aged(
+            [each for each in known if each is not profile], profile, observation
+        )
         parts: _Parts = [(profile, observation.files)]
     else:
         parts = _by_files(history, observation)

@@ -81,7 +81,8 @@ def are_samples(files: Sequence[str], others: Sequence[str], known: Iterable[str
 def repeated_by(observation: Observation, variants: Sequence[Profile]) -> Profile | None:
     """None if it is a new one. All of a command's variants may take no more of history than one profile."""
     closest_first = sorted(
-        (Comparison(each, observation) for each in variants), key=lambda each: len(each.new) + len(each.unread)
+        (Comparison(each, observation) for each in variants),
+        key=lambda each: len(each.new) + len(each.unread),
     )
     size = len(observation.files) + sum(len(each.files) for each in variants)
     is_full = len(variants) >= MAX_VARIANTS or size > policy.MAX_PROFILE_FILES

@@ -16,12 +16,16 @@ if TYPE_CHECKING:
 def command(
     path: Annotated[
         str | None,
-        typer.Argument(metavar="[PATH]", help="A file or a directory. It need not exist.", show_default=False),
+        typer.Argument(
+            metavar="[PATH]", help="A file or a directory. It need not exist.", show_default=False
+        ),
     ] = None,
     word: Annotated[
         str | None,
         typer.Option(
-            "--command", metavar="WORD", help="Forget only the commands with this in their name, in PATH or anywhere."
+            "--command",
+            metavar="WORD",
+            help="Forget only the commands with this in their name, in PATH or anywhere.",
         ),
     ] = None,
     state_dir: o.StateDir = None,

@@ -16,7 +16,9 @@ def command(
             show_default=False,
         ),
     ] = None,
-    each_file: Annotated[bool, typer.Option("--files", help="Also list what each would have loaded.")] = False,
+    each_file: Annotated[
+        bool, typer.Option("--files", help="Also list what each would have loaded.")
+    ] = False,
     as_json: o.Json = False,
     state_dir: o.StateDir = None,
     config: o.Config = None,
@@ -41,14 +43,18 @@ def command(
     if is_a_word := not (commands or files.exists(top)):
         commands = SavedHistory(state, "/").search(path or "")
     if as_json:
-        print_json({"runs": [{**each.fields, **({"paths": each.paths} if each_file else {})} for each in commands]})
+        print_json(
+            {"runs": [{**each.fields, **({"paths": each.paths} if each_file else {})} for each in commands]}
+        )
     elif not commands:
         no_match = f", and no command or project has {path} in its name" * is_a_word
         terminal.tell(str(nothing_known(top + no_match)))
     else:
         named, nameless = list[view.Row](), list[view.Row]()
         for fields, paths, is_nameless in commands:
-            row = view.Row(fields["name"], fields["directory"], fields["bytes"], fields["times"], fields["last"], paths)
+            row = view.Row(
+                fields["name"], fields["directory"], fields["bytes"], fields["times"], fields["last"], paths
+            )
             (nameless if is_nameless else named).append(row)
         terminal.show(view.summary(rows := named + view.folded(nameless)))
         for line in view.each_file(rows) if each_file else ():

@@ -30,8 +30,9 @@ def idle(sighting):
     ("running", "path", "owner"),
     [
         ([idle(MAKE), TEST], "/a/x", ("make", "/a")),
-        ([MAKE, TEST], "/c/x", ("pytest", "/b")),
-        ([MAKE, idle(TEST)], "/c/x", ("make", "/a")),
+        ([MAKE, TEST], "/loose/x", ("pytest", "/b")),
+        ([MAKE, idle(TEST)], "/loose/x", ("make", "/a")),
+        ([MAKE, TEST], "/c/x", ("", "/c")),
         ([idle(MAKE)], "/c/x", ("", "/c")),
         ([MAKE, TEST._replace(project="/a")], "/a/x", ("pytest", "/a")),
         ([MAKE, idle(TEST)._replace(project="/a")], "/a/x", ("make", "/a")),
@@ -63,9 +64,9 @@ def test_news_of_an_open_may_come_just_after_the_exit_but_a_live_command_comes_f
     desk = Desk()
     desk.look(12, MAKE, TEST)
     desk.look(12.1, MAKE)
-    assert [desk.open(12.2, path).name for path in ("/b/x", "/c/x")] == ["pytest", "make"]
+    assert [desk.open(12.2, path).name for path in ("/b/x", "/loose/x")] == ["pytest", "make"]
     desk.look(12.25)
-    assert [desk.open(now, "/c/y").name for now in (12.25 + policy.EVENT_LAG, 12.4)] == ["make", ""]
+    assert [desk.open(now, "/loose/y").name for now in (12.25 + policy.EVENT_LAG, 12.4)] == ["make", ""]
 
 
 def test_a_command_that_starts_again_at_once_keeps_its_execution():
@@ -94,7 +95,8 @@ def test_a_command_takes_over_the_opens_since_it_began_but_not_another_projects_
     desk.open(10.1, "/c/old"), desk.open(10.1, "/c/new"), desk.opened_in_toolchains(10.2, ["/usr/x"])
     (make,) = desk.look(10.3, MAKE)
     assert make.files == {"/a/x": 10, "/c/old": 10.1, "/c/new": 10.1, "/usr/x": 10.2}
-    assert list(nameless.files) == ["/c/old", "/c/log"]
+    assert list(nameless.files) == ["/c/old", "/c/log", "/c/new"]
+    assert make.unconfirmed == {"/c/old", "/c/new"}
     desk.open(20, "/a/before")
     assert make.worked_at == 10.3
     desk.open(21, "/a/y"), desk.open(22, "/a/y")
@@ -105,10 +107,11 @@ def test_a_command_takes_over_the_opens_since_it_began_but_not_another_projects_
 def test_what_either_of_two_commands_may_have_opened_is_kept_by_both_while_both_run(has_exited):
     desk = Desk()
     (make,) = desk.look(10.9, MAKE)
-    for path in ("/a/x", "/b/x", "/c/x"):
+    for path in ("/a/x", "/b/x", "/loose/x"):
         desk.open(11, path)
     (test,) = desk.look(11.1, *[MAKE] * (not has_exited), TEST)
-    assert (len(make.files), len(test.files)) == ((0, 3) if has_exited else (3, 2))
+    assert list(make.files) == (["/a/x"] if has_exited else ["/a/x", "/loose/x"])
+    assert list(test.files) == ["/b/x", "/loose/x"]
 
 
 def test_a_sighting_brings_the_name_the_waits_and_the_mapped_files():
@@ -117,4 +120,4 @@ def test_a_sighting_brings_the_name_the_waits_and_the_mapped_files():
     assert not make.cold
     desk.look(12, idle(MAKE)._replace(name="cc", waiting=True, files={"/usr/a": ((0, 1),), "/usr/b": ()}))
     assert (make.name, make.worked_at, make.waited_at) == ("cc", 12, 12)
-    assert (make.files, make.mapped) == ({"/usr/a": 12, "/usr/b": 12}, {"/usr/a": ((0, 1),)})
+    assert (make.files, make.mapped) == ({"/usr/a": 12, "/usr/b": 12}, {"/usr/a": ((0, 1),), "/usr/b": ()})

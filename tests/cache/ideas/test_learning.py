@@ -30,15 +30,20 @@ def probabilities(profile, *files):
     [
         ([OWN], [50, 50]),
         ([OWN] * 3, [88, 88]),
-        ([OWN, OWN[:50]], [75, 47]),
+        ([OWN, OWN[:80]], [75, 47]),
         ([OWN, OWN[:91] + OTHER[:9]], [75, 47]),
         ([OWN, OWN[:90] + OTHER[:10]], [75, 25]),
-        ([OWN, OTHER[:9], OTHER[9:18], OTHER[18:27]], [None, None]),
+        ([OWN, *(OWN[:90] + OTHER[n : n + 10] for n in (0, 10, 20))], [94, None]),
     ],
 )
 def test_probabilities_move_half_way_unless_the_command_only_read_less(runs, expected):
     (profile,) = Learning(*runs).history.present()
     assert probabilities(profile, OWN[0], OWN[-1]) == expected
+
+
+def test_a_run_that_leaves_much_unread_is_another_variant_and_the_first_forgets_nothing():
+    whole, part = sorted(Learning(OWN, OWN[:79]).history.present(), key=lambda each: each.id)
+    assert (probabilities(whole, OWN[0], OWN[-1]), part.files) == ([50, 50], tuple(OWN[:79]))
 
 
 def test_a_file_that_has_gone_is_forgotten_at_once_and_runs_are_counted():
@@ -51,7 +56,7 @@ def test_a_file_that_has_gone_is_forgotten_at_once_and_runs_are_counted():
 
 @pytest.mark.parametrize(
     ("again", "first"),
-    [(OWN[::-1], OWN[0]), ([OTHER[0], *OWN[:69]], OTHER[0]), ([OTHER[0], *OWN[:68]], OWN[0])],
+    [(OWN[::-1], OWN[0]), ([OTHER[0], *OWN[:80]], OTHER[0]), ([*OTHER[:30], *OWN[:60]], OWN[0])],
     ids=["the same files", "changed and nearly whole", "changed and partial"],
 )
 def test_the_order_changes_only_with_a_run_that_is_both_different_and_nearly_whole(again, first):
@@ -65,7 +70,7 @@ def test_the_order_changes_only_with_a_run_that_is_both_different_and_nearly_who
         (2, {"after": 1}, 25),
         (1, {"after": 1}, 50),
         (1, {"glimpsed": True}, 25),
-        (1, {"glimpsed": True, "mapped": TOOL}, 50),
+        (1, {"glimpsed": True, "mapped": TOOL}, 75),
         (1, {"unconfirmed": TOOL}, 25),
     ],
 )

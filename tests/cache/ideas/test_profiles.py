@@ -96,11 +96,11 @@ def test_all_ways_to_find_a_profile_follow_it_and_go_with_it():
 
     assert (history.date, history.new_id(), history.new_id()) == (5, 9, 10)
     assert history.landmarks_named("0") == (files[0],) * 2
-    assert found() == (one, [one, twin], [*range(17), 32], ["/app/lib"], ["/app/one/x"])
+    assert found() == ([one], [one, twin], [*range(17), 32], ["/app/lib"], ["/app/one/x"])
     history.replace([one], [])
-    assert found() == (None, [twin], [*range(9)], ["/app/lib"], [])
+    assert found() == ([], [twin], [*range(9)], ["/app/lib"], [])
     history.replace([twin], [few := profile(8, files[:8], seen=6)])
-    assert (found(), history.date) == ((None, [few], [*range(8)], [], []), 6)
+    assert (found(), history.date) == (([], [few], [*range(8)], [], []), 6)
 
 
 def test_needs_follow_sizes_extents_and_absent_files():

@@ -1,6 +1,6 @@
 """Predicting from the command's name.
 
-Where it has run before, the answer is its own profile. If it has several variants, it is at first what they all
+Where it has run before, the answer is its own profile. If it has several variants, it is at first what they
 have in common, and its opens then tell which it is. Elsewhere it borrows the toolchains of another profile of
 the same program, and the project's files are left to the other predictors.
 """
