@@ -52,6 +52,8 @@ class Readahead:
             if job := stream.next_job(temperature, self._is_needed, admit, room.bytes):
                 return job, stream
         for group in self.by_siblings.groups() if room.may_guess else ():
+            if not self._context.throttle.may_guess(now, group.key.place):
+                continue
             temperature = warmth.of(group.key, question)
             if not group.is_listed and temperature in (Temperature.COLD, Temperature.UNKNOWN):
                 group.is_listed, is_a_probe = True, temperature is Temperature.UNKNOWN

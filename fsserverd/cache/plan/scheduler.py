@@ -90,7 +90,8 @@ class Scheduler:
             self.waited_at = max(self.waited_at, execution.waited_at)
             if execution.name and not execution.is_routine:
                 self._worked_at = max(self._worked_at, execution.worked_at)
-        room = Room(self.room.bytes, self._may_guess(now))
+        guesses_out = sum(out.stream.is_guessed for out in self._out.values())
+        room = Room(self.room.bytes, self.room.may_guess and guesses_out < policy.GUESS_JOBS)
         for execution in sorted(filter(may_load, self.readaheads), key=lambda each: -each.last_new):
             if found := self.readaheads[execution].next_job(now, room):
                 return self._send(now, self.readaheads[execution], *found)
@@ -137,8 +138,8 @@ class Scheduler:
         read_seconds = max((read_time(file.identity[0]) for file in result.files), default=0.0)
         latency = read_seconds * sum(len(file.want.ranges) for file in result.files)
         self._context.throttle.transferred(now, read.total(), seconds - latency)
-        if stream.is_guessed:
-            self._context.throttle.guessed(now, read, seconds, read_seconds)
+        if stream.key and stream.is_guessed:
+            self._context.throttle.guessed(now, stream.key.place, read, seconds, read_seconds)
         elif stream.key and stream.is_finished and not (stream.has_failed or result.job.probe):
             self._context.warmth.was_read(
                 stream.key, now, readahead.execution.began if readahead else math.inf
@@ -146,10 +147,6 @@ class Scheduler:
         if isinstance(owner, Wish) and stream.key and result.cold:
             owner.loaded[stream.key.profile] += read.total()
         return readahead
-
-    def _may_guess(self, now: float) -> bool:
-        has_a_turn = sum(out.stream.is_guessed for out in self._out.values()) < policy.GUESS_JOBS
-        return has_a_turn and self.room.may_guess and self._context.throttle.may_guess(now)
 
     def _send(
         self, now: float, owner: Readahead | Wish, job: Load | FindSiblings, stream: Stream
@@ -218,7 +215,9 @@ class Scheduler:
             return False
         if wish.project == ALL_SLOTS:
             return not profile.is_one_walk
-        if profile.name == wish.command and len(self._context.history.named(profile.name, wish.project)) > 1:
+        command = profile.name, profile.project
+        is_at_hand = profile.name == wish.command or any(each.command == command for each in self.readaheads)
+        if is_at_hand and len(self._context.history.named(*command)) > 1:
             return False  # the command's own opens say which variant it needs
         return paths.within(profile.home, wish.project) or encloses(profile, wish.project)
 

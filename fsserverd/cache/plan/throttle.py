@@ -5,7 +5,8 @@ Each kind of trigger has an account of its *waste*: what its loads cost, less wh
 - A wish's loads are counted in budgets. The more its trigger has wasted, the longer the arrivals must stay in
   one project before anything is loaded. An indexer has moved on by then, and a person has not.
 - Guesses are counted in reads: as many as the disk could have done instead, against those that they spared.
-  Where reads are quick, even the CPU that a guess takes is worth several, so guessing soon stops.
+  Where reads are quick, even the CPU that a guess takes is worth several, so guessing soon stops. Each
+  place has its own account, since a project may lie on a slower disk than the system does.
 - Large loads are counted in seconds: what they took beyond what a disk of modest bandwidth would. While any
   are owed, bandwidth is what commands wait for. No guess can spare that, so none is made.
 
@@ -50,12 +51,13 @@ class _Waste:
 class Throttle:
     def __init__(self) -> None:
         self._by_trigger = {trigger: _Waste(policy.WASTE_HALF_LIFE, least=0) for trigger in Trigger}
-        self._guesses = _Waste(policy.GUESS_WASTE_HALF_LIFE, least=-math.inf)
+        self._guesses: Bounded[str, _Waste] = Bounded(MAX_ENTRIES)
+        """By place."""
         self._slow_loads = _Waste(policy.WASTE_HALF_LIFE, least=0)
         self._unused: Bounded[int, tuple[Trigger, int]] = Bounded(MAX_ENTRIES)
         """By profile: why it was last loaded, and the bytes."""
-        self._unconfirmed: Bounded[str, None] = Bounded(MAX_ENTRIES)
-        """The guesses that have not been opened. Each that is will have spared a read."""
+        self._unconfirmed: Bounded[str, _Waste] = Bounded(MAX_ENTRIES)
+        """The guesses that have not been opened, with their accounts. Each that is will have spared a read."""
 
     def delay(self, trigger: Trigger, now: float) -> float:
         doublings = policy.DOUBLINGS_PER_BUDGET * self._by_trigger[trigger].at_time(now)
@@ -85,16 +87,19 @@ class Throttle:
             trigger, _ = self._unused.pop(profile)
             self._by_trigger[trigger].add(now, -policy.USE_REPAYS * used / max(1, budget))
 
-    def may_guess(self, now: float) -> bool:
+    def may_guess(self, now: float, place: str) -> bool:
         has_bandwidth = self._slow_loads.at_time(now) < policy.SLOW_LOAD_WASTE
-        return has_bandwidth and self._guesses.at_time(now) < policy.GUESS_WASTE
+        waste = self._guesses[place].at_time(now) if place in self._guesses else 0
+        return has_bandwidth and waste < policy.GUESS_WASTE
 
     def transferred(self, now: float, size: int, seconds: float) -> None:
         """Any job has read so many bytes, in so many seconds beyond the latency of its reads."""
         if size > policy.LARGE:
             self._slow_loads.add(now, seconds - size / policy.LEAST_BANDWIDTH)
 
-    def guessed(self, now: float, bytes_by_path: Mapping[str, int], seconds: float, one_read: float) -> None:
+    def guessed(
+        self, now: float, place: str, bytes_by_path: Mapping[str, int], seconds: float, one_read: float
+    ) -> None:
         """A job of guesses has read these, and kept the disk for so long. `one_read` is 0 until one is timed.
 
         Its time counts only as far as its size can explain it. The rest went on waiting for a core, or on
@@ -102,10 +107,12 @@ class Throttle:
         """
         size = sum(bytes_by_path.values())
         seconds = max(min(seconds, size / policy.SLOWEST_DISK), policy.LEAST_GUESS_COST * len(bytes_by_path))
-        self._guesses.add(now, max(size / ranges.READAHEAD, seconds / (one_read or policy.USUAL_READ)))
-        self._unconfirmed.update(dict.fromkeys(bytes_by_path))
+        waste = self._guesses[place] = self._guesses.get(place) or _Waste(
+            policy.GUESS_WASTE_HALF_LIFE, -math.inf
+        )
+        waste.add(now, max(size / ranges.READAHEAD, seconds / (one_read or policy.USUAL_READ)))
+        self._unconfirmed.update(dict.fromkeys(bytes_by_path, waste))
 
     def opened(self, now: float, path: str) -> None:
-        if path in self._unconfirmed:
-            del self._unconfirmed[path]
-            self._guesses.add(now, -policy.USE_REPAYS)
+        if waste := self._unconfirmed.pop(path, None):
+            waste.add(now, -policy.USE_REPAYS)

@@ -48,8 +48,8 @@ def test_use_repays_twice_over_unless_it_is_slight(used, count):
 
 def guesses_until_it_stops(throttle, size=PAGE, seconds=0.0, one_read=0.001):
     count = 0
-    while throttle.may_guess(0):
-        throttle.guessed(0, {f"/{count}": size}, seconds, one_read)
+    while throttle.may_guess(0, ""):
+        throttle.guessed(0, "", {f"/{count}": size}, seconds, one_read)
         count += 1
     return count
 
@@ -69,9 +69,14 @@ def test_a_guess_costs_the_reads_that_could_have_been_done_instead(job, reads):
     assert guesses_until_it_stops(Throttle(), **job) == policy.GUESS_WASTE / reads
 
 
+def test_wrong_guesses_in_one_place_do_not_stop_guessing_in_another():
+    guesses_until_it_stops(throttle := Throttle())
+    assert throttle.may_guess(0, "/usr")
+
+
 def test_a_guess_that_comes_true_pays_for_two_once():
     throttle = Throttle()
-    throttle.guessed(0, {"/right": READAHEAD}, 0, 1)
+    throttle.guessed(0, "", {"/right": READAHEAD}, 0, 1)
     for path in ("/right", "/right", "/never guessed"):
         throttle.opened(0, path)
     assert guesses_until_it_stops(throttle, READAHEAD) == policy.GUESS_WASTE + 1
@@ -92,4 +97,4 @@ def test_guessing_stops_while_large_loads_are_slow(loads, may_guess):
     throttle = Throttle()
     for size, seconds in loads:
         throttle.transferred(0, size, seconds)
-    assert throttle.may_guess(0) == may_guess
+    assert throttle.may_guess(0, "") == may_guess
