@@ -167,7 +167,7 @@ class BatchEmitter(EventEmitter):
             batch.overflowed = batch.incomplete = self._problems_stale = True
             mirror.rescan()
         for key, name in events.directories:
-            mirror.tree.suspect(key, name)
+            mirror.suspect(key, name)
         batch.changes = list(map(self._as_recorded, self._advance(events)))
         batch.opens = self._resolve(events.opens)
         batch.touched = [paths.join(*access) for access in dict.fromkeys(self._resolve(events.files))]

@@ -17,7 +17,7 @@ from fsserverd.watch.directory import Directory, Entry
 from fsserverd.watch.disk import Disk
 from fsserverd.watch.own import OwnOpens
 from fsserverd.watch.scan import Scan, Work
-from fsserverd.watch.source import Source
+from fsserverd.watch.source import Key, Source
 from fsserverd.watch.tree import SLICE, WatchedTree
 
 
@@ -66,6 +66,12 @@ class Mirror:
         """What listing has turned up since the last call: directories with a project's marker, and links."""
         found, self._marked, self._links = (self._marked, self._links), [], []
         return found
+
+    def suspect(self, key: Key, name: str) -> None:
+        """A directory has come or gone. It may be a marker that is not watched itself, as in a home."""
+        self.tree.suspect(key, name)
+        if name in MARKERS and (directory := self.tree.by_key.get(key)):
+            self._marked.append(directory.path)
 
     def rescan(self) -> None:
         for root in self._roots:
