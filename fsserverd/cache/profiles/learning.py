@@ -49,9 +49,10 @@ _Parts = list[tuple[Profile, Collection[str]]]
 
 def _first(history: History, observation: Observation, known: Collection[Profile]) -> Profile:
     own = _files_or_listings([path for path in observation.files if paths.within(path, observation.project)])
+    surely_read = set() if known else observation.files.keys() - observation.unconfirmed
     same = (
         each
-        for each, count in _mostly_there(history, () if known else observation.files).items()
+        for each, count in _mostly_there(history, surely_read).items()
         if not each.name and count > max(policy.FEW_FILES, policy.MATCH_SHARE * len(own))
     )
     return replace(next(same, None) or _new(history), name=observation.name, project=observation.project)

@@ -118,6 +118,12 @@ def test_a_nameless_command_repeats_what_is_mostly_there_or_much_alike(known, na
     assert {each.project for each in profiles} == {"/app"}
 
 
+def test_a_command_does_not_take_over_a_profile_by_opens_that_may_be_anothers():
+    learning = Learning(OTHER, name="")
+    (profile,) = learning.run(OWN + OTHER, unconfirmed=set(OTHER))
+    assert ([path for path, _ in profile.likely()], len(learning.history.present())) == (OWN, 2)
+
+
 def test_a_nameless_run_says_nothing_of_a_commands_toolchain_or_order():
     (profile,) = Learning(TOOL[:5] + OWN).run([OTHER[0], *OWN[1:]], "")
     assert (probabilities(profile, TOOL[0], OWN[0]), profile.files[0]) == ([50, 47], TOOL[0])
