@@ -77,7 +77,7 @@ def test_renames_into_out_of_and_above_it_leave_no_trace_and_no_mismatch(box):
 
 
 def test_it_names_a_file_that_it_cannot_edit_and_makes_no_state_of_its_own(box):
-    assert "0 files" in cli("forget", "/gone", "--state-dir", box.state).stdout
+    assert "nothing was known" in cli("forget", "/gone", "--state-dir", box.state).stdout
     assert not box.state.exists()
     box.start().stop()
     (box.state / "events.jsonl.4.gz").write_bytes(packed := gzip.compress(b"/gone"))

@@ -65,6 +65,7 @@ def test_a_notebook_that_imports_after_a_rest_is_learnt_by_name_and_is_no_run_of
     outside, inside = make_package(store / "pandas"), make_package(app / ".venv/shared")
     pages, daemon = either.evicted([readme, *outside]), either.start_with_toolchains()
     teach(daemon, app, inside)
+    assert (CHECK, app) in daemon.learnt()
     times = [each["times"] for each in daemon.history(CHECK)]
     with kernel(either, app) as run_cell:
         wait_until_dismissed(daemon, "ipykernel")

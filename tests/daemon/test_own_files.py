@@ -1,10 +1,12 @@
 """A command is not taken to read what others read, or what it used to, under a real daemon."""
 
+import os
 import sys
 import time
 
 import pytest
 
+from fsserverd.cache import policy
 from tests.harness import REST, check, make_files, make_project, read, run, spawn, teach, until
 
 CHECK = "sh check.sh"
@@ -47,12 +49,13 @@ def test_the_light_one_of_two_kinds_of_work_does_not_load_the_heavy_one(either):
     common, light, heavy = (
         make_files(app / name, count) for name, count in (("lib", 20), ("unit", 100), ("e2e", 300))
     )
-    daemon = either.start()
+    (app / "check.sh").write_text('sleep 0.6; cat "$@" >/dev/null; while [ $STAY ]; do :; done')
+    pages, daemon = either.evicted(common + light + heavy), either.start()
     for files in (heavy, light, heavy, light):
         teach(daemon, app, common + files)
-    pages = either.evicted(common + light + heavy)
-    (app / "check.sh").write_text('sleep 0.2; cat "$@" >/dev/null; while :; do :; done')
-    either.reap(spawn(["sh", "check.sh", *common, *light[:5]], cwd=app))
+    time.sleep(policy.QUIET_BEFORE_SLOTS + 1)  # until the loads for later are over
+    pages.evict()
+    either.reap(spawn(["sh", "check.sh", *common, *light[:5]], cwd=app, env=os.environ | {"STAY": "1"}))
     until(lambda: pages.loaded() >= set(light))
     time.sleep(REST)
     assert pages.loaded().isdisjoint(heavy)

@@ -122,9 +122,9 @@ def test_a_saved_set_leaves_out_and_counts_what_is_named_like_a_secret_and_sums_
     assert (totals["files"], totals["secrets"]) == (5, len(SECRETS))
     assert totals["directories"][0] == {"directory": str(box.root / "src"), "files": 3, "bytes": 48 * KIB}
     assert cli(*words).stderr.splitlines()[1:] == [
-        "fsserverd:   src: 3 files, 48.0 KiB",
-        "fsserverd:   .: 1 file, 16.0 KiB",
-        "fsserverd:   lib: 1 file, 16.0 KiB",
+        "fsserverd:   src: 3 files, 48 KiB",
+        "fsserverd:   .: 1 file, 16 KiB",
+        "fsserverd:   lib: 1 file, 16 KiB",
         "fsserverd: left out 6 files named like a secret; `history --files` lists all",
     ]
 

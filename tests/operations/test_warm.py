@@ -67,7 +67,7 @@ def test_history_and_warm_with_a_daemon_and_then_with_none(box, taught):
         "times": 1,
         "last": 0,
     }
-    assert "lib \\xff\\n" in daemon.cli("history").stdout
+    assert "lib \\xff\\n" in daemon.cli("history", "--files").stdout
     daemon.ask("pause")  # so that no fill of its own is still to come
     requests = daemon.settled()["requests"]
     pages.evict()
