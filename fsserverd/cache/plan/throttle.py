@@ -57,7 +57,7 @@ class Throttle:
         self._unused: Bounded[int, tuple[Trigger, int]] = Bounded(MAX_ENTRIES)
         """By profile: why it was last loaded, and the bytes."""
         self._unconfirmed: Bounded[str, _Waste] = Bounded(MAX_ENTRIES)
-        """The guesses that have not been opened, with their accounts. Each that is will have spared a read."""
+        """The guesses that have not been opened, with their accounts. Each that is spares a read."""
 
     def delay(self, trigger: Trigger, now: float) -> float:
         doublings = policy.DOUBLINGS_PER_BUDGET * self._by_trigger[trigger].at_time(now)
