@@ -25,6 +25,9 @@ AT_WORK_FOR = 0.25
 """After it was last seen working, a command is still taken for the opener of toolchain files for so long."""
 BACKGROUND_WINDOW = 3.0
 """What was being opened so shortly before a command began may not be that command's doing."""
+STARTS_UP_FOR = 0.1
+"""A file that is opened so soon after a command began, run after run, is its own whoever else reads it.
+Longer lets a poller's opens fall within it by chance."""
 SEEN_WITHIN = 2.0
 """Opens are kept this long for a command that has not been seen yet. It is several looks at `/proc`."""
 IN_USE_FOR = 60.0

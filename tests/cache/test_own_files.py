@@ -148,3 +148,15 @@ def test_a_process_that_wakes_is_no_arrival_and_leaves_a_command_its_files():
     assert machine.resident() == set()
     machine.run(files, "pytest", "app")
     assert learnt(machine)["pytest", "app"] == set(files)
+
+
+@pytest.mark.parametrize(("delay", "is_learnt"), [(0, True), (0.3, False)])
+def test_what_a_poller_reads_too_is_a_commands_own_if_it_is_opened_as_that_begins(delay, is_learnt):
+    machine = Machine()
+    (_, files), shared = machine.project("app"), machine.make("/usr/locale", 3)
+    for _ in range(3):
+        machine.run(shared, rest=1)
+        number = machine.begin("make", "app")
+        machine.wait(delay), machine.look(), machine.run(shared + files, rest=0.01), machine.look()
+        machine.exit(number), machine.wait(60)
+    assert machine.kept(shared) == (set(shared) if is_learnt else set())

@@ -9,16 +9,20 @@ What `/proc` showed it to map is its own. Any other such file is *disputed* if
 
 Two commands may well read the same file, as two Pythons do. So one that is still being learnt keeps a
 disputed file that lies among its own. That does not go for directories of programs and libraries, of which
-`/proc` has already said whose they are.
+`/proc` has already said whose they are. And a disputed file that was opened just as the command began, as its
+locale is, is believed once that has happened twice.
 """
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 
 from fsserverd.base import paths
+from fsserverd.cache import policy
 from fsserverd.cache.plan.execution import Execution
 from fsserverd.cache.profiles.history import History
 
+_LIBRARY = re.compile(r"\.so[.\d]*$")
 PACKAGE_DEPTH = 3
 """Files that have fewer names in common, as all of `/usr/lib` has, are not related."""
 
@@ -29,7 +33,10 @@ def settle(execution: Execution, history: History) -> None:
     known = history.named(*execution.command) if disputed else ()
     execution.disputed = disputed.intersection(path for each in known for path in each.confirmed())
     for path in disputed - execution.disputed:
-        del execution.files[path]
+        if execution.files[path] <= execution.began + policy.STARTS_UP_FOR:
+            execution.unconfirmed.add(path)
+        else:
+            del execution.files[path]
     execution.rivals = {}  # or each would keep the one before it in memory
 
 
@@ -50,14 +57,15 @@ def _disputed(execution: Execution, history: History) -> set[str]:
         return disputed
     own = set(map(paths.parent, outside.keys() - disputed))
     packages = set(map(_package_of, own))
+    own.update(map(paths.parent, execution.mapped))
     everyone = (execution, *(rival for rival, _ in execution.rivals.values()))
-    of_libraries = {paths.parent(path) for each in everyone for path, pages in each.mapped.items() if pages}
+    of_libraries = {paths.parent(path) for each in everyone for path in each.mapped if _LIBRARY.search(path)}
 
     def is_among_its_own(path: str) -> bool:
         readers = ((each.name, each.project) for each in history.profiles_with(path) if each.name)
         is_anothers = path in theirs or any(each != execution.command for each in readers)
         directory = paths.parent(path)
-        return directory not in of_libraries and (
+        return not (directory in of_libraries or directory.endswith("/bin")) and (
             directory in own if is_anothers else _package_of(directory) in packages
         )
 
