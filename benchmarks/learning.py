@@ -51,6 +51,8 @@ BUSY = (
     "cd src/widget; git init -q; while node test.js; git status; do sleep 1; done",
 )
 _OPENED = re.compile(r"(?m)open(?:at2?)?\((?!.*O_PATH).*= \d+<(/.*)>$")
+_ENTERING = re.compile(r'(?s)\Aexecve\("/usr/sbin/chroot".*?(?=execve\("/bin/bash")')
+"""What chroot does before it becomes the command's shell."""
 _EXECUTED = re.compile(r'execve\("(/[^"]*)"')
 
 
@@ -102,14 +104,15 @@ def traced(system, name):
 
     with scratch() as place:
         perform(system, name, start)
-        text = "".join(file.read_text(errors="replace") for file in sorted(place.iterdir()))
+        traces = (file.read_text(errors="replace") for file in sorted(place.iterdir()))
+        text = "".join(_ENTERING.sub("", trace) for trace in traces)
     executed = [
         "chroot",
         system.top,
         "realpath",
         "-qe",
         LINKER,
-        *set(_EXECUTED.findall(text)) - {"/usr/sbin/chroot"},
+        *set(_EXECUTED.findall(text)),
     ]
     top, found = str(system.top), subprocess.run(executed, capture_output=True, text=True).stdout.splitlines()
     found += [path.removeprefix(top) for path in _OPENED.findall(text) if path.startswith(f"{top}/")]
