@@ -1,5 +1,6 @@
 """Parts of a file."""
 
+import functools
 import itertools
 import mmap
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,7 +19,13 @@ def whole_pages(size: int) -> int:
 
 def first(size: int) -> Ranges:
     """The first `size` bytes."""
-    return ((0, whole_pages(size)),) if size else ()
+    return _first_pages(whole_pages(size)) if size else ()
+
+
+@functools.lru_cache(maxsize=256)
+def _first_pages(length: int) -> Ranges:
+    """Most files have one of a few lengths, and a large command's share the objects."""
+    return ((0, length),)
 
 
 def below(ranges: Ranges, size: int) -> Ranges:

@@ -84,7 +84,7 @@ class Planner:
     def opened(self, now: float, entries: Iterable[str], event_delay: float = 0) -> None:
         """Other processes opened these files and listings, under the roots."""
         self._event_delay, newest = event_delay, dict[str, tuple[Novelty, str]]()
-        for path, count in Counter(entries).items():
+        for path, count in Counter(map(self._context.history.shared, entries)).items():
             if self._arrivals.is_just_created(now, path):
                 continue
             execution = self._executions.opened(now, directory := paths.parent(path), path)
@@ -98,7 +98,7 @@ class Planner:
             self._arrive(now, project, path, novelty)
 
     def opened_in_toolchains(self, now: float, entries: Sequence[str]) -> None:
-        self._executions.opened_in_toolchains(now, entries)
+        self._executions.opened_in_toolchains(now, list(map(self._context.history.shared, entries)))
 
     def seen(self, look: Look) -> None:
         """What `/proc` showed."""

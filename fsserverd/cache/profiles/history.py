@@ -80,6 +80,7 @@ class History:
         self._profiles: dict[int, Profile] = {}
         self._by_name: dict[tuple[str, str], tuple[int, ...]] = {}
         self._by_path: dict[str, tuple[int, ...]] = {}
+        self._paths: dict[str, str] = {}
         self._landmarks: dict[str, tuple[str, ...]] = {}
         self._programs_in: Counter[str] = Counter()
         self._needs: dict[int, Needs] = {}
@@ -108,6 +109,10 @@ class History:
 
     def profiles_with(self, path: str) -> list[Profile]:
         return [self._profiles[number] for number in self._by_path.get(path, ())]
+
+    def shared(self, path: str) -> str:
+        """History's own copy, if it has one, so that a run's paths take no memory a second time."""
+        return self._paths.get(path, path)
 
     def has(self, profile: Profile, path: str) -> bool:
         return profile.id in self._by_path.get(path, ())
@@ -243,6 +248,7 @@ class History:
         alone = (profile.id,)  # one tuple for all the files that are in no other profile
         for path in profile.files:
             self._by_path[path] = self._by_path.get(path, ()) + alone
+            self._paths[path] = path
         for name, path in _landmarks(profile):
             self._landmarks[name] = (*self._landmarks.get(name, ()), path)
         self._programs_in.update(_directories_of_a_program(profile))
@@ -257,6 +263,8 @@ class History:
             _remove(self._by_name, (profile.name, profile.project), profile.id)
         for path in profile.files:
             _remove(self._by_path, path, profile.id)
+            if path not in self._by_path:
+                del self._paths[path]
         for name, path in _landmarks(profile):
             _remove(self._landmarks, name, path)
         for directory in _directories_of_a_program(profile):
