@@ -31,6 +31,8 @@ from fsserverd.cache.profiles.history import History
 from fsserverd.schema.sightings import Look, Sighting
 
 MAX_PROJECTS_IN_USE = 256
+MAX_OPENS_KEPT_OF_THE_ENDED = 4096
+"""Cap on memory, which learning a large command needs most."""
 
 
 class _Open(NamedTuple):
@@ -100,6 +102,11 @@ class Executions:
     def end(self, execution: Execution) -> None:
         if execution.name:
             attribution.settle(execution, self._history)
+            if execution.exited is not None and len(execution.files) > MAX_OPENS_KEPT_OF_THE_ENDED:
+                while (
+                    len(self._recent) > MAX_OPENS_KEPT_OF_THE_ENDED and self._recent[0].at < execution.exited
+                ):
+                    self._recent.popleft()
         else:
             del self._nameless[execution.project]
         for number in [number for number, each in self._named.items() if each is execution]:

@@ -12,7 +12,6 @@
    new to it outside its project must be read twice to be believed.
 """
 
-import itertools
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
@@ -154,11 +153,13 @@ def _repeat(profile: Profile, observation: Observation, files: Collection[str]) 
         probability = int(use.probability * decay) if heard else use.probability
         is_gone = path in observation.gone or path in upgraded or probability < policy.FORGOTTEN_BELOW
         if path in read or not is_gone:
-            uses[path] = use._replace(probability=probability)
+            uses[path] = read.get(path) or use._replace(probability=probability)
     # The old order stays unless this command was both different and nearly whole.
     whole = new_files and observation.name == profile.name and len(read) >= policy.MATCH_SHARE * len(uses)
-    uses = (read | uses if whole else uses) | read
-    kept = dict(itertools.islice(uses.items(), policy.MAX_PROFILE_FILES))
+    uses, rest = (read, uses) if whole else (uses, read)
+    uses |= rest
+    while len(uses) > policy.MAX_PROFILE_FILES:
+        uses.popitem()
     # Nothing tells a nameless linter from a few searches in a row, except that it comes again another time.
     is_a_search = bool(profile.files) and not profile.name and profile.is_one_sweep
     is_soon = observation.date < profile.seen + policy.SWEEP_INTERVAL
@@ -166,4 +167,4 @@ def _repeat(profile: Profile, observation: Observation, files: Collection[str]) 
     again = replace(
         profile, weight=weight, seen=observation.date, times=profile.times + observation.times, in_vain=0
     )
-    return again.with_uses(kept)
+    return again.with_uses(uses)

@@ -69,7 +69,8 @@ class Profile:
         return dict(zip(self.files, map(Use, self.sizes, probabilities), strict=True))
 
     def with_uses(self, uses: Mapping[str, Use]) -> Self:
-        sizes, probabilities = zip(*uses.values(), strict=True) if uses else ((), ())
+        sizes = tuple(use.size for use in uses.values())
+        probabilities = tuple(use.probability for use in uses.values())
         return replace(self, files=tuple(uses), sizes=sizes, probabilities=probabilities)
 
     def with_files(self, sizes: Mapping[str, int]) -> Self:
