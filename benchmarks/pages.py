@@ -260,7 +260,7 @@ def placement():
 def costs():
     events, soak = result("events"), result("soak")
     grep, start = events["sweep"]["fanotify daemon"], events["start"]["default"]
-    hour = result("unattended")
+    hour, big = result("unattended"), result("large")
     large = events.get("start_at_ten_times", {}).get("default")
     ten_times = "; for ten times as many, {ready_seconds:.0f} s and {mb:.0f} MB"
     writes = [mb["this"] for mb in result("writes")["mb_in_an_hour"].values()]
@@ -297,6 +297,13 @@ def costs():
             "Placing, at k = 8",
             f"At least {round(slowest, -3):,.0f} opens a second on four real traces",
             "engine",
+        ],
+        [
+            "A command of {files:,} files, with {directories:,} directories of toolchains watched".format_map(
+                big
+            ),
+            "{learnt:,} are learnt, and memory peaks at {peak_mb:.0f} MB".format_map(big),
+            "large",
         ],
         ["Writes, at one open a second", f"{min(writes):.1f} to {max(writes):.1f} MB an hour", "writes"],
         [
