@@ -23,10 +23,10 @@ from typing import NamedTuple
 
 from fsserverd.base import paths
 from fsserverd.base.bounded import Bounded
+from fsserverd.base.projects import Projects
 from fsserverd.cache import policy
 from fsserverd.cache.plan import attribution
 from fsserverd.cache.plan.execution import Execution
-from fsserverd.cache.plan.projects import Projects
 from fsserverd.cache.profiles.history import History
 from fsserverd.schema.sightings import Look, Sighting
 

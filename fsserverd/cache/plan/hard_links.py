@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 from fsserverd.base import paths
 from fsserverd.base.paths import Identity, is_listing
+from fsserverd.base.projects import Projects
 from fsserverd.cache.plan.execution import Execution
-from fsserverd.cache.plan.projects import Projects
 
 MAX_DIRECTORIES = 4096
 

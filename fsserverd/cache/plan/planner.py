@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
+from fsserverd.base.projects import Projects
 from fsserverd.cache import jobs, policy
 from fsserverd.cache.accounts.benefit import Gain
 from fsserverd.cache.accounts.tally import Accounts
@@ -17,7 +18,6 @@ from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.execution import Execution
 from fsserverd.cache.plan.executions import Executions
 from fsserverd.cache.plan.learner import Learner
-from fsserverd.cache.plan.projects import Projects
 from fsserverd.cache.plan.readahead import Readahead
 from fsserverd.cache.plan.repair import Repair
 from fsserverd.cache.plan.room import Room
@@ -136,7 +136,7 @@ class Planner:
     def renamed(self, now: float, old: str, new: str) -> None:
         self._context.history.renamed(old, new, self._context.allowed)
         self._context.pins.renamed(old, new)
-        self._projects.unmark([old])
+        self._projects.renamed(old, new)
         self._arrival, self._arrange_at = self._arrival and paths.renamed(self._arrival, old, new), -math.inf
         self._repair.tree_changed(now, [old], [new])
 

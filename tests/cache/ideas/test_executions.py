@@ -1,9 +1,9 @@
 import pytest
 
 from fsserverd.base import paths
+from fsserverd.base.projects import Projects
 from fsserverd.cache import policy
 from fsserverd.cache.plan.executions import Executions
-from fsserverd.cache.plan.projects import Projects
 from fsserverd.cache.profiles.history import History, Snapshot
 from fsserverd.cache.profiles.profile import Profile
 from fsserverd.schema.sightings import Look, Sighting

@@ -1,4 +1,4 @@
-from fsserverd.cache.plan.projects import Projects
+from fsserverd.base.projects import Projects
 
 
 def test_a_directory_is_in_its_project_or_else_in_the_widest_branch_that_holds_none():
