@@ -57,7 +57,7 @@ class Projects:
     def unmark(self, directories: Iterable[str]) -> None:
         """They have gone, with all that was in them."""
         inside = tuple(paths.join(directory, "") for directory in directories)
-        if gone := {each for each in self._marked if f"{each}/".startswith(inside)}:
+        if inside and (gone := {each for each in self._marked if f"{each}/".startswith(inside)}):
             self._marked -= gone
             self._above_marked = {above for each in self._marked for above in paths.ancestors(each)}
             self._answers.clear()

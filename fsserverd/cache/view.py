@@ -1,7 +1,7 @@
 """The cache as other threads may see it. A view is never changed: its owner publishes a new one."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.profiles.history import Snapshot
 from fsserverd.schema.problems import Problems
 from fsserverd.schema.sightings import Urgency
-from fsserverd.schema.status import CacheFigures
+from fsserverd.schema.status import CacheFigures, KeptCommand
 
 
 class Activity(NamedTuple):
@@ -35,6 +35,7 @@ class CacheView(NamedTuple):
     memory: Snapshot
     files_in_slot: Mapping[int, int]
     bytes_in_slot: Mapping[int, int]
+    commands_in_slot: Mapping[int, Sequence[KeptCommand]] = MappingProxyType({})
     dismissed: frozenset[int] = frozenset()
     """The commands that have turned out to be editors or servers."""
     pin_refusals: frozenset[str] = frozenset()

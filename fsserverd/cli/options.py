@@ -53,7 +53,8 @@ Policy = Annotated[
     str | None, _choice("--policy", "dc", "lazy-dc", "greedy", "lru", help="How servers move.")
 ]
 Granularity = Annotated[
-    str | None, _choice("--granularity", "directory", "file", help="The node that an open requests.")
+    str | None,
+    _choice("--granularity", "directory", "file", "project", help="The node that an open requests."),
 ]
 Source = Annotated[
     str | None, _choice("--source", "auto", "inotify", "fanotify", help="Where events come from.")

@@ -37,8 +37,15 @@ def home_is_a_checkout(directory: str) -> bool:
     return is_marked(directory, MARKERS - _REPOSITORIES) and not is_marked(directory, home.OF_A_DESKTOP)
 
 
+def may_be_a_project(directory: str) -> bool:
+    return directory != home.directory() or home_is_a_checkout(directory)
+
+
+def is_a_project(directory: str) -> bool:
+    return is_marked(directory) and may_be_a_project(directory)
+
+
 def project_of(directory: str, root: str) -> str:
     """Of the directories with a marker, at or above this one and within the root. With none, this one."""
-    own, above = home.directory(), (each for each in paths.ancestors(directory) if paths.within(each, root))
-    marked = (each for each in above if (home_is_a_checkout if each == own else is_marked)(each))
-    return project_among(marked) or directory
+    above = (each for each in paths.ancestors(directory) if paths.within(each, root))
+    return project_among(filter(is_a_project, above)) or directory

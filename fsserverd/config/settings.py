@@ -25,7 +25,7 @@ from fsserverd.schema.status import SettingValue
 MAX_K = 4096
 
 Mode = Literal["prefetch", "pin", "observe"]
-Granularity = Literal["directory", "file"]
+Granularity = Literal["directory", "file", "project"]
 SourceName = Literal["auto", "inotify", "fanotify"]
 
 _Number, _Word = BeforeValidator(values.number), BeforeValidator(values.word)

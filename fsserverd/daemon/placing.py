@@ -6,27 +6,35 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from fsserverd.base import paths
+from fsserverd.base.projects import Projects
+from fsserverd.daemon.setup import Setup
 from fsserverd.daemon.view import EngineView
 from fsserverd.driving.driver import Recorder
+from fsserverd.driving.slots import LazySlots
 from fsserverd.driving.trees import OfInodes
 from fsserverd.errors import Interrupted, TooDeepError
 from fsserverd.linux import files
 from fsserverd.schema.status import RecentMove
-from fsserverd.watch.batch import Added, Batch, Renamed
+from fsserverd.watch.batch import Added, Batch, Removed, Renamed
 
 PUBLISH_EVERY = 0.05
 
 
 class Placer:
-    def __init__(self, recorder: Recorder, by_file: bool, publish: Callable[[], None]) -> None:
-        self.recorder, self._by_file, self._publish = recorder, by_file, publish
+    def __init__(
+        self, recorder: Recorder, setup: Setup, slots: LazySlots | None, publish: Callable[[], None]
+    ) -> None:
+        self.recorder, self._slots, self._publish = recorder, slots, publish
+        self._granularity, self._scope = setup.settings.granularity, setup.scope
+        self._projects = Projects(setup.scope.top)
         self.too_deep: TooDeepError | None = None
         self._recent: deque[RecentMove] = deque(maxlen=20)
 
     def view(self) -> EngineView:
-        engine = self.recorder.engine
+        engine, servers = self.recorder.engine, tuple(self.recorder.engine.servers)
+        slots = tuple(self._slots.positions) if self._slots else servers
         return EngineView(
-            tuple(engine.servers), engine.requests, engine.cost, self.recorder.work(), tuple(self._recent)
+            servers, slots, engine.requests, engine.cost, self.recorder.work(), tuple(self._recent)
         )
 
     def reshape(self, batch: Batch, *, adding: bool) -> None:
@@ -40,6 +48,8 @@ class Placer:
                 self.recorder.rename(*change)
             else:
                 self.recorder.remove(change.path)
+        if self._slots:
+            self._follow_the_projects(batch, self._slots)
 
     def serve(self, batch: Batch) -> None:
         """Opens that cannot be served are added to `batch.dropped`."""
@@ -53,6 +63,8 @@ class Placer:
                 batch.dropped += count
                 self.too_deep = error
             else:
+                if self._slots:
+                    self._slots.served(node, served.server)
                 if served.moves:
                     self._recent.append(
                         {"time": time.time(), "server": served.server, "node": node, "cost": served.cost}
@@ -63,12 +75,25 @@ class Placer:
 
     def remove_deleted_files(self, batch: Batch) -> None:
         """Where files are nodes, one that has gone is a deleted node. One saved by rename has not gone."""
-        if self._by_file:
+        if self._granularity == "file":
             for path in self.recorder.engine.servers if batch.incomplete else batch.touched:
                 if not files.exists(path):
                     self.recorder.remove(path)
 
+    def _follow_the_projects(self, batch: Batch, slots: LazySlots) -> None:
+        self._projects.unmark(change.path for change in batch.changes if isinstance(change, Removed))
+        for change in batch.changes:
+            if isinstance(change, Renamed):
+                self._projects.renamed(*change)
+                slots.rename(*change)
+            elif isinstance(change, Removed):
+                slots.remove(change.path)
+        self._projects.mark(filter(self._scope.may_be_a_project, batch.marked))
+
     def _requests(self, batch: Batch) -> Iterator[tuple[str, int]]:
-        nodes = (paths.join(*access) if self._by_file else access[0] for access in batch.opens)
-        in_order = itertools.groupby(itertools.chain(batch.entered, nodes))
-        return ((node, len(list(repeats))) for node, repeats in in_order)
+        by_file = self._granularity == "file"
+        opened = (paths.join(*access) if by_file else access[0] for access in batch.opens)
+        nodes: Iterator[str] = itertools.chain(batch.entered, opened)
+        if self._granularity == "project":
+            nodes = (self._projects.holding(directory) or directory for directory in nodes)
+        return ((node, len(list(repeats))) for node, repeats in itertools.groupby(nodes))

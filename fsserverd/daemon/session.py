@@ -39,7 +39,8 @@ class Session:
         self._has_ended = False
 
         placement = carry_over(saved.placement, settings, setup.scope)
-        engine_view = opening.view.engine._replace(servers=placement.servers)
+        slots = opening.view.engine.slots if opening.slots else placement.servers
+        engine_view = opening.view.engine._replace(servers=placement.servers, slots=slots)
         self.view = opening.view._replace(stage=Stage.SCANNING, engine=engine_view)
         inbox.max_opens = MAX_QUANTUM_OPENS if settings.lca == "quantum" else MAX_OPENS
         self.watcher = Watcher(
@@ -48,17 +49,17 @@ class Session:
             inbox.deliver,
             max_watches=settings.max_watches,
             own=setup.own_opens.in_the_roots,
-            work=Work(lambda: self.view.engine.servers, lambda: self.cache_view().memory.directories()),
+            work=Work(lambda: self.view.engine.slots, lambda: self.cache_view().memory.directories()),
             urgency=lambda: self.cache_view().urgency,
             tick=tick,
         )
         recorder = Recorder(
             restore(placement, renewed(setup.tree)), reporter.log, setup.for_the_log(), reason
         )
-        self.placer = Placer(recorder, settings.granularity == "file", self._publish)
+        self.placer = Placer(recorder, setup, opening.slots, self._publish)
         reporter.release(recorder)
         if self.cache:
-            self.cache.worker.call(lambda planner: planner.place(time.monotonic(), placement.servers))
+            self.cache.worker.call(lambda planner: planner.place(time.monotonic(), slots))
             self.cache.on_admitted = self.watcher.take_in
             self.cache.on_entered = lambda directories: inbox.call(lambda: self._enter(directories))
 
@@ -87,7 +88,7 @@ class Session:
         self.placer.serve(batch)
         self.placer.remove_deleted_files(batch)
         self._publish()
-        if self.cache and not self.cache.tell(batch, self.view.engine.servers):
+        if self.cache and not self.cache.tell(batch, self.view.engine.slots):
             batch.shed = len(batch.opens)
 
     def _heard(self, batch: Batch) -> None:

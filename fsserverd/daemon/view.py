@@ -19,6 +19,8 @@ class EngineView(NamedTuple):
     """The log on disk is never behind it."""
 
     servers: tuple[str, ...]
+    slots: tuple[str, ...]
+    """Where each server's slot stands. That is at the server, unless requests are for projects."""
     requests: int
     cost: int
     work: WithQuantum

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from fsserverd.base import paths
 from fsserverd.cache.load.residency import totals
+from fsserverd.config.projects import project_of
 from fsserverd.control import client
 from fsserverd.operations import looking
 from fsserverd.operations.rules import Rules
@@ -35,7 +36,7 @@ def explain(rules: Rules, is_directory: bool, state_dir: Path, *, each: bool = F
     path, status = rules.top, client.status(state_dir)
     known: Known = client.ask(state_dir, "explain", path=path, directory=is_directory)
     tree = PathTree()
-    node = tree.node(path if is_directory or status["granularity"] == "file" else paths.parent(path))
+    node = tree.node(_requested(path, is_directory, status))
     servers: list[ServerDistance] = [
         {
             "id": server["id"],
@@ -65,6 +66,11 @@ def explain(rules: Rules, is_directory: bool, state_dir: Path, *, each: bool = F
         "servers": servers,
         **resident,
     }
+
+
+def _requested(path: str, is_directory: bool, status: Status) -> str:
+    node = path if is_directory or status["granularity"] == "file" else paths.parent(path)
+    return project_of(node, status["root"]) if status["granularity"] == "project" else node
 
 
 def _reason(

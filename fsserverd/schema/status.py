@@ -41,11 +41,20 @@ class CacheFigures(LoadFigures):
     pinned_bytes: int
 
 
+class KeptCommand(TypedDict):
+    name: str
+    bytes: int
+
+
 class ServerFields(TypedDict):
     id: int
     path: str
     files: int
     bytes: int
+    project: NotRequired[str]
+    """Where its slot stands, under `--granularity project`."""
+    commands: NotRequired[Sequence[KeptCommand]]
+    """Those that its slot keeps ready of the project in which it stands."""
 
 
 class RecentMove(TypedDict):

@@ -100,22 +100,35 @@ def warnings(status: Status) -> list[Text]:
     return [plain(f"warning: {message}", "yellow") for message in status["warnings"]]
 
 
+def _servers(status: Status) -> RenderableType:
+    rows = (
+        (each["id"], each["files"], format_size(each["bytes"]), relative(each["path"], status["root"]))
+        for each in status["servers"]
+    )
+    return table(("server", "files", "kept ready", "at"), rows, left=(3,))
+
+
+def _slots(status: Status) -> RenderableType:
+    rows: list[tuple[object, ...]] = []
+    rest = status["cache"]["held_bytes"]
+    for each in status["servers"]:
+        size, names = sum(one["bytes"] for one in each["commands"]), (one["name"] for one in each["commands"])
+        is_free = each["project"] == status["root"] and not each["commands"]
+        project = "(free)" if is_free else relative(each["project"], status["root"])
+        rows.append((each["id"], project, format_size(size), ", ".join(dict.fromkeys(names))))
+        rest -= size
+    if rest:
+        rows.append(("", "(the room that is left)", format_size(rest), ""))
+    return table(("slot", "project", "kept ready", "commands"), rows, left=(1, 3))
+
+
 def render(status: Status) -> list[RenderableType]:
-    servers = [
-        (
-            server["id"],
-            server["files"],
-            format_size(server["bytes"]),
-            relative(server["path"], status["root"]),
-        )
-        for server in status["servers"]
-    ]
     return [
         heading(status),
         "",
         *(benefit.render(found) if (found := benefit_of(status)) else ()),
         table(("", ""), facts(status), left=(0, 1)),
         "",
-        table(("server", "files", "kept ready", "at"), servers, left=(3,)),
+        _slots(status) if status["granularity"] == "project" else _servers(status),
         *warnings(status),
     ]

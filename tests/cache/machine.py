@@ -15,6 +15,7 @@ from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.profiles.extents import Extent
 from fsserverd.cache.profiles.history import History, Snapshot
+from fsserverd.driving.slots import LazySlots
 from fsserverd.schema.sightings import Look, Sighting
 
 MIB = 1 << 20
@@ -38,11 +39,17 @@ class Machine:
         self.opened_by_daemon, self.loaded, self.locked, self.moved = [], 0, 0, {}
         self.latency, self.bandwidth, self._busy_until = disk.get("latency", 0), disk.get("bandwidth"), 0
         self.engine, self.rng, self.out = KServer(k, root=TOP), random.Random(seed), []
+        self.slots = None
         self.history, self.accounts, self._mappings = History(Snapshot()), Accounts(), {}
         context = Context(self.history, allowed, toolchain_of, lambda path: paths.within(path, f"{TOP}/nfs"))
         self.planner = Planner(context, self.accounts, self.engine.servers, top=TOP, budget=budget, pin=pin)
         self.check = self.on_job = lambda *_: None
         self.running, self._ids, self._timers = {}, itertools.count(1), []
+
+    def by_project(self):
+        """As under `--granularity project`, where each directory in the top is one."""
+        self.slots = LazySlots(self.engine.servers)
+        return self
 
     def kept(self, files):
         """Those that the slots keep ready."""
@@ -112,7 +119,7 @@ class Machine:
 
     def begin(self, name, project):
         number = next(self._ids)
-        self.running[number] = Sighting(number, name, f"{TOP}/{project}", self.now)
+        self.running[number] = Sighting(number, name, f"{TOP}/{project}".rstrip("/"), self.now)
         self.look()
         return number
 
@@ -187,8 +194,12 @@ class Machine:
         return self.now + self.latency * bool(cold or isinstance(job, jobs.FindSiblings | jobs.Relocate))
 
     def _request(self, directory):
-        self.engine.request(directory)
-        self.planner.place(self.now, self.engine.servers)
+        if self.slots:
+            project = "/".join(directory.split("/")[:3])
+            self.slots.served(project, self.engine.request(project).server)
+        else:
+            self.engine.request(directory)
+        self.planner.place(self.now, self.slots.positions if self.slots else self.engine.servers)
 
     def _read_the_counters(self):
         self.planner.read_counters(self.now, self.disk_read, self.cache_falls)

@@ -4,6 +4,7 @@ import pytest
 
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache.plan.room import Room
+from tests.cache import visits
 from tests.cache.machine import MIB, TOP, Machine
 
 
@@ -163,3 +164,10 @@ def test_each_open_counts_as_a_hit_from_the_budget_that_would_have_kept_its_file
     assert [after[key] - before[key] for key in ("accesses", "hits")] == [9, 3]
     gained = {size: n - before["hits_by_budget"].get(size, 0) for size, n in after["hits_by_budget"].items()}
     assert {int(size) // MIB: n for size, n in gained.items() if n} == {8: 3, 16: 3, 32: 3}
+
+
+def test_slots_by_project_keep_a_returns_project_about_as_often_as_the_latest_projects_do():
+    day = visits.visits(seed=0, count=100, by_recency=True)
+    eight, one = (visits.on_returns(day, k, by_project=True) for k in (8, 1))
+    assert eight["ready"] >= visits.share_among_the_latest(day) - 0.1
+    assert eight["slot"] >= one["slot"] + 0.3

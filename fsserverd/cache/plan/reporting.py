@@ -21,6 +21,7 @@ def view(
         context.history.snapshot(),
         slots.files,
         slots.bytes,
+        slots.commands,
         dismissed,
         frozenset(context.pins.refusals.values()),
     )

@@ -25,6 +25,7 @@ from fsserverd.cache import policy
 from fsserverd.cache.jobs import Want
 from fsserverd.cache.profiles.history import History, Needs
 from fsserverd.cache.profiles.profile import Profile
+from fsserverd.schema.status import KeptCommand
 
 
 class Servers:
@@ -45,6 +46,8 @@ class Ranked(NamedTuple):
     profile: int
     slot: int
     needs: Needs
+    is_in_its_project: bool = False
+    """Whether its slot stands in its project, and is not merely the nearest."""
 
 
 def rank(
@@ -55,6 +58,7 @@ def rank(
     for turn, server in enumerate(servers.latest_first):
         for directory in paths.ancestors(servers.positions[server]):
             turn_below.setdefault(directory, turn)
+    standing_on = {servers.positions[server]: server for server in reversed(servers.latest_first)}
     ranked = []
     for profile in history.present():
         project = project_of(profile.home)
@@ -70,9 +74,9 @@ def rank(
         else:
             group = (2, turn_below[project]) if project in turn_below else (3, -depth)
         order = (*group, not profile.is_habit, -depth, -worth)
-        ranked.append(
-            (order, Ranked(profile.id, servers.latest_first[turn_below[lca]], history.needs(profile)))
-        )
+        slot = standing_on.get(lca, servers.latest_first[turn_below[lca]])
+        is_in_its_project = project_of(servers.positions[slot]) == project
+        ranked.append((order, Ranked(profile.id, slot, history.needs(profile), is_in_its_project)))
     return [each for _, each in sorted(ranked, key=lambda pair: pair[0])]
 
 
@@ -115,9 +119,13 @@ class Slots:
             self._divide(ranked, room - room % ranges.PAGE)
         self.files: Counter[int] = Counter()
         self.bytes: Counter[int] = Counter()
-        for profile, allocation in self.allocations.items():
-            self.files[self.slot_of[profile]] += allocation.files
-            self.bytes[self.slot_of[profile]] += allocation.bytes
+        self.commands: dict[int, list[KeptCommand]] = {}
+        for number, slot, _, is_in_its_project in ranked:
+            allocation, profile = self.allocations[number], history.profile(number)
+            self.files[slot] += allocation.files
+            self.bytes[slot] += allocation.bytes
+            if allocation.count and is_in_its_project and profile and profile.name:
+                self.commands.setdefault(slot, []).append({"name": profile.name, "bytes": allocation.bytes})
 
     def wants(self, allocation: Allocation) -> Iterator[Want]:
         needs, last = allocation.needs, allocation.count - 1
@@ -134,7 +142,7 @@ class Slots:
 
     def _divide(self, ranked: Sequence[Ranked], room: int) -> None:
         fits_from = 0
-        for profile, _, needs in ranked:
+        for profile, _, needs, _ in ranked:
             allocation = self.allocations[profile] = Allocation(profile, needs)
             for path, need in zip(needs.files, needs.bytes, strict=True):
                 if not room:

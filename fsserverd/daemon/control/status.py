@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 from fsserverd import __version__
 from fsserverd.cache.load.locking import memlock_limit
+from fsserverd.cache.view import CacheView
 from fsserverd.daemon.session import Current
-from fsserverd.daemon.view import Losses, Stage
+from fsserverd.daemon.view import EngineView, Losses, Stage
 from fsserverd.log.events import AccountEvent
 from fsserverd.schema.problems import Problem
-from fsserverd.schema.status import ScanFields, Status
+from fsserverd.schema.status import ScanFields, ServerFields, Status
 from fsserverd.watch.batch import ScanProgress
 
 
@@ -59,16 +60,23 @@ def report(
         "shed": losses.shed,
         "load_failures": session.setup.loader.failures.count,
         "log_lines_lost": log_lines_lost,
-        "servers": [
-            {"id": i, "path": path, "files": cache.files_in_slot[i], "bytes": cache.bytes_in_slot[i]}
-            for i, path in enumerate(view.engine.servers)
-        ],
+        "servers": _servers(view.engine, cache, by_project=settings.granularity == "project"),
         "cache": cache.figures,
         **view.engine.work,
         "recent_moves": view.engine.recent,
         "warnings": list(map(str, problems)),
         "problems": [problem.as_json() for problem in problems],
     }
+
+
+def _servers(engine: EngineView, cache: CacheView, *, by_project: bool) -> list[ServerFields]:
+    rows: list[ServerFields] = [
+        {"id": i, "path": path, "files": cache.files_in_slot[i], "bytes": cache.bytes_in_slot[i]}
+        for i, path in enumerate(engine.servers)
+    ]
+    for row, project in zip(rows, engine.slots, strict=True) if by_project else ():
+        row["project"], row["commands"] = project, cache.commands_in_slot.get(row["id"], ())
+    return rows
 
 
 def _scan(scan: ScanProgress) -> ScanFields:
