@@ -107,7 +107,7 @@ class Player:
         described: LoggedSettings = {
             "root": self.root,
             "lca": self._settings.lca,
-            "granularity": "directory" if self._steps.coarsened else granularity,
+            "granularity": self._steps.granularity or granularity,
         }
         return Recorder(driver.engine, self._log, described, "replay")
 

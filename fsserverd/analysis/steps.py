@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fsserverd.analysis.audit import Audit
 from fsserverd.analysis.prefetch import PrefetchTotals
+from fsserverd.analysis.projects import projects_among
 from fsserverd.analysis.readers.records import Line
 from fsserverd.analysis.readers.trace import Logged, Request, Trace
 from fsserverd.base import paths
@@ -15,6 +16,9 @@ from fsserverd.errors import UsageError
 from fsserverd.kserver.engine import Served, snapshot
 from fsserverd.kserver.placement import Placement
 from fsserverd.log.events import LoggedSettings, PlacementEvent, RequestEvent, moves_of
+
+_PLURALS = {"file": "files", "directory": "directories", "project": "projects"}
+FINEST_FIRST = tuple(_PLURALS)
 
 
 class Period(NamedTuple):
@@ -56,25 +60,24 @@ class Steps:
     """Iterate over it once. A log is audited whole on the way, whatever the period."""
 
     def __init__(self, trace: Trace, period: Period = ALWAYS, granularity: str | None = None) -> None:
-        self.trace, self.period, self._granularity = trace, period, granularity
+        """With no `granularity`, a log's requests are taken as they are."""
+        self.trace, self.period, self.granularity = trace, period, granularity
         self.audit, self.prefetch = Audit(), PrefetchTotals()
         self.last_placement: PlacementEvent | None = None
+        self.coarsened = False
+        """Whether a log of files is being read as directories, or one of either as projects."""
         self._any_wanted_request = False
         self.commands: list[Command] = []
         self.span: Period | None = None
         """From the first time read to the last, whatever the period."""
 
     def __iter__(self) -> Iterator[Step]:
-        return self._of_log() if self.trace.is_log else self._of_trace()
+        steps = self._of_log() if self.trace.is_log else self._of_trace()
+        return self._by_project(steps) if self.granularity == "project" else steps
 
     @property
     def logged_settings(self) -> LoggedSettings:
         return self.last_placement or LoggedSettings()
-
-    @property
-    def coarsened(self) -> bool:
-        """Whether a log of files is being read as directories."""
-        return self._granularity == "directory" and self.logged_settings.get("granularity") == "file"
 
     def nothing_found(self) -> UsageError:
         if self.period == ALWAYS or self._any_wanted_request or not self.span:
@@ -89,6 +92,20 @@ class Steps:
         if time is not None:
             self.span = Period(self.span.since if self.span else time, time)
         return self.period.includes(time, line)
+
+    def _by_project(self, steps: Iterator[Step]) -> Iterator[Step]:
+        """All is read first, since a project's marker may be among its last paths."""
+        read = list(steps)
+        if self.trace.is_log and not self.coarsened:
+            yield from read
+            return
+        directories = {step.node for step in read if type(step) is Requests}
+        worked_in = {command.directory for command in self.commands if ": " not in command.name}
+        root = max(self.trace.root, self.logged_settings.get("root", "/"), key=len)
+        projects = projects_among(directories, self.trace.marked, worked_in, root)
+        nodes = {directory: projects.holding(directory) or directory for directory in directories}
+        for step in read:
+            yield step._replace(node=nodes[step.node]) if type(step) is Requests else step
 
     def _of_trace(self) -> Iterator[Step]:
         node, repeats, time = "", 0, None
@@ -140,8 +157,11 @@ class Steps:
                         yield step
 
     def _placement(self, fields: PlacementEvent, line: Line) -> bool:
-        if self._granularity == "file" and fields.get("granularity") == "directory":
-            raise UsageError(f"{line.file} records directories, not files", "leave out --granularity file")
+        asked, logged = self.granularity, fields.get("granularity")
+        if asked and logged in FINEST_FIRST[FINEST_FIRST.index(asked) + 1 :]:
+            problem = f"{line.file} records {_PLURALS[logged]}, not {_PLURALS[asked]}"
+            raise UsageError(problem, f"leave out --granularity {asked}")
+        self.coarsened |= bool(asked and logged) and asked != logged
         if fields.get("reason") == "start":
             self.prefetch.daemon_started()
         if not self.last_placement and fields["total_requests"] and self.span:
@@ -157,10 +177,9 @@ class Steps:
             )
 
     def _requests(self, fields: RequestEvent, time: float | None, line: Line) -> Requests | None:
-        node, count = (
-            paths.parent(fields["node"]) if self.coarsened else fields["node"],
-            fields.get("count", 1),
-        )
+        node, count = fields["node"], fields.get("count", 1)
+        if self.coarsened and self.logged_settings.get("granularity") == "file":
+            node = paths.parent(node)
         if not paths.within(node, self.trace.root):
             self.trace.skipped.add("outside the root", line, count)
             return None

@@ -29,6 +29,7 @@ from fsserverd.analysis.readers.times import Clock
 from fsserverd.base import paths
 from fsserverd.base.text import counted
 from fsserverd.config.locations import LOG_NAME
+from fsserverd.config.projects import MARKERS
 from fsserverd.errors import TooDeepError, UsageError
 from fsserverd.trees import check_path, normal
 
@@ -67,6 +68,8 @@ class Trace(contextlib.ExitStack):
             )
         self.root = absolute(root, os.getcwd()) if root else "/"
         self.skipped = Skipped()
+        self.marked: set[str] = set()
+        """The directories in which a project's marker has been opened."""
         self._by_file = by_file
         self._nodes: dict[str, str] = {}
         names = [
@@ -139,6 +142,8 @@ class Trace(contextlib.ExitStack):
             self.skipped.warn_once("a path ends in a space, which is taken as part of its name", line)
         if not path.isascii() and _NOT_UTF8.search(path):
             self.skipped.warn_once("a path is not UTF-8, and its bytes are kept as they are", line)
+        if path.rpartition("/")[2] in MARKERS:
+            self.marked.add(paths.parent(path))
         node = path if self._by_file or given.endswith("/") or path == self.root else paths.parent(path)
         if len(self._nodes) >= MAX_CACHED:
             self._nodes.clear()

@@ -58,7 +58,7 @@ def command(
     with contextlib.ExitStack() as closing:
         trace = closing.enter_context(Trace(names, format, root, chosen.granularity == "file"))
         output = closing.enter_context(replacing("--html", html, names)) if html else None
-        steps = Steps(trace, period, granularity)
+        steps = Steps(trace, period, chosen.granularity if granularity or not trace.is_log else None)
         player = Player(steps, chosen, Flags(k=k is not None, root=root is not None, start=start or ()))
         from fsserverd.analysis import page, report  # slow to import, so only once the options are known good
         from fsserverd.views import analysis

@@ -57,7 +57,7 @@ def command(
     with contextlib.ExitStack() as closing:
         trace = closing.enter_context(Trace(traces, format, root, chosen.granularity == "file"))
         events = EventLog(StreamSink(closing.enter_context(replacing("--log", log, traces)))) if log else None
-        steps = Steps(trace, granularity=granularity)
+        steps = Steps(trace, granularity=chosen.granularity if granularity or not trace.is_log else None)
         player = Player(steps, chosen, flags, events)
         for _ in player.play(closing.enter_context(terminal.progress())):
             pass
