@@ -6,9 +6,10 @@ from types import FunctionType, ModuleType
 
 import pytest
 
+from fsserverd.base import projects
 from fsserverd.cache import jobs, policy
 from fsserverd.cache.accounts import tally
-from fsserverd.cache.plan import arrivals, executions, learner, projects, scheduler, throttle, warmth
+from fsserverd.cache.plan import arrivals, executions, learner, scheduler, throttle, warmth
 from fsserverd.cache.plan.room import Room
 from tests.cache.machine import MIB, TOP, Machine
 
