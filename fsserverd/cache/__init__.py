@@ -36,7 +36,8 @@ the room is cut meanwhile it is planned again, and all that still fits is loaded
 **Slots** (`plan/slots.py`) give the room out. `app`'s own profiles have it first, whatever the other slots
 want, and before any worktree that lies inside `app`. Nothing is reserved. What is left goes to the projects
 in which the k servers stand, and then to those nearest to them. So arrivals say what is loaded first, and
-servers say what stays. Pin mode locks what the slots keep.
+servers say what stays. Pin mode locks what the slots keep. Where requests are for projects, a slot follows
+its server only when that server serves (`driving/slots.py`).
 
 **Warmth** (`plan/warmth.py`). Each profile is warm, cold or unknown by itself, in its project and in each
 toolchain. What was warm stays so while the disk reads nothing, and no file is opened. Otherwise it is
