@@ -126,6 +126,14 @@ def test_guesses_spread_through_a_directory_only_while_they_come_true():
     assert 10 < len(machine.resident().intersection(libraries)) < 50
 
 
+@pytest.mark.parametrize(("size", "loaded"), [(8 * MIB, 8 * MIB), (9 * MIB, PAGE)])
+def test_the_rest_of_an_opened_library_is_guessed_unless_it_is_very_large(size, loaded):
+    machine = Machine()
+    library, _ = machine.make("a", 2, size=size, kind="so")
+    machine.run([library], parts={library: ranges.first(PAGE)}, rest=0, pace=0.2)
+    assert len(machine.cached[library]) * PAGE == loaded
+
+
 def test_repeats_that_keep_the_far_runs_waiting_open_nothing_and_those_are_filled_afterwards():
     machine = Machine()
     (_, far), (_, command) = machine.project("a"), machine.project("b")

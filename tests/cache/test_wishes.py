@@ -238,7 +238,7 @@ def guesses_for(machine, directory, size=PAGE):
 
 def test_wrong_guesses_stop_guessing_and_it_recovers():
     machine = Machine(latency=0.001)
-    counts = [guesses_for(machine, f"app/{number}", 32 * PAGE) for number in range(16)]
+    counts = [guesses_for(machine, f"app/{number}", 128 * PAGE) for number in range(32)]
     assert (counts[0], min(counts)) == (policy.FIRST_GUESSES, 0)
     machine.wait(3 * policy.GUESS_WASTE_HALF_LIFE)
     assert guesses_for(machine, "app/later") == policy.FIRST_GUESSES
@@ -257,7 +257,7 @@ def test_only_the_start_of_a_large_sibling_is_guessed():
     machine = Machine()
     opened, sibling = machine.make("app", 2, size=4 * MIB)
     machine.run([opened], rest=0.01)
-    assert machine.cached[sibling] == pages_of(ranges.first(ranges.READAHEAD))
+    assert machine.cached[sibling] == pages_of(ranges.first(512 << 10))
 
 
 def test_a_command_that_is_learnt_after_a_return_does_not_vouch_for_what_was_evicted_before_it():

@@ -58,8 +58,12 @@ class Readahead:
             if not group.is_listed and temperature in (Temperature.COLD, Temperature.UNKNOWN):
                 group.is_listed, is_a_probe = True, temperature is Temperature.UNKNOWN
                 return FindSiblings(group.directory, group.kind, is_a_probe), group.stream
-            if job := group.stream.next_job(temperature, self._is_needed, admit, room.bytes):
-                return job, group.stream
+            # An opened file is needed first, but it is a poor probe: the command may have read it all.
+            for stream in (
+                (group.opened_files, group.stream) if temperature is Temperature.COLD else (group.stream,)
+            ):
+                if job := stream.next_job(temperature, self._is_needed, admit, room.bytes):
+                    return job, stream
         return None
 
     def _catch_up(self, now: float) -> ByName:

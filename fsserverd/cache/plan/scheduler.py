@@ -139,7 +139,9 @@ class Scheduler:
         latency = read_seconds * sum(len(file.want.ranges) for file in result.files)
         self._context.throttle.transferred(now, read.total(), seconds - latency)
         if stream.key and stream.is_guessed:
-            self._context.throttle.guessed(now, stream.key.place, read, seconds, read_seconds)
+            # The rest of a large file is guessed after its open, so no open could repay it.
+            if all(map(jobs.is_small, result.job.wants)):
+                self._context.throttle.guessed(now, stream.key.place, read, seconds, read_seconds)
         elif stream.key and stream.is_finished and not (stream.has_failed or result.job.probe):
             self._context.warmth.was_read(
                 stream.key, now, readahead.execution.began if readahead else math.inf

@@ -2,8 +2,8 @@
 
 The window doubles with each such file opened there, as the kernel's readahead does, but only while some
 guesses come true: each earns two doublings. So a package's modules are soon all loaded, and `/usr/bin`, whose
-files have nothing to do with each other, is left alone. Of each file only the first readahead window is
-guessed, since the kernel runs ahead by itself from there.
+files have nothing to do with each other, is left alone. Of a large sibling only the start is guessed, and
+the rest once it has been opened, since a library is read here and there all through.
 """
 
 import itertools
@@ -28,6 +28,7 @@ class Group:
         self.is_listed = False
         """Whether its directory's listing has been asked for."""
         self.stream = Stream(key, tuple, window=policy.FIRST_GUESSES, is_guessed=True)
+        self.opened_files = Stream(key, tuple, window=policy.MAX_GUESSES, is_guessed=True)
         self._opened: list[str] = []
         self._sizes: Mapping[str, int] = {}
         self._place_in_line: dict[str, int] = {}
@@ -43,14 +44,14 @@ class Group:
         first, self._sizes = self._opened[0], sizes
         in_line = sorted(sizes.keys() - {first}, key=lambda path: (path < first, path))
         self._place_in_line = {path: place for place, path in enumerate(in_line)}
-        self.stream.waiting += (
-            Want(path, ranges.first(min(sizes[path], ranges.READAHEAD))) for path in in_line
-        )
+        self.stream.waiting += (Want(path, ranges.first(min(sizes[path], policy.LARGE))) for path in in_line)
         for path in self._opened:
             self._count(path)
 
     def _count(self, path: str) -> None:
         stream = self.stream
+        if policy.LARGE < (size := self._sizes.get(path, 0)) <= policy.WHOLE_DURING_A_COMMAND:
+            self.opened_files.waiting.append(Want(path, ranges.first(size)))
         self._come_true += self._place_in_line.get(path, stream.window) < stream.window
         doubled = policy.FIRST_GUESSES << min(self._counted, 1 + 2 * self._come_true, 16)
         self._counted += 1
