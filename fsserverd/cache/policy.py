@@ -134,7 +134,7 @@ DELAY_UNIT, DOUBLINGS_PER_BUDGET, LONGEST_DELAY = 0.25, 4, 900.0
 benchmark chose the rate."""
 USED_SHARE = 0.3
 """A profile's load counts as used once its command has read this share of it."""
-GUESS_WASTE = 96
+GUESS_WASTE = 512
 """The reads that may be out on wrong or unconfirmed guesses. A first run needs so many to get ahead."""
 LEAST_BANDWIDTH, SLOW_LOAD_WASTE = 25e6, 0.1
 """A disk is short of bandwidth once large loads have taken so much longer than at so many bytes a second.
@@ -159,5 +159,5 @@ QUIET_BEFORE_SLOTS = 3.0
 """Other projects are loaded only after this long with no command at work, and no move to another project."""
 JOB_FILES, JOB_BYTES = 8, 1 << 20
 """One job's size. Three times the files did no better, and a job cannot be given up once it has begun."""
-GUESS_JOBS = 2
-"""The jobs of guesses that are out at once. One cannot keep ahead, and more only overshoot the throttle."""
+GUESS_JOBS = 4
+"""The jobs of guesses that are out at once. Two cannot keep ahead, and more only overshoot the throttle."""

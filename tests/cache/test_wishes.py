@@ -230,15 +230,15 @@ def test_guessing_goes_on_where_reads_are_slow_and_stops_where_they_are_quick_or
         assert first_run(**disk)[1] < wasted / 4
 
 
-def guesses_for(machine, directory, size=PAGE):
+def guesses_for(machine, directory, size=PAGE, rest=0.3):
     files = machine.make(directory, 20, size)
-    machine.run(files[:1], rest=0.3)
+    machine.run(files[:1], rest=rest)
     return sum(path in machine.cached for path in files[1:])
 
 
 def test_wrong_guesses_stop_guessing_and_it_recovers():
     machine = Machine(latency=0.001)
-    counts = [guesses_for(machine, f"app/{number}", 128 * PAGE) for number in range(32)]
+    counts = [guesses_for(machine, f"app/{number}", 32 * PAGE, rest=0.05) for number in range(64)]
     assert (counts[0], min(counts)) == (policy.FIRST_GUESSES, 0)
     machine.wait(3 * policy.GUESS_WASTE_HALF_LIFE)
     assert guesses_for(machine, "app/later") == policy.FIRST_GUESSES

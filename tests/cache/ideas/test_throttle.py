@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from fsserverd.base.ranges import PAGE, READAHEAD
@@ -66,7 +68,7 @@ def guesses_until_it_stops(throttle, size=PAGE, seconds=0.0, one_read=0.001):
     ids=["by size", "by time", "held up by something else", "with no timing yet", "by CPU"],
 )
 def test_a_guess_costs_the_reads_that_could_have_been_done_instead(job, reads):
-    assert guesses_until_it_stops(Throttle(), **job) == policy.GUESS_WASTE / reads
+    assert guesses_until_it_stops(Throttle(), **job) == math.ceil(policy.GUESS_WASTE / reads)
 
 
 def test_wrong_guesses_in_one_place_do_not_stop_guessing_in_another():
