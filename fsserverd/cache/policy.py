@@ -46,6 +46,9 @@ NEW_AFTER = 300.0
 """What has not happened for this long is a new arrival, which ignores the back-off of probes."""
 JUST_CREATED = 0.25
 """For this long, whoever opens a new file is writing it or taking delivery of it."""
+WALK_PAUSE, LONGEST_WALK_PAUSE = 0.1, 30.0
+"""A walk may pause so long for each directory that it has listed, as at a large file. A person who lists a
+directory and then opens a file takes longer."""
 POLLER_FILES = 256
 """A command with fewer files may be a poller, so its opens are counted in case it goes unnamed next time."""
 
@@ -107,6 +110,20 @@ back, while one chance open loads little."""
 FIRST_GUESSES, MAX_GUESSES = 12, 512
 """The siblings that are loaded at a directory's first open, and the most that guessing runs ahead there."""
 
+# Room. The squeeze benchmark chose the shares.
+
+LOADED_SHARE, LOCKED_SHARE = 0.75, 0.25
+"""Of the memory that programs have not taken: what may be loaded, and what may be locked. A command needs the
+rest for itself, and the kernel cannot take back what is locked."""
+BATTERY_SHARE = 0.25
+"""Of the budget."""
+STALLED_SHARE = 0.1
+"""Once every task has waited for memory for this share of the time, the room gives way."""
+FILES_IN_USE_FOR = 600.0
+"""For so long after a command ran, its files are not pushed out for a mere glance at another project."""
+MUST_STAY_FOR = 10.0
+"""A load that others' reads would push out sooner is gone before the command has been typed."""
+
 # Slots.
 
 LEAST_WORTH = 0.3
@@ -132,6 +149,8 @@ that one bad directory does not end guessing for a whole command."""
 DELAY_UNIT, DOUBLINGS_PER_BUDGET, LONGEST_DELAY = 0.25, 4, 900.0
 """A wish waits the unit times 2^doublings - 1, by the budgets that its trigger has wasted. The crowd
 benchmark chose the rate."""
+RETURNS_PAY = 0.5
+"""Returns pay while this share of the latest have led to a command. One that has is enough at first."""
 USED_SHARE = 0.3
 """A profile's load counts as used once its command has read this share of it."""
 GUESS_WASTE = 512

@@ -1,6 +1,7 @@
 """The thread that owns the planner: it brings it the news and the time, and hands its jobs to the pool."""
 
 import contextlib
+import os
 import queue
 import threading
 import time
@@ -10,18 +11,19 @@ from typing import NamedTuple, TypeVar
 
 from fsserverd.base import paths
 from fsserverd.base.promises import promise, settle
+from fsserverd.cache import policy
 from fsserverd.cache.jobs import Result
-from fsserverd.cache.load import pressure
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.locking import Pins
 from fsserverd.cache.load.pool import Pool
+from fsserverd.cache.load.pressure import Pressure
 from fsserverd.cache.load.restore import missing_homes
 from fsserverd.cache.plan.planner import Planner
-from fsserverd.cache.plan.room import Room
 from fsserverd.cache.thrift import Thrift
-from fsserverd.linux import hangs
+from fsserverd.cache.view import Activity
+from fsserverd.linux import hangs, proc
 from fsserverd.linux.disks import Disks
-from fsserverd.linux.memory import CacheFalls
+from fsserverd.linux.memory import CacheCounters
 from fsserverd.schema.problems import Problems
 from fsserverd.schema.sightings import Look, Urgency
 
@@ -34,6 +36,7 @@ MAX_CALLS = 4096
 JUST_WAITED, LATELY_WAITED = 0.1, 1.0
 """Seconds after a command's wait on the disk for which events are hurried, and CPU is not spared."""
 CACHE_DROPS_INTERVAL = 0.1
+DISK_IDLE_AFTER = 0.5
 LOOK_AT_WORK, LOOK_AT_EASE, LOOK_AT_REST, PRESSURE_INTERVAL = 0.02, 0.2, 1.0, 2.0
 """Caps on CPU: the seconds between looks at the disks' counters, and at the free memory."""
 
@@ -58,7 +61,9 @@ class Update(NamedTuple):
 class CacheWorker:
     """`update`, `pause`, `resume` and `stop` are for the daemon's loop. The rest is for any thread."""
 
-    def __init__(self, planner: Planner, loader: Loader, places: Callable[[], Sequence[str]]) -> None:
+    def __init__(
+        self, planner: Planner, loader: Loader, places: Callable[[], Sequence[str]], *, locks: bool = False
+    ) -> None:
         """`places` gives the roots and the toolchains, whose disks are the ones that matter."""
         self._planner, self._places = planner, places
         self.view = planner.view()
@@ -66,13 +71,12 @@ class CacheWorker:
         self._calls: queue.Queue[Callable[[], object]] = queue.Queue()
         self._submitted = self._taken = 0  # each has one writer
         self._missed_changes = False
-        self._budget, self._disks, self._falls = self.view.budget, Disks(places()), CacheFalls()
-        self._read_at = self._falls_at = self._allowance_at = float("-inf")
-        self._allowance = pressure.Allowance(self._budget)
-        self._pins = Pins(loader, self._budget)
+        self._disks, self._cache = Disks(places()), CacheCounters()
+        self._read_at = self._cache_read_at = self._disk_busy_at = float("-inf")
+        self._pressure, self._pins = Pressure(self.view.budget, locks=locks), Pins(loader, self.view.budget)
         self._pool = Pool(loader, self._pins, lambda result: self._calls.put(lambda: self._done(result)))
         self._thrift, self._activity = Thrift(), planner.activity
-        self._disk_read = self._cache_drops = 0
+        self._disk_read = 0
         self._waiting_for_quiet: list[Future[None]] = []
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="cache", daemon=True)
@@ -182,23 +186,40 @@ class CacheWorker:
         return Urgency.LOW if activity.has_a_program else Urgency.USUAL
 
     def _look_around(self, now: float) -> Problems:
-        activity, pinned = self._planner.activity, self.view.figures["pinned_bytes"]
+        activity, pressure = self._planner.activity, self._pressure
         # While a command waits on the disk, the counters say nothing new, and its events come thick and fast.
         if not activity.is_giving_way or now - self._read_at > LOOK_AT_WORK:
             self._read_the_counters(now)
-        matters = not activity.is_idle or pinned or self._allowance.reason
-        if matters and now - self._allowance_at > PRESSURE_INTERVAL:
-            self._allowance, self._allowance_at = pressure.allowance(self._budget, pinned), now
-        budget, may_guess, reason = self._allowance
-        self._planner.set_room(Room(budget, may_guess and not self._pool.congested))
-        return self._pins.problems(self.view.pin_refusals) | ({"pressure": reason} if reason else {})
+        self._read_the_memory(now, activity)
+        self._planner.set_room(
+            pressure.room._replace(may_guess=pressure.room.may_guess and not self._pool.congested)
+        )
+        is_disk_idle = now > self._disk_busy_at + DISK_IDLE_AFTER
+        if is_disk_idle and pressure.take_the_end_of_a_squeeze(self.view.figures["held_bytes"]):
+            self._planner.squeeze_ended(now)
+        reason = {"pressure": pressure.reason} if pressure.reason else {}
+        return self._pins.problems(self.view.pin_refusals) | reason
 
     def _read_the_counters(self, now: float) -> None:
-        if now - self._falls_at > CACHE_DROPS_INTERVAL:
-            self._cache_drops, self._falls_at = self._falls.count(), now
+        if now - self._cache_read_at > CACHE_DROPS_INTERVAL:
+            self._cache.refresh()
+            self._cache_read_at = now
             self._disks.follow(self._places())
-        self._disk_read, self._read_at = self._disks.bytes_read(), now
-        self._planner.read_counters(now, self._disk_read, self._cache_drops)
+        before, self._disk_read, self._read_at = self._disk_read, self._disks.bytes_read(), now
+        if self._disk_read - before > policy.LARGE:
+            self._disk_busy_at = now
+        self._planner.read_counters(now, self._disk_read, self._cache.falls)
+
+    def _read_the_memory(self, now: float, activity: Activity) -> None:
+        """Often while the kernel evicts, and not at all by an idle daemon on a machine that has plenty."""
+        pressure, pinned = self._pressure, self.view.figures["pinned_bytes"]
+        is_changing = self._cache.evicted != pressure.evicted or pressure.is_turning_over
+        matters = not activity.is_idle or pinned or pressure.reason or pressure.is_squeezed
+        if now - pressure.looked_at > (LOOK_AT_EASE if is_changing else PRESSURE_INTERVAL) and (
+            is_changing or matters
+        ):
+            loaded = proc.reads_of(os.getpid()).from_disks
+            pressure.look(now, evicted=self._cache.evicted, loaded=loaded, pinned=pinned)
 
     def _tell(self, news: Update) -> None:
         planner = self._planner

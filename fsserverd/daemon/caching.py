@@ -58,7 +58,7 @@ class Caching:
         )
         planner.set_paused(paused.is_set())
         worker = self.worker = CacheWorker(
-            planner, setup.loader, lambda: (*scope.outer_roots, *toolchains.all)
+            planner, setup.loader, lambda: (*scope.outer_roots, *toolchains.all), locks=settings.mode == "pin"
         )
         self.watcher = ToolchainWatcher(
             toolchains,

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from fsserverd.base.ranges import PAGE
 from fsserverd.linux import libc
 
 # cgroup v2 and v1: the controller's name, the mount, the limits, the usage, and the prefix in memory.stat.
@@ -16,16 +17,31 @@ _HIERARCHIES = (
 )
 _CACHE = re.compile(rb"(?m)^(?:nr_inactive_file|nr_active_file) (\d+)")
 _DROPS = re.compile(rb"(?m)^drop_pagecache (\d+)")
+_EVICTED = re.compile(rb"(?m)^pgsteal_file (\d+)")
+_NO_LIMIT = 1 << 62
+"""cgroup v1 has no word for it."""
 _STALLS = re.compile(r"full avg10=([\d.]+)")
 VMSTAT = "/proc/vmstat"
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _LARGE_BLOCK = -1, -3, 1 << 20
 
 
+class Memory(NamedTuple):
+    """In bytes."""
+
+    available: int
+    """What programs have not taken. File cache can be reclaimed, so it counts."""
+    free: int
+    """What holds nothing at all."""
+
+    @property
+    def cache(self) -> int:
+        return max(0, self.available - self.free)
+
+
 class _Limit(NamedTuple):
     group: Path
     bytes: int
-    used: int
-    """Apart from file cache."""
+    memory: Memory
 
 
 def give_back_large_blocks() -> None:
@@ -43,15 +59,21 @@ def read(path: Path) -> str:
 
 
 def total(system: Path = Path("/")) -> int | None:
-    return min(
-        [*_of_the_machine(system, "MemTotal"), *(limit.bytes for limit in _limits(system))], default=None
-    )
+    of_the_machine = [
+        kib << 10 for name, kib in _table(system / "proc/meminfo").items() if name == "MemTotal"
+    ]
+    return min([*of_the_machine, *(limit.bytes for limit in _limits(system))], default=None)
 
 
-def free(system: Path = Path("/")) -> int | None:
-    """File cache can be reclaimed, so it counts as free."""
-    room = (max(0, limit.bytes - limit.used) for limit in _limits(system))
-    return min([*_of_the_machine(system, "MemAvailable"), *room], default=None)
+def current(system: Path = Path("/")) -> Memory | None:
+    """The least that the machine and our cgroups have of each."""
+    found, kib = [limit.memory for limit in _limits(system)], _table(system / "proc/meminfo")
+    if "MemAvailable" in kib:
+        found.append(Memory(kib["MemAvailable"] << 10, kib.get("MemFree", 0) << 10))
+    if not found:
+        return None
+    available = min(each.available for each in found)
+    return Memory(available, min(available, *(each.free for each in found)))
 
 
 def stalls(system: Path = Path("/")) -> float:
@@ -69,11 +91,6 @@ def _table(path: Path) -> dict[str, int]:
     return {row[0].rstrip(":"): int(row[1]) for row in rows if len(row) > 1 and row[1].isdigit()}
 
 
-def _of_the_machine(system: Path, field: str) -> Iterator[int]:
-    if (kib := _table(system / "proc/meminfo").get(field)) is not None:
-        yield kib << 10
-
-
 def _limits(system: Path) -> Iterator[_Limit]:
     """Each limit on our cgroup and its ancestors."""
     groups = dict(re.findall(r"(?m)^\d+:([^:]*):(.*)", read(system / "proc/self/cgroup")))
@@ -82,20 +99,26 @@ def _limits(system: Path) -> Iterator[_Limit]:
             continue
         own = Path(groups[controller].lstrip("/"))
         for group in (system / mount / each for each in (own, *own.parents)):
-            for limit in filter(str.isdigit, (read(group / name) for name in limits)):
+            found = map(int, filter(str.isdigit, (read(group / name) for name in limits)))
+            if (limit := min(found, default=_NO_LIMIT)) < _NO_LIMIT:
                 stat = _table(group / "memory.stat")
                 cache = stat.get(f"{prefix}inactive_file", 0) + stat.get(f"{prefix}active_file", 0)
-                yield _Limit(group, int(limit), int(read(group / usage) or 0) - cache)
+                free = limit - int(read(group / usage) or 0)
+                yield _Limit(group, limit, Memory(max(0, free + cache), max(0, free)))
 
 
-class CacheFalls:
-    """Counts the times that the page cache is dropped, or loses a quarter of the most that it has held."""
+class CacheCounters:
+    """What has happened to the whole machine's page cache."""
 
     def __init__(self) -> None:
-        self._falls = self._most = 0
+        self.falls = 0
+        """The times that it has been dropped, or has lost a quarter of the most that it has held."""
+        self.evicted = 0
+        """The bytes that the kernel has reclaimed from it, in any cgroup. Linux before 5.8 does not say."""
+        self._most = 0
         self._drops: list[bytes] | None = None
 
-    def count(self) -> int:
+    def refresh(self) -> None:
         with contextlib.suppress(OSError):
             fd = os.open(VMSTAT, os.O_RDONLY)
             try:
@@ -104,6 +127,6 @@ class CacheFalls:
                 os.close(fd)
             pages, drops = sum(map(int, _CACHE.findall(text))), _DROPS.findall(text)
             if 4 * pages < 3 * self._most or self._drops not in (None, drops):
-                self._falls, self._most = self._falls + 1, 0
+                self.falls, self._most = self.falls + 1, 0
             self._most, self._drops = max(self._most, pages), drops
-        return self._falls
+            self.evicted = PAGE * sum(map(int, _EVICTED.findall(text)))

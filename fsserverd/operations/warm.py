@@ -66,7 +66,7 @@ def count_files(members: Sequence[Member]) -> int:
 
 def _that_fit(members: Sequence[Member]) -> list[Member]:
     """In half of the memory that is free. More would only push out the rest, or what others need."""
-    room, fitting = math.inf if (free := memory.free()) is None else free // 2, []
+    room, fitting = math.inf if (found := memory.current()) is None else found.available // 2, []
     for member in members:
         if (size := ranges.total(member.ranges)) <= room:
             room -= size

@@ -34,10 +34,10 @@ def test_a_cold_command_is_credited_by_name_and_the_totals_outlast_kill_9(quiet)
 
 
 def test_status_and_config_tell_of_the_daemon_as_it_runs(box):
-    short = "from fsserverd.linux import memory; memory.free = lambda system: 128 << 20"
+    short = "from fsserverd.linux import memory; memory.current = lambda _: memory.Memory(64 << 20, 0)"
     daemon = box.start("-k", "3", "--budget", "256M", patch=short)
-    daemon.until(lambda status: status["budget_now"] == 32 << 20)
-    assert "of a budget of 32 MiB, cut from 256 MiB" in daemon.cli("status").stdout
+    daemon.until(lambda status: status["budget_now"] == 48 << 20)
+    assert "of a budget of 48 MiB, cut from 256 MiB" in daemon.cli("status").stdout
     assert json.loads(daemon.cli("config", "--json").stdout)["k"] == {
         "value": 8,
         "origin": "default",

@@ -210,7 +210,8 @@ def test_the_budget_shrinks_in_a_tight_cgroup(box):
     else:
         (file,) = make_files(box.root)
         status = daemon.until(lambda status: time.sleep(REST) or read(file) or status["warnings"])
-        assert "memory is short: the budget is cut to 32 MiB" in status["warnings"][0]
+        assert "memory is short: the budget is cut to" in status["warnings"][0]
+        assert 100 << 20 < status["budget_now"] <= 150 << 20
     finally:
         daemon.stop()
         with as_root():

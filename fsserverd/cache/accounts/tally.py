@@ -3,14 +3,17 @@
 The seconds saved are an estimate: the reads that a program would have waited for, one after another,
 times how long the disk takes over one. A file is a read for each readahead window, and one more if
 its inode or its directory had to be read too. Real programs overlap some of those waits, with one another
-or with their own work, so only a share of the sum is claimed.
+or with their own work, so only a share of the sum is claimed, and never more than the command has
+been seen to lose.
 """
 
+import math
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from fsserverd.base import ranges
+from fsserverd.base.bounded import Bounded
 from fsserverd.base.paths import Identity, is_listing
 from fsserverd.cache.accounts.benefit import Benefit, Command, Gain
 from fsserverd.cache.jobs import Fetched
@@ -20,7 +23,7 @@ WAITED = 0.65
 """That share. The `machine` benchmark chose it, so that the estimate errs a little low in total."""
 MAX_UNUSED = 32_768
 """Safety cap on memory. A file that is opened after so many later loads no longer counts as used."""
-MAX_TIMINGS, MAX_UNLOGGED = 16, 256
+MAX_TIMINGS, MAX_UNLOGGED, MAX_PROFILES = 16, 256, 4096
 """Safety caps on memory."""
 SMALLEST_BUDGET = 1 << 20
 """The first row of `analyze`'s table."""
@@ -50,6 +53,7 @@ class Accounts:
         self._hits_by_budget: dict[int, int] = {}
         self._unused: OrderedDict[Identity, _Unused] = OrderedDict()
         """In the order of each file's first load."""
+        self._slowest_cold: Bounded[int, float] = Bounded(MAX_PROFILES)
         self._timings = defaultdict[int, deque[float]](lambda: deque(maxlen=MAX_TIMINGS))
         """By device, since the system may lie on a quicker disk than the projects do."""
 
@@ -72,6 +76,12 @@ class Accounts:
         self.used += size
         seconds = WAITED * sum(self.seconds_for_a_read(each) * n for each, n in reads_by_device.items())
         return Gain(sum(each.is_file for each in found), size, round(seconds, 4))
+
+    def most_that_it_lost(self, profile: int, took: float, is_cold_and_unaided: bool) -> float:
+        """Its slowest cold run that we did not help, less this one. With no such run there is no bound."""
+        if is_cold_and_unaided:
+            self._slowest_cold[profile] = max(took, self._slowest_cold.get(profile, 0))
+        return round(max(0.0, self._slowest_cold.get(profile, math.inf) - took), 4)
 
     def credit(self, command: Command) -> None:
         self.benefit = self.benefit.after(command)

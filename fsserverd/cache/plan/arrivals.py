@@ -1,7 +1,8 @@
 """Arrivals: has a person come to a project?
 
 A command's start, a `cd`, a save and an open all say so, unless the same thing has been happening all the
-time, as a line in a log or a poll of git does.
+time, as a line in a log or a poll of git does. Nor do the opens of a backup, which *walks* down into each
+project from above.
 """
 
 import enum
@@ -20,6 +21,32 @@ class Novelty(enum.IntEnum):
     """It is no arrival."""
     REPEATED = 1
     NEW = 2
+
+
+class Walk:
+    """The latest depth-first walk to have begun outside any project."""
+
+    def __init__(self) -> None:
+        self._top = self._directory = ""
+        self._listings, self._at = 0, -math.inf
+
+    def listed(self, now: float, directory: str, *, is_in_a_project: bool) -> None:
+        if directory != self._top and self.is_in(now, paths.parent(directory)):
+            self._directory, self._listings = directory, self._listings + 1
+        elif not is_in_a_project:
+            self._top, self._directory, self._listings, self._at = directory, directory, 1, now
+
+    def is_in(self, now: float, directory: str) -> bool:
+        """Whether what has just happened there is the walk's doing, which keeps it going."""
+        pause = min(policy.LONGEST_WALK_PAUSE, policy.WALK_PAUSE * self._listings)
+        is_on_its_way = (
+            now < self._at + pause
+            and paths.within(self._directory, directory)
+            and paths.within(directory, self._top)
+        )
+        if is_on_its_way:
+            self._at = now
+        return is_on_its_way
 
 
 class Arrivals:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from fsserverd.cache.plan.pinning import Pinning
+from fsserverd.cache.plan.room import InUse
 from fsserverd.cache.plan.throttle import Throttle
 from fsserverd.cache.plan.warmth import Warmth
 from fsserverd.cache.profiles.history import History
@@ -22,6 +23,7 @@ class Context:
     """Whether it is neither a secret nor excluded, wherever it lies."""
     warmth: Warmth = field(default_factory=Warmth)
     throttle: Throttle = field(default_factory=Throttle)
+    in_use: InUse = field(default_factory=InUse)
     pins: Pinning = field(default_factory=Pinning)
 
     def may_follow(self, old: str, new: str) -> bool:

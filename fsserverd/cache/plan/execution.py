@@ -50,6 +50,10 @@ class Execution:
     has_woken: bool = False
     has_an_arrival: bool = False
     """Whether it has opened a file that is not being opened all the time."""
+    is_walking: bool = False
+    """Whether it goes through projects from above, as a backup does."""
+    was_pushed_out: bool = False
+    """Once it is learnt: whether it may have been cold only because of what we loaded."""
     _expected: tuple[str, frozenset[str]] | None = None
 
     @property

@@ -148,6 +148,10 @@ class Learner:
         began = self._last_began = round(began + 0.001 * (began == self._last_began), 3)  # it is the key
         period = began, round(max(execution.last_new, execution.exited or 0) + clock_offset, 3)
         cold, profile = execution.cold or gain != Gain(), profiles[0]
+        lost = self._accounts.most_that_it_lost(
+            profile.id, period[1] - began, execution.cold and not gain.seconds
+        )
+        gain = gain._replace(seconds=0.0 if execution.was_pushed_out else min(gain.seconds, lost))
         what, size = (name_of(profile), directory_of(profile)), self._history.needs(profile).total
         self._accounts.credit(Command(*what, *period, cold, gain, profile.id, profile.times, size))
 

@@ -13,7 +13,7 @@ from fsserverd.cache.accounts.benefit import Gain
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Relocated, Result, Siblings, Surveyed
 from fsserverd.cache.plan import hard_links, reporting
-from fsserverd.cache.plan.arrivals import Arrivals, Novelty
+from fsserverd.cache.plan.arrivals import Arrivals, Novelty, Walk
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.execution import Execution
 from fsserverd.cache.plan.executions import Executions
@@ -47,6 +47,7 @@ class Planner:
         self._context, self._accounts, history = context, accounts, context.history
         self._projects = Projects(top, (each.project for each in history.present() if not each.name))
         self._executions, self._arrivals = Executions(history, self._projects), Arrivals()
+        self._walk = Walk()
         self._learner, self._repair = Learner(history, accounts, self._learnt), Repair(history)
         self._scheduler = Scheduler(context, Room(budget), self._arrange)
         self._servers, self._slots = Servers(servers), Slots(history, [], budget, None)
@@ -71,6 +72,12 @@ class Planner:
             self._arrange()
             self._scheduler.plan_again()
 
+    def squeeze_ended(self, now: float) -> None:
+        """The kernel has evicted much, and memory is free again. Loading then pushes nothing out."""
+        self._context.warmth.invalidate(now)
+        if not self.is_paused:
+            self._scheduler.wish_for_the_slots_at_once(now)
+
     def read_counters(self, now: float, disk_read: int, cache_drops: int) -> None:
         """The bytes that the disks have read, and the times that the page cache has been dropped."""
         self._context.warmth.read_counters(now, disk_read, cache_drops)
@@ -89,11 +96,16 @@ class Planner:
                 continue
             execution = self._executions.opened(now, directory := paths.parent(path), path)
             readahead = self._readahead(execution, directory)
-            if not is_listing(path):
-                self._count_access(path, count, is_asked_for=path in readahead.asked)
-                if novelty := self._arrivals.opened(now, path, execution):
-                    execution.has_an_arrival, project = True, self._projects.around(directory)
-                    newest[project] = max((novelty, path), newest.get(project, (novelty, path)))
+            if is_listing(path):
+                self._walk.listed(now, directory, is_in_a_project=bool(self._projects.holding(directory)))
+                continue
+            self._count_access(path, count, is_asked_for=path in readahead.asked)
+            if self._walk.is_in(now, directory) and self._projects.holding(directory):
+                execution.is_walking = True
+                self._scheduler.drop_the_wish_of(readahead)
+            elif novelty := self._arrivals.opened(now, path, execution):
+                execution.has_an_arrival, project = True, self._projects.around(directory)
+                newest[project] = max((novelty, path), newest.get(project, (novelty, path)))
         for project, (novelty, path) in newest.items():
             self._arrive(now, project, path, novelty)
 
@@ -108,6 +120,8 @@ class Planner:
             project = self._readahead(execution, execution.project).project
             novelty = self._arrivals.started(look.at, execution)
             execution.is_routine = novelty is Novelty.ROUTINE
+            if not execution.is_routine:
+                self._context.throttle.started(execution.began, project)
             self._arrive(look.at, project, execution.project, novelty, execution.name)
 
     def entered(self, now: float, directory: str) -> None:
@@ -276,6 +290,8 @@ class Planner:
         if novelty is not Novelty.ROUTINE:
             self._arrival, trigger = project, Trigger.COMMAND if command else Trigger.PERSON
             self._servers.arrived(path)
+            if not command:
+                self._context.throttle.returned(now, project)
             self._scheduler.wish_for(now, project, trigger, is_new=novelty is Novelty.NEW, command=command)
 
     def _may_load_for(self, execution: Execution) -> bool:
@@ -288,7 +304,7 @@ class Planner:
         self._learner.add(
             execution, readahead.disk_read, hard_links.possible_stores(execution, self._projects)
         )
-        if execution.cold:
+        if execution.cold and not execution.is_walking:
             self._scheduler.wish_for(self._now, readahead.project, Trigger.COMMAND, command=execution.name)
             cold_at = max(execution.last_new, execution.waited_at)
             self._scheduler.wish_for(cold_at, ALL_SLOTS, Trigger.COLD_ELSEWHERE, is_new=True)
@@ -298,6 +314,9 @@ class Planner:
         context, self._arrange_at = self._context, -math.inf
         for profile in profiles[:1]:
             context.throttle.ran(self._now, profile.id, gain.bytes, self._scheduler.room.bytes)
+            project, size = self._projects.around(profile.home), context.history.needs(profile).total
+            if profile.name or len(execution.files) > policy.FEW_FILES:
+                execution.was_pushed_out = context.in_use.ran(self._now, profile.id, project, size)
         # Learning comes a moment after the end, and by then its files may have been evicted.
         ended = max(execution.last_new, execution.worked_at) + policy.EVENT_LAG
         is_still_true = execution.began > context.warmth.invalidated_at and context.warmth.read_at <= ended

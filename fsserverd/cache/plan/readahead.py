@@ -46,7 +46,8 @@ class Readahead:
             return None
         by_name, admit = self._catch_up(now), functools.partial(self._admit, room.bytes)
         question = Question(execution.began, now, execution.cold, self.disk_read)
-        streams = [*by_name.streams(), *self._by_opens.streams()]
+        # A backup opens all of each command's files, and is none of those commands.
+        streams = [*by_name.streams(), *(() if execution.is_walking else self._by_opens.streams())]
         for stream in streams if execution.is_routine else [*streams, by_name.remote_listings]:
             temperature = warmth.of(stream.key, question) if stream.key else Temperature.COLD
             if job := stream.next_job(temperature, self._is_needed, admit, room.bytes):

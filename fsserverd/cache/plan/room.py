@@ -1,9 +1,62 @@
-"""Room: how many bytes may be loaded or locked now. `load/pressure.py` works it out."""
+"""Room: how many bytes may be loaded or locked now. `load/pressure.py` reads it off the machine.
 
+What a running command is about to read would be read anyway, so it may take all of the room. Any other load
+costs what it pushes out. It gets free memory and stale cache, but not the memory of the commands that were
+run lately, which are *in use*. Only a return may push those out, and only while returns lead to commands.
+"""
+
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
+
+from fsserverd.base.bounded import Bounded
+from fsserverd.cache import policy
+
+MAX_IN_USE = 256
 
 
 class Room(NamedTuple):
     bytes: int
     """The budget, less what a shortage of memory or the battery takes away."""
     may_guess: bool = True
+    free: float = math.inf
+    """The memory that holds nothing."""
+    lasting: float = math.inf
+    """The memory in which a file would stay until it is used, be that free or cache."""
+
+    def beside(self, in_use: int) -> float:
+        """What can be loaded without pushing out so many bytes."""
+        return max(self.free, self.lasting - in_use)
+
+
+class _Run(NamedTuple):
+    at: float
+    project: str
+    bytes: int
+
+
+class InUse:
+    def __init__(self) -> None:
+        self._runs: Bounded[int, _Run] = Bounded(MAX_IN_USE)
+        """The latest of each profile."""
+        self._pushed_out_for: Bounded[int, str] = Bounded(MAX_IN_USE)
+        """By profile: the project whose load may have pushed it out."""
+
+    def ran(self, now: float, profile: int, project: str, size: int) -> bool:
+        """True if it may have been pushed out by a load that nobody used."""
+        self._runs[profile] = _Run(now, project, size)
+        was_pushed_out = self._pushed_out_for.pop(profile, project) != project
+        for other in [each for each, cause in self._pushed_out_for.items() if cause == project]:
+            del self._pushed_out_for[other]  # this command would have pushed it out anyway
+        return was_pushed_out
+
+    def bytes_outside(self, now: float, project: str) -> int:
+        return sum(run.bytes for _, run in self._outside(now, project))
+
+    def pushed_out_for(self, now: float, project: str) -> None:
+        self._pushed_out_for.update({profile: project for profile, _ in self._outside(now, project)})
+
+    def _outside(self, now: float, project: str) -> Iterator[tuple[int, _Run]]:
+        for profile, run in self._runs.items():
+            if now < run.at + policy.FILES_IN_USE_FOR and run.project != project:
+                yield profile, run

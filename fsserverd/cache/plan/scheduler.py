@@ -64,8 +64,17 @@ class Scheduler:
     def wish_at_once(self, now: float, project: str) -> None:
         """For a project and then for all the slots, with none of the usual waiting."""
         self.wish_for(now - policy.QUIET_BEFORE_SLOTS, project, Trigger.PERSON)
-        self.wish_for(now - policy.QUIET_BEFORE_SLOTS, ALL_SLOTS, Trigger.COLD_ELSEWHERE)
+        self.wish_for_the_slots_at_once(now)
         self._moved_at = -math.inf
+
+    def wish_for_the_slots_at_once(self, now: float) -> None:
+        self.wish_for(now - policy.QUIET_BEFORE_SLOTS, ALL_SLOTS, Trigger.COLD_ELSEWHERE)
+
+    def drop_the_wish_of(self, readahead: Readahead) -> None:
+        """The one that its command's start made, if no other arrival has renewed it."""
+        wish = self._wishes.get(readahead.project)
+        if wish and wish.trigger is Trigger.COMMAND and wish.command == readahead.execution.name:
+            del self._wishes[readahead.project]
 
     def drop_wishes(self) -> None:
         self._wishes.clear()
@@ -102,7 +111,7 @@ class Scheduler:
         for wish in sorted(latest_first, key=lambda each: each.project == ALL_SLOTS):
             if now < self._ready_at(wish):
                 continue
-            if found := self._next_in(wish):
+            if found := self._next_in(wish, now):
                 wish.at_work_since = min(wish.at_work_since, now)
                 return self._send(now, wish, *found)
             if wish.is_at_work and not any(out.owner is wish for out in self._out.values()):
@@ -187,7 +196,7 @@ class Scheduler:
             times += [arrived_at + self._context.throttle.delay(wish.trigger, arrived_at)]
         return max(times)
 
-    def _next_in(self, wish: Wish) -> tuple[Load, Stream] | None:
+    def _next_in(self, wish: Wish, now: float) -> tuple[Load, Stream] | None:
         since = wish.began - policy.ARRIVAL_SETTLE
 
         def is_needed(want: Want) -> bool:
@@ -195,19 +204,16 @@ class Scheduler:
             is_just_read = jobs.is_small(want) and any(at > since for at in opened_at)
             return not (want.path in wish.asked or is_just_read or self._context.pins.holds(want.path))
 
-        def admit(want: Want) -> bool:
-            wish.asked.add(want.path)
-            return True
-
         if wish.needs_a_pass:
             slots = self._slots()
             wanted = [each for each in slots.allocations.values() if each.count and self._is_for(wish, each)]
             wish.plan(slots, wanted, self._context)
+        wish.follow_the_room(now, self.room, self._context)
         question = Question(wish.began, wish.renewed, wish.is_new, trusts_from=since)
-        for stream in wish.streams:
+        for stream in wish.streams if wish.bytes_asked < wish.limit else ():
             if stream.key and not stream.is_finished:
                 temperature = self._context.warmth.of(stream.key, question)
-                if job := stream.next_job(temperature, is_needed, admit, self.room.bytes):
+                if job := stream.next_job(temperature, is_needed, wish.admit, self.room.bytes):
                     return job, stream
         return None
 
@@ -235,6 +241,8 @@ class Scheduler:
             for key in filter(None, finished):
                 context.warmth.was_read(key, now)  # our own reads are no reason to probe again
         context.throttle.loaded(now, wish.at_work_since, wish.trigger, wish.loaded, self.room.bytes)
+        if wish.loaded.total() > wish.harmless:
+            context.in_use.pushed_out_for(now, wish.project)
         if wish.loaded and wish.project != ALL_SLOTS:
             for profile in wish.loaded:
                 context.history.loaded_in_vain(profile)
