@@ -232,13 +232,28 @@ def warm():
     )
 
 
-def tight():
-    limits = result("tight")["limits"]
+def squeeze(figures=None):
+    figures = figures or result("squeeze")
+    arms, read = figures["arms"], figures["mib_read"]
+
+    def cell(arm, score):
+        return f"{score['ratio']:.2f} times" if arm == "again" else removed(score)
+
     rows = [
-        [f"{mib} MiB", *(f"{each['all']['ratio']:.2f}" for each in arms.values())]
-        for mib, arms in limits.items()
+        [
+            arm,
+            *(cell(arm, score) for score in scores.values()),
+            f"{read[arm]:.0f}, {read[f'{arm}, none']:.0f}",
+        ]
+        for arm, scores in arms.items()
     ]
-    return table(["Limit", *next(iter(limits.values()))], rows)
+    titles = ["Removed (reads)", *next(iter(arms.values()), ()), "MiB read with and without"]
+    glance = ""
+    if "glance" in read:
+        glance = " In glance, {:.0f} MiB were read with the daemon, and {:.0f} without.".format(
+            read["glance"], read["glance, none"]
+        )
+    return f"{table(titles, rows)}\n\nThere were {figures['rounds']} rounds.{glance}"
 
 
 def placement():
@@ -416,7 +431,7 @@ SECTIONS = (
     advice,
     warm,
     placement,
-    tight,
+    squeeze,
     costs,
     analysis,
     quantum_speed,

@@ -69,8 +69,12 @@ class System:
                 undo.callback(subprocess.run, ["umount", "--lazy", self.top / name])
             yield
 
+    def before_a_program(self):
+        """In its process, while that is still root's."""
+
     def start(self, line, **options):
         def enter():
+            self.before_a_program()
             os.chroot(self.top), os.chdir(ENVIRONMENT["HOME"])
             os.setgroups([]), os.setgid(USER), os.setuid(USER)
 
