@@ -31,7 +31,9 @@ start is an *arrival*, unless it happens all the time, as a log's lines do. An a
 is wanted, and is not known to be warm". A wish is a state. It stands until it is met and has expired, so if
 the room is cut meanwhile it is planned again, and all that still fits is loaded.
 
-**Room** (`plan/room.py`) is the budget, less what a shortage of memory or the battery takes away.
+**Room** (`plan/room.py`) is the budget, less what a shortage of memory or the battery takes away. A wish gets
+only the part of it that holds no recent command's files, unless it is a return and returns have been leading
+to commands. When a squeeze ends and leaves memory free, a wish is made for all the slots.
 
 **Slots** (`plan/slots.py`) give the room out. `app`'s own profiles have it first, whatever the other slots
 want, and before any worktree that lies inside `app`. Nothing is reserved. What is left goes to the projects
