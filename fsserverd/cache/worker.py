@@ -16,9 +16,9 @@ from fsserverd.cache.jobs import Result
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.locking import Pins
 from fsserverd.cache.load.pool import Pool
-from fsserverd.cache.load.pressure import Pressure
 from fsserverd.cache.load.restore import missing_homes
 from fsserverd.cache.plan.planner import Planner
+from fsserverd.cache.pressure import Pressure
 from fsserverd.cache.thrift import Thrift
 from fsserverd.cache.view import Activity
 from fsserverd.linux import hangs, proc

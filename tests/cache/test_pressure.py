@@ -1,6 +1,6 @@
 import pytest
 
-from fsserverd.cache.load.pressure import Pressure
+from fsserverd.cache.pressure import Pressure
 from tests.harness import Listener
 
 MIB = 1 << 20

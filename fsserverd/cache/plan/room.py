@@ -1,4 +1,4 @@
-"""Room: how many bytes may be loaded or locked now. `load/pressure.py` reads it off the machine.
+"""Room: how many bytes may be loaded or locked now. `pressure.py` reads it off the machine.
 
 What a running command is about to read would be read anyway, so it may take all of the room. Any other load
 costs what it pushes out. It gets free memory and stale cache, but not the memory of the commands that were
