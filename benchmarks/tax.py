@@ -4,7 +4,8 @@
 
 Needs root. SYSTEM is as for `benchmarks.machine`, on any disk, since everything is warm. Each round times
 both workloads in a project, under a daemon that has watched every toolchain and knows the seven commands.
-That is set against the times with no daemon just before and after, and the figure is the median ratio.
+That is set against the times with no daemon just before and after. The figure is the geometric mean of
+the rounds' ratios, with a 95% interval from Student's t.
 500 of the user's processes sleep in that project throughout.
 
   loop     a shell runs sed 600 times
@@ -12,11 +13,14 @@ That is set against the times with no daemon just before and after, and the figu
 """
 
 import itertools
+import math
 import os
 import signal
 import time
 from collections import defaultdict
-from statistics import median
+from statistics import mean, median
+
+from scipy import stats
 
 from benchmarks.common import cpu_seconds, memory_mb, publish, wait_until_idle
 from benchmarks.machine import Machine
@@ -34,7 +38,7 @@ WORKLOADS = {
     "loop": "cd src/tax; for n in $(seq 600); do sed s/t/T/ input; done",
     "compile": "cd src/tax; make -sB -j2",
 }
-REPEATS = {"loop": 5, "compile": 2}
+REPEATS = {"loop": 2, "compile": 1}
 SLEEPERS = "cd src/tax; for n in $(seq 500); do tail -f /dev/null & done; wait"
 IDLE_SECONDS = 30
 
@@ -78,7 +82,7 @@ def at_rest(system):
 
 
 def main():
-    given = parser(__doc__, rounds=12).parse_args()
+    given = parser(__doc__, rounds=40).parse_args()
     system, shares, rounds = System(given.system), defaultdict(list), []
     if not given.installed:
         system.install("product")
@@ -95,14 +99,15 @@ def main():
             os.killpg(sleepers.pid, signal.SIGKILL)
             system.time("rm -r src/tax")
     for name in WORKLOADS:
-        ratios = sorted(
-            2 * each[name] / (before[name] + after[name])
+        logarithms = [
+            math.log(2 * each[name] / (before[name] + after[name]))
             for each, (before, after) in zip(rounds, itertools.pairwise(without), strict=True)
-        )
+        ]
+        interval = stats.ttest_1samp(logarithms, 0).confidence_interval(0.95)
         figures[name] = {
             "seconds": median(each[name] for each in without),
-            "ratio": median(ratios),
-            "ratios": ratios,
+            "ratio": math.exp(mean(logarithms)),
+            "interval": list(map(math.exp, interval)),
             "share_of_a_core": median(shares[name]),
         }
     publish("tax", {"rounds": given.rounds, **figures})
