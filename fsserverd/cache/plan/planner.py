@@ -304,6 +304,8 @@ class Planner:
         self._learner.add(
             execution, readahead.disk_read, hard_links.possible_stores(execution, self._projects)
         )
+        if not execution.name and execution.has_an_arrival and len(execution.files) > policy.FEW_FILES:
+            self._context.throttle.started(execution.began, readahead.project)  # too brief to be seen
         if execution.cold and not execution.is_walking:
             self._scheduler.wish_for(self._now, readahead.project, Trigger.COMMAND, command=execution.name)
             cold_at = max(execution.last_new, execution.waited_at)

@@ -50,13 +50,16 @@ class InUse:
             del self._pushed_out_for[other]  # this command would have pushed it out anyway
         return was_pushed_out
 
-    def bytes_outside(self, now: float, project: str) -> int:
-        return sum(run.bytes for _, run in self._outside(now, project))
+    def harmless(self, now: float, project: str, room: Room) -> float:
+        """What can be loaded for a project. Where what is in use does not fit, any load evicts some."""
+        if sum(run.bytes for _, run in self._outside(now, None)) > room.lasting:
+            return room.free
+        return room.beside(sum(run.bytes for _, run in self._outside(now, project)))
 
     def pushed_out_for(self, now: float, project: str) -> None:
         self._pushed_out_for.update({profile: project for profile, _ in self._outside(now, project)})
 
-    def _outside(self, now: float, project: str) -> Iterator[tuple[int, _Run]]:
+    def _outside(self, now: float, project: str | None) -> Iterator[tuple[int, _Run]]:
         for profile, run in self._runs.items():
             if now < run.at + policy.FILES_IN_USE_FOR and run.project != project:
                 yield profile, run

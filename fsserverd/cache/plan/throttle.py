@@ -59,36 +59,41 @@ class Throttle:
         """By profile: why it was last loaded, and the bytes."""
         self._unconfirmed: Bounded[str, _Waste] = Bounded(MAX_ENTRIES)
         """The guesses that have not been opened, with their accounts. Each that is spares a read."""
-        self._return: tuple[str, float] | None = None
-        """The project that a person has come to, and when, until a command starts."""
+        self._project = ""
+        """Where the person last was."""
+        self._returned_at: float | None = None
+        """When they came there, until a command starts."""
         self._returns_that_paid = 0.0
         """A moving average."""
         self._glanced_at: Bounded[str, None] = Bounded(MAX_ENTRIES)
 
     def returned(self, now: float, project: str) -> None:
-        if not (self._return and self._return[0] == project):
+        if project != self._project:
             self._settle_the_return(has_paid=False)
-            self._return = project, now
+            self._project, self._returned_at = project, now
 
     def started(self, began: float, project: str) -> None:
         """A command. What seemed a return just as it began was its own first opens."""
-        if self._return and began > self._return[1] + policy.ARRIVAL_SETTLE:
-            self._settle_the_return(has_paid=project == self._return[0])
-        self._return = None
+        if self._returned_at is not None:
+            if began < self._returned_at - policy.ARRIVAL_SETTLE:
+                return
+            if began > self._returned_at + policy.ARRIVAL_SETTLE:
+                self._settle_the_return(has_paid=project == self._project)
+        self._project, self._returned_at = project, None
 
     def return_pays(self, project: str) -> bool:
         """Whether a person has just come there, and can be expected to run a command."""
-        is_awaited = self._return is not None and self._return[0] == project
+        is_awaited = self._returned_at is not None and project == self._project
         return (
             is_awaited and project not in self._glanced_at and self._returns_that_paid >= policy.RETURNS_PAY
         )
 
     def _settle_the_return(self, *, has_paid: bool) -> None:
-        if self._return:
+        if self._returned_at is not None:
             self._returns_that_paid = (self._returns_that_paid + has_paid) / 2
-            self._glanced_at.pop(self._return[0], None)
+            self._glanced_at.pop(self._project, None)
             if not has_paid:
-                self._glanced_at[self._return[0]] = None
+                self._glanced_at[self._project] = None
 
     def delay(self, trigger: Trigger, now: float) -> float:
         doublings = policy.DOUBLINGS_PER_BUDGET * self._by_trigger[trigger].at_time(now)

@@ -56,7 +56,7 @@ class Wish:
         return not (self.is_planned or self.is_at_work)
 
     def follow_the_room(self, now: float, room: Room, context: Context) -> None:
-        self.harmless = max(self.harmless, room.beside(context.in_use.bytes_outside(now, self.project)))
+        self.harmless = max(self.harmless, context.in_use.harmless(now, self.project, room))
         may_push_out = context.throttle.return_pays(self.project)
         self.limit = max(self.limit, room.beside(0) if may_push_out else self.harmless)
 
