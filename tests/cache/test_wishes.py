@@ -278,3 +278,16 @@ def test_a_command_that_has_run_for_long_does_not_vouch_for_what_it_read_before_
     machine.look(waiting=number)
     machine.wait(1)
     assert set(files["a"]) <= machine.resident()
+
+
+@pytest.mark.parametrize(("is_all_evicted", "loaded"), [(False, PAGE), (True, 4 * MIB)])
+def test_a_large_file_that_was_opened_but_not_read_is_not_loaded_whole(is_all_evicted, loaded):
+    machine = Machine()
+    readme, files = machine.project("a")
+    (read,), (unread,) = machine.make("a/one", 1, 4 * MIB), machine.make("a/two", 1, 4 * MIB)
+    machine.planner.set_room(Room(64 * MIB, may_guess=False))
+    machine.run([*files, read, unread], "make", "a", rest=0)
+    for path in (read, unread) if is_all_evicted else (unread,):
+        del machine.cached[path]
+    machine.wait(60), machine.drop_caches(), machine.run(readme)
+    assert len(machine.cached[unread]) * PAGE == loaded

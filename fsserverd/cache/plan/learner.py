@@ -112,12 +112,16 @@ class Learner:
 
     def measured(self, result: Measured) -> None:
         assert self._uncredited
+        has_kept_some = any(extent.ranges for extent in result.extents.values())
         for path, extent in result.extents.items():
             # A file that is there whole may only have been installed, copied or searched. That is believed
             # only if the disk has just read as much.
             size = extent.stamp[0]
             if extent.ranges == ranges.first(size) and self._uncredited.ended.disk_read < size:
                 extent = Extent(extent.stamp, (), 0)
+            # Cargo opens build scripts only to compare inodes. With no range, each would be loaded whole.
+            if extent.learnt and not extent.ranges and has_kept_some:
+                extent = extent._replace(ranges=ranges.first(ranges.PAGE))
             self._history.learn_extent(path, extent)
         self._credit()
 
