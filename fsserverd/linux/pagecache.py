@@ -44,10 +44,17 @@ def wait_for(fd: int, ranges: Ranges) -> None:
             hangs.progress()
 
 
-def time_a_read(fd: int, offset: int) -> float:
-    """Read one page and no more. It is one call, so that little but the disk is timed."""
+def time_a_read(fd: int, offset: int, *, is_on_a_disk: bool) -> float | None:
+    """Read one page and no more. None if a disk's page was cached, or another program had just asked for it.
+
+    Such a page is left unread. Reading would promote it to the active list, where it would outlast the rest
+    of its file and mislead the next probe.
+    """
     os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_RANDOM)
-    began = time.perf_counter()
+    before, began = read_by_this_thread(), time.perf_counter()
+    os.posix_fadvise(fd, offset, 1, os.POSIX_FADV_WILLNEED)
+    if is_on_a_disk and read_by_this_thread() == before:
+        return None
     os.pread(fd, 1, offset)
     return time.perf_counter() - began
 

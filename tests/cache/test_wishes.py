@@ -284,10 +284,23 @@ def test_a_command_that_has_run_for_long_does_not_vouch_for_what_it_read_before_
 def test_a_large_file_that_was_opened_but_not_read_is_not_loaded_whole(is_all_evicted, loaded):
     machine = Machine()
     readme, files = machine.project("a")
-    (read,), (unread,) = machine.make("a/one", 1, 4 * MIB), machine.make("a/two", 1, 4 * MIB)
+    read, unread = machine.make("a/bin", 2, 4 * MIB)
     machine.planner.set_room(Room(64 * MIB, may_guess=False))
-    machine.run([*files, read, unread], "make", "a", rest=0)
+    make = machine.begin("make", "a")
+    machine.run([*files, read, unread], rest=0)
+    machine.look(waiting=make)
     for path in (read, unread) if is_all_evicted else (unread,):
         del machine.cached[path]
+    machine.exit(make)
     machine.wait(60), machine.drop_caches(), machine.run(readme)
     assert len(machine.cached[unread]) * PAGE == loaded
+
+
+def test_a_return_loads_a_large_file_of_which_only_the_end_has_stayed():
+    machine = Machine()
+    readme, files = machine.project("a")
+    (library,) = machine.make("a/lib", 1, 4 * MIB)
+    machine.run([*files, library], "make", "a", rest=600)
+    machine.cached[library] = set(range(700, 1024))
+    machine.run([*machine.make("elsewhere", 1), *readme])
+    assert len(machine.cached[library]) == 1024

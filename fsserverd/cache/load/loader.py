@@ -134,9 +134,7 @@ def fetch(want: Want, file: OpenFile, *, timed: bool = False) -> Fetched:
     missing = None if cached is None else ranges.total(wanted) - cached
     before = read_by_this_thread()
     if timed and wanted and not cached and file.may_read:
-        took = pagecache.time_a_read(file.fd, wanted[0][0])
-        if os.major(file.status.st_dev) and read_by_this_thread() == before:
-            took = None  # that page was cached, or another program had just asked for it
+        took = pagecache.time_a_read(file.fd, wanted[0][0], is_on_a_disk=bool(os.major(file.status.st_dev)))
     if missing != 0:
         pagecache.advise(file.fd, wanted)
     if missing is None and ((read := read_by_this_thread() - before) or os.major(file.status.st_dev)):

@@ -74,13 +74,23 @@ def _cost(piece: Want) -> int:
 
 
 def _sample(wants: Sequence[Want]) -> list[Want]:
-    """The last page of the largest file and of a few from all along. A running program gets there last.
+    """The last page of a few files from all along. A running program gets there last.
 
+    Of the largest it is a few pages from all along, since the kernel evicts a large file in parts.
     A listing would be a poor probe, since a directory can outlast all of its files in memory.
     """
     files = [want for want in wants if not is_listing(want.path)] or wants
     count = min(policy.PROBE_FILES, len(files))
     spread = [files[len(files) * (number + 1) // count - 1] for number in range(count)]
     largest = [max(files, key=lambda want: ranges.total(want.ranges))] if files else []
-    chosen = dict.fromkeys([*largest, *spread, *files[:1]])
-    return [Want(path, ((sum(parts[-1]) - ranges.PAGE, ranges.PAGE),)) for path, parts in chosen]
+    return [
+        _pages(want, policy.PROBE_FILES if want in largest and not jobs.is_small(want) else 1)
+        for want in dict.fromkeys([*largest, *spread, *files[:1]])
+    ]
+
+
+def _pages(want: Want, count: int) -> Want:
+    """The last page of each of so many equal parts."""
+    size = ranges.total(want.ranges)
+    starts = (ranges.cut(want.ranges, ranges.whole_pages(size * (n + 1) // count)) for n in range(count))
+    return Want(want.path, ranges.joined((sum(each[-1]) - ranges.PAGE, ranges.PAGE) for each in starts))
