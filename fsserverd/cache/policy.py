@@ -115,6 +115,9 @@ FIRST_GUESSES, MAX_GUESSES = 12, 512
 LOADED_SHARE, LOCKED_SHARE = 0.75, 0.25
 """Of the memory that programs have not taken: what may be loaded, and what may be locked. A command needs the
 rest for itself, and the kernel cannot take back what is locked."""
+AHEAD_SHARE = 0.25
+"""Of a full cache: what is loaded ahead of a command. The kernel evicts unread pages first, so more is gone
+again by the time that a compiler has taken its own memory."""
 BATTERY_SHARE = 0.25
 """Of the budget."""
 STALLED_SHARE = 0.1

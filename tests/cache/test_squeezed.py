@@ -82,7 +82,7 @@ def test_the_slots_are_loaded_when_a_squeeze_ends_once_for_each_use():
         machine.planner.squeeze_ended(machine.now)
         machine.wait(5)
         loaded.append("".join(name for name in "ab" if machine.resident() >= set(machine.files[name])))
-    assert loaded == ["a", "", "", "b", ""]
+    assert loaded == ["ab", "", "", "b", ""]
 
 
 def test_nothing_is_opened_for_a_return_while_nothing_would_stay():
@@ -124,3 +124,30 @@ def test_an_archive_of_everything_has_no_toolchain_loaded_and_a_return_afterward
     assert machine.resident().isdisjoint(toolchain)
     machine.run(readme)
     assert machine.resident() >= set(tools)
+
+
+def test_what_was_loaded_in_vain_during_a_squeeze_is_loaded_when_it_ends():
+    machine = Squeezed("a", 64 * MIB)
+    machine.evict(), machine.glance("a"), machine.evict()
+    machine.planner.squeeze_ended(machine.now)
+    machine.wait(5)
+    assert machine.resident() >= set(machine.files["a"])
+
+
+def test_a_commands_own_last_opens_are_no_return_that_led_to_nothing():
+    machine, waited = Squeezed("abc", 1.5 * PROJECT), []
+    for name in "abcabc":
+        machine.glance(name)
+        waited.append(machine.command(name))
+        machine.run(machine.make(f"{name}/out{len(waited)}", 1))
+    assert waited == [0] * 6
+
+
+def test_loading_stays_close_to_a_command_when_the_cache_is_full():
+    machine = Machine()
+    _, files = machine.project("a", size=64 * PAGE)
+    machine.run(files, "make", "a")
+    machine.drop_caches()
+    machine.planner.set_room(Room(64 * MIB, free=0, lasting=2 * MIB / policy.AHEAD_SHARE))
+    machine.begin("make", "a"), machine.run(files[:1], rest=0.2)
+    assert 7 <= len(machine.resident().intersection(files)) <= 9

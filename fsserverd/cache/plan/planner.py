@@ -55,7 +55,7 @@ class Planner:
         """The project that was last arrived at."""
         self._arrange_at = -math.inf
         self._pin, self.is_paused, self._jobs_out = pin, False, 0
-        self._now = self._found_cold_at = -math.inf
+        self._now = self._found_cold_at = self._squeeze_ended_at = -math.inf
         self._event_delay = 0.0
         """How late the last opens arrived. It is added to timeouts, so a backlog ends no command early."""
 
@@ -75,6 +75,9 @@ class Planner:
     def squeeze_ended(self, now: float) -> None:
         """The kernel has evicted much, and memory is free again. Loading then pushes nothing out."""
         self._context.warmth.invalidate(now)
+        # What was loaded during the squeeze had no chance to be used.
+        self._context.throttle.count_as_used(self._context.in_use.ran_since(self._squeeze_ended_at))
+        self._squeeze_ended_at = now
         if not self.is_paused:
             self._scheduler.wish_for_the_slots_at_once(now)
 

@@ -44,7 +44,7 @@ class Readahead:
         execution, warmth = self.execution, self._context.warmth
         if not (room.bytes and execution.is_worth_helping and (execution.cold or self.disk_read)):
             return None
-        by_name, admit = self._catch_up(now), functools.partial(self._admit, room.bytes)
+        by_name, admit = self._catch_up(now), functools.partial(self._admit, room.ahead)
         question = Question(execution.began, now, execution.cold, self.disk_read)
         # A backup opens all of each command's files, and is none of those commands.
         streams = [*by_name.streams(), *(() if execution.is_walking else self._by_opens.streams())]

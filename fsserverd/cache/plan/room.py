@@ -1,8 +1,9 @@
 """Room: how many bytes may be loaded or locked now. `pressure.py` reads it off the machine.
 
-What a running command is about to read would be read anyway, so it may take all of the room. Any other load
-costs what it pushes out. It gets free memory and stale cache, but not the memory of the commands that were
-run lately, which are *in use*. Only a return may push those out, and only while returns lead to commands.
+What a running command is about to read would be read anyway, so it is loaded as far ahead as will stay. Any
+other load costs what it pushes out. It gets free memory and stale cache, but not the memory of the commands
+that were run lately, which are *in use*. Only a return may push those out, and only while returns lead to
+commands.
 """
 
 import math
@@ -23,6 +24,11 @@ class Room(NamedTuple):
     """The memory that holds nothing."""
     lasting: float = math.inf
     """The memory in which a file would stay until it is used, be that free or cache."""
+
+    @property
+    def ahead(self) -> int:
+        """How far ahead of a running command to load."""
+        return int(min(self.bytes, max(self.free, policy.AHEAD_SHARE * self.lasting, policy.JOB_BYTES)))
 
     def beside(self, in_use: int) -> float:
         """What can be loaded without pushing out so many bytes."""
@@ -49,6 +55,9 @@ class InUse:
         for other in [each for each, cause in self._pushed_out_for.items() if cause == project]:
             del self._pushed_out_for[other]  # this command would have pushed it out anyway
         return was_pushed_out
+
+    def ran_since(self, at: float) -> list[int]:
+        return [profile for profile, run in self._runs.items() if run.at > at]
 
     def harmless(self, now: float, project: str, room: Room) -> float:
         """What can be loaded for a project. Where what is in use does not fit, any load evicts some."""

@@ -100,7 +100,7 @@ class Scheduler:
             if execution.name and not execution.is_routine:
                 self._worked_at = max(self._worked_at, execution.worked_at)
         guesses_out = sum(out.stream.is_guessed for out in self._out.values())
-        room = Room(self.room.bytes, self.room.may_guess and guesses_out < policy.GUESS_JOBS)
+        room = self.room._replace(may_guess=self.room.may_guess and guesses_out < policy.GUESS_JOBS)
         for execution in sorted(filter(may_load, self.readaheads), key=lambda each: -each.last_new):
             if found := self.readaheads[execution].next_job(now, room):
                 return self._send(now, self.readaheads[execution], *found)

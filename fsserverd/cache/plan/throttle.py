@@ -16,7 +16,7 @@ knows whether a person's returns have been leading to commands, or were only gla
 
 import enum
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from fsserverd.base import ranges
@@ -101,6 +101,10 @@ class Throttle:
 
     def is_unused(self, profile: int) -> bool:
         return profile in self._unused
+
+    def count_as_used(self, profiles: Iterable[int]) -> None:
+        for profile in profiles:
+            self._unused.pop(profile, None)
 
     def loaded(
         self, now: float, began: float, trigger: Trigger, bytes_by_profile: dict[int, int], budget: int
