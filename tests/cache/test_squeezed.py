@@ -143,11 +143,12 @@ def test_a_commands_own_last_opens_are_no_return_that_led_to_nothing():
     assert waited == [0] * 6
 
 
-def test_loading_stays_close_to_a_command_when_the_cache_is_full():
+@pytest.mark.parametrize(("room", "lasting"), [(4 * MIB, 8 * MIB), (8 * MIB, -1)])
+def test_loading_stays_close_to_a_command_when_the_cache_is_full(room, lasting):
     machine = Machine()
     _, files = machine.project("a", size=64 * PAGE)
     machine.run(files, "make", "a")
     machine.drop_caches()
-    machine.planner.set_room(Room(64 * MIB, free=0, lasting=2 * MIB / policy.AHEAD_SHARE))
+    machine.planner.set_room(Room(room, free=0, lasting=lasting))
     machine.begin("make", "a"), machine.run(files[:1], rest=0.2)
     assert 7 <= len(machine.resident().intersection(files)) <= 9

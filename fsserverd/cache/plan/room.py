@@ -27,8 +27,9 @@ class Room(NamedTuple):
 
     @property
     def ahead(self) -> int:
-        """How far ahead of a running command to load."""
-        return int(min(self.bytes, max(self.free, policy.AHEAD_SHARE * self.lasting, policy.JOB_BYTES)))
+        """How far ahead of a running command to load. Its own growth can make it seem that nothing lasts."""
+        staying = policy.AHEAD_SHARE * max(self.lasting, self.bytes)
+        return int(min(self.bytes, max(self.free, staying, policy.JOB_BYTES)))
 
     def beside(self, in_use: int) -> float:
         """What can be loaded without pushing out so many bytes."""
