@@ -128,13 +128,13 @@ def tax():
         [
             label,
             f"{(each := figures[name])['seconds']:.2f}",
-            f"{each['ratio']:.3f} ({each['ratios'][0]:.2f} to {each['ratios'][-1]:.2f})",
+            f"{each['ratio']:.3f} ({each['interval'][0]:.3f} to {each['interval'][1]:.3f})",
             f"{each['share_of_a_core']:.1%}",
         ]
         for name, label in (("loop", "600 short processes"), ("compile", "A compile on two cores"))
     ]
     return table(
-        ["Warm work", "Seconds alone", "With / without (range)", "Daemon's share of a core"], rows
+        ["Warm work", "Seconds alone", "With / without (95% interval)", "Daemon's share of a core"], rows
     ) + (
         "\n\nThere were {rounds} rounds. Idle, with {directories:,} directories of toolchains watched,"
         " the daemon used {idle_share_of_a_core:.2%} of a core. Its memory peaked at {peak_mb:.0f} MB."
@@ -322,7 +322,8 @@ def costs():
         ],
         ["Writes, at one open a second", f"{min(writes):.1f} to {max(writes):.1f} MB an hour", "writes"],
         [
-            "An hour of logs and pollers, with nobody at the desk and everything evicted each minute",
+            f"{hour['minutes']} minutes of logs and pollers, with nobody at the desk and everything evicted "
+            "each minute",
             f"It loads {hour['budgets_loaded']:.2f} budgets. "
             f"Afterwards, returns load {hour['returns_after']:.0%} of their files",
             "unattended",
@@ -396,7 +397,7 @@ def quantum_queries():
 
 
 def headline():
-    arms = result("machine")["arms"]
+    arms = result("machine")["arms"] | result("squeeze")["arms"]
     rows = [
         [label, f"{arms[arm]['all']['removed']:.0%}"]
         for arm, label in (
@@ -407,11 +408,11 @@ def headline():
             ("morning", "You run all seven in a row, 20 s after the daemon starts"),
             ("boot", "You run it as the daemon starts"),
             ("first", "The daemon has never seen it"),
+            ("stale", "Under real pressure: you return after a backup has filled 2 GiB of memory"),
+            ("tight", "Under real pressure: you return, and the projects do not fit in memory together"),
         )
     ]
-    return table(
-        ["Seven commands on a 1.3 ms disk, with nothing left in memory", "Cold penalty removed"], rows
-    )
+    return table(["Seven cold commands on a 1.3 ms disk", "Cold penalty removed"], rows)
 
 
 SECTIONS = (
