@@ -391,7 +391,7 @@ class Box:
     def own_disk(self):
         """Put the root on a disk that nothing else reads. Only root can."""
         image = self.path / "image"
-        assert run(["mkfs.ext4", "-q", "-E", "root_owner", image, "256M"], env=SBIN).returncode == 0
+        assert run(["mkfs.ext4", "-q", "-E", "root_owner", image, "64M"], env=SBIN).returncode == 0
         self.mount(self.root, "-o", QUIET_LOOP, image)
         with as_root():
             (self.root / "lost+found").rmdir()

@@ -131,7 +131,7 @@ def test_guesses_keep_to_the_same_kind_and_take_no_room_in_a_slot(box):
 
 
 def test_guessing_backs_off_where_guesses_go_unused(box):
-    directories = [make_files(box.root / f"d{number}", 14, 128 * KIB) for number in range(96)]
+    directories = [make_files(box.root / f"d{number}", 14, 32 * KIB) for number in range(96)]
     pages = box.evicted([file for files in directories for file in files])
     daemon = box.start()
     for files in directories:
