@@ -1,6 +1,7 @@
 import compileall
 import contextlib
 import os
+import resource
 import subprocess
 import tempfile
 from pathlib import Path
@@ -11,10 +12,14 @@ import fsserverd
 from tests.harness import IS_ROOT, Box, acting_as, fanotify_works, ordinary_uid
 from tests.leftovers import killed_afterwards
 
+FRESH_USERS_OPEN_FILES = 1024
+
 
 def pytest_configure():
     """An ordinary user may not write bytecode here, and would compile the package at every start."""
     compileall.compile_dir(Path(fsserverd.__file__).parent, quiet=2)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(soft, FRESH_USERS_OPEN_FILES), hard))
 
 
 @pytest.fixture(autouse=True)

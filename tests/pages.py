@@ -21,6 +21,13 @@ def _reclaimed(fd, offset, length):
     return counts[3] * PAGE
 
 
+def evict(paths):
+    """Files that nobody will look at need no descriptor, of which a fresh user has only 1,024."""
+    for path in paths:
+        with contextlib.closing(Pages([path])) as pages:
+            pages.evict()
+
+
 class Pages:
     """Looks through descriptors opened beforehand, so that looking makes no event."""
 

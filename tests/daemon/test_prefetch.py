@@ -19,6 +19,7 @@ from tests.harness import (
     run,
     until,
 )
+from tests.pages import evict
 
 
 @pytest.fixture(autouse=True)
@@ -132,16 +133,18 @@ def test_guesses_keep_to_the_same_kind_and_take_no_room_in_a_slot(box):
 
 def test_guessing_backs_off_where_guesses_go_unused(box):
     directories = [make_files(box.root / f"d{number}", 14, 32 * KIB) for number in range(96)]
-    pages = box.evicted([file for files in directories for file in files])
+    for files in directories:
+        evict(files)
+    pages = box.evicted([*directories[0], *(files[1] for files in directories[1:])])
     daemon = box.start()
     for files in directories:
         read(files[0])
         daemon.settled()
         time.sleep(0.02)
     time.sleep(REST)
-    loaded = [len(pages.loaded() & set(files)) for files in directories]
-    assert loaded[0] > 10
-    assert loaded.count(1) >= 4
+    loaded = pages.loaded()
+    assert len(loaded.intersection(directories[0])) > 10
+    assert sum(files[1] not in loaded for files in directories) >= 4, "the first guess is the next by name"
 
 
 def test_of_a_large_file_the_parts_that_were_read_are_loaded(box):
