@@ -61,9 +61,14 @@ class Execution:
         return self.name, self.project
 
     @property
+    def is_a_program(self) -> bool:
+        """Whether it has opened more files than a person does."""
+        return len(self.files) > policy.FEW_FILES
+
+    @property
     def is_worth_helping(self) -> bool:
         """A log's lines are not, and nor is a nameless execution whose opens a command has taken over."""
-        return bool(self.name or (self.files and self.has_an_arrival) or len(self.files) > policy.FEW_FILES)
+        return bool(self.name or (self.files and self.has_an_arrival) or self.is_a_program)
 
     @property
     def cold(self) -> bool:

@@ -146,7 +146,7 @@ class Learner:
         for path, extent in mapped.items():
             self._history.learn_extent(path, extent)
         self._on_learnt(execution, profiles, gain)
-        if not profiles or (gain == Gain() and len(execution.files) <= policy.FEW_FILES):
+        if not profiles or (gain == Gain() and not execution.is_a_program):
             return
         began = round(execution.began + clock_offset, 3)
         began = self._last_began = round(began + 0.001 * (began == self._last_began), 3)  # it is the key

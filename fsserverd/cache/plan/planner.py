@@ -236,7 +236,7 @@ class Planner:
             is_learning=self._learner.is_busy,
             is_giving_way=scheduler.is_giving_way(self._now),
             awaits_the_disk=scheduler.has_wishes or is_opening,
-            has_a_program=any(len(each.files) > policy.FEW_FILES for each in executions),
+            has_a_program=any(each.is_a_program for each in executions),
             waited_at=max((each.waited_at for each in executions), default=-math.inf),
             found_cold_at=self._found_cold_at,
         )
@@ -307,7 +307,7 @@ class Planner:
         self._learner.add(
             execution, readahead.disk_read, hard_links.possible_stores(execution, self._projects)
         )
-        if not execution.name and execution.has_an_arrival and len(execution.files) > policy.FEW_FILES:
+        if not execution.name and execution.has_an_arrival and execution.is_a_program:
             self._context.throttle.started(execution.began, readahead.project)  # too brief to be seen
         if execution.cold and not execution.is_walking:
             self._scheduler.wish_for(self._now, readahead.project, Trigger.COMMAND, command=execution.name)
@@ -320,7 +320,7 @@ class Planner:
         for profile in profiles[:1]:
             context.throttle.ran(self._now, profile.id, gain.bytes, self._scheduler.room.bytes)
             project, size = self._projects.around(profile.home), context.history.needs(profile).total
-            if profile.name or len(execution.files) > policy.FEW_FILES:
+            if profile.name or execution.is_a_program:
                 execution.was_pushed_out = context.in_use.ran(self._now, profile.id, project, size)
         # Learning comes a moment after the end, and by then its files may have been evicted.
         ended = max(execution.last_new, execution.worked_at) + policy.EVENT_LAG
