@@ -33,7 +33,7 @@ the room is cut meanwhile it is planned again, and all that still fits is loaded
 
 **Room** (`plan/room.py`) is the budget, less what a shortage of memory or the battery takes away. A wish gets
 only the part of it that holds no recent command's files, unless it is a return and returns have been leading
-to commands. When a squeeze ends and leaves memory free, a wish is made for all the slots.
+to commands (`plan/returns.py`). When a squeeze ends and leaves memory free, a wish is made for all the slots.
 
 **Slots** (`plan/slots.py`) give the room out. `app`'s own profiles have it first, whatever the other slots
 want, and before any worktree that lies inside `app`. Nothing is reserved. What is left goes to the projects

@@ -154,6 +154,8 @@ DELAY_UNIT, DOUBLINGS_PER_BUDGET, LONGEST_DELAY = 0.25, 4, 900.0
 benchmark chose the rate."""
 RETURNS_PAY = 0.5
 """Returns pay while this share of the latest have led to a command. One that has is enough at first."""
+SAME_MOMENT = 0.25
+"""A command that began so close to a return made that return's opens itself. Nobody types so fast."""
 USED_SHARE = 0.3
 """A profile's load counts as used once its command has read this share of it."""
 GUESS_WASTE = 512

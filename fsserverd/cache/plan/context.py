@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from fsserverd.cache.plan.pinning import Pinning
+from fsserverd.cache.plan.returns import Returns
 from fsserverd.cache.plan.room import InUse
 from fsserverd.cache.plan.throttle import Throttle
 from fsserverd.cache.plan.warmth import Warmth
@@ -23,6 +24,7 @@ class Context:
     """Whether it is neither a secret nor excluded, wherever it lies."""
     warmth: Warmth = field(default_factory=Warmth)
     throttle: Throttle = field(default_factory=Throttle)
+    returns: Returns = field(default_factory=Returns)
     in_use: InUse = field(default_factory=InUse)
     pins: Pinning = field(default_factory=Pinning)
 

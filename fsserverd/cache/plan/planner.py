@@ -124,7 +124,7 @@ class Planner:
             novelty = self._arrivals.started(look.at, execution)
             execution.is_routine = novelty is Novelty.ROUTINE
             if not execution.is_routine:
-                self._context.throttle.started(execution.began, project)
+                self._context.returns.started(execution.began, project)
             self._arrive(look.at, project, execution.project, novelty, execution.name)
 
     def entered(self, now: float, directory: str) -> None:
@@ -294,7 +294,7 @@ class Planner:
             self._arrival, trigger = project, Trigger.COMMAND if command else Trigger.PERSON
             self._servers.arrived(path)
             if not command:
-                self._context.throttle.returned(now, project)
+                self._context.returns.returned(now, project)
             self._scheduler.wish_for(now, project, trigger, is_new=novelty is Novelty.NEW, command=command)
 
     def _may_load_for(self, execution: Execution) -> bool:
@@ -308,7 +308,7 @@ class Planner:
             execution, readahead.disk_read, hard_links.possible_stores(execution, self._projects)
         )
         if not execution.name and execution.has_an_arrival and execution.is_a_program:
-            self._context.throttle.started(execution.began, readahead.project)  # too brief to be seen
+            self._context.returns.started(execution.began, readahead.project)  # too brief to be seen
         if execution.cold and not execution.is_walking:
             self._scheduler.wish_for(self._now, readahead.project, Trigger.COMMAND, command=execution.name)
             cold_at = max(execution.last_new, execution.waited_at)

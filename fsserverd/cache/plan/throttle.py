@@ -10,8 +10,7 @@ Each kind of trigger has an account of its *waste*: what its loads cost, less wh
 - Large loads are counted in seconds: what they took beyond what a disk of modest bandwidth would. While any
   are owed, bandwidth is what commands wait for. No guess can spare that, so none is made.
 
-It also knows which profiles have been loaded and not used since. Only a person has those loaded again. And it
-knows whether a person's returns have been leading to commands, or were only glances.
+It also knows which profiles have been loaded and not used since. Only a person has those loaded again.
 """
 
 import enum
@@ -59,41 +58,6 @@ class Throttle:
         """By profile: why it was last loaded, and the bytes."""
         self._unconfirmed: Bounded[str, _Waste] = Bounded(MAX_ENTRIES)
         """The guesses that have not been opened, with their accounts. Each that is spares a read."""
-        self._project = ""
-        """Where the person last was."""
-        self._returned_at: float | None = None
-        """When they came there, until a command starts."""
-        self._returns_that_paid = 0.0
-        """A moving average."""
-        self._glanced_at: Bounded[str, None] = Bounded(MAX_ENTRIES)
-
-    def returned(self, now: float, project: str) -> None:
-        if project != self._project:
-            self._settle_the_return(has_paid=False)
-            self._project, self._returned_at = project, now
-
-    def started(self, began: float, project: str) -> None:
-        """A command. What seemed a return just as it began was its own first opens."""
-        if self._returned_at is not None:
-            if began < self._returned_at - policy.ARRIVAL_SETTLE:
-                return
-            if began > self._returned_at + policy.ARRIVAL_SETTLE:
-                self._settle_the_return(has_paid=project == self._project)
-        self._project, self._returned_at = project, None
-
-    def return_pays(self, project: str) -> bool:
-        """Whether a person has just come there, and can be expected to run a command."""
-        is_awaited = self._returned_at is not None and project == self._project
-        return (
-            is_awaited and project not in self._glanced_at and self._returns_that_paid >= policy.RETURNS_PAY
-        )
-
-    def _settle_the_return(self, *, has_paid: bool) -> None:
-        if self._returned_at is not None:
-            self._returns_that_paid = (self._returns_that_paid + has_paid) / 2
-            self._glanced_at.pop(self._project, None)
-            if not has_paid:
-                self._glanced_at[self._project] = None
 
     def delay(self, trigger: Trigger, now: float) -> float:
         doublings = policy.DOUBLINGS_PER_BUDGET * self._by_trigger[trigger].at_time(now)
