@@ -8,21 +8,22 @@ from dataclasses import replace
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
 from fsserverd.base.projects import Projects
-from fsserverd.cache import jobs, policy
+from fsserverd.cache import policy
 from fsserverd.cache.accounts.benefit import Gain
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Relocated, Result, Siblings, Surveyed
-from fsserverd.cache.plan import hard_links, reporting
+from fsserverd.cache.plan import counting, hard_links, reporting
 from fsserverd.cache.plan.arrivals import Arrivals, Novelty, Walk
 from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.execution import Execution
 from fsserverd.cache.plan.executions import Executions
+from fsserverd.cache.plan.keeper import Keeper
 from fsserverd.cache.plan.learner import Learner
 from fsserverd.cache.plan.readahead import Readahead
 from fsserverd.cache.plan.repair import Repair
 from fsserverd.cache.plan.room import Room
 from fsserverd.cache.plan.scheduler import Scheduler
-from fsserverd.cache.plan.slots import Servers, Slots, rank
+from fsserverd.cache.plan.slots import Slots
 from fsserverd.cache.plan.throttle import Trigger
 from fsserverd.cache.plan.warmth import Key
 from fsserverd.cache.plan.wish import ALL_SLOTS
@@ -50,11 +51,8 @@ class Planner:
         self._walk = Walk()
         self._learner, self._repair = Learner(history, accounts, self._learnt), Repair(history)
         self._scheduler = Scheduler(context, Room(budget), self._arrange)
-        self._servers, self._slots = Servers(servers), Slots(history, [], budget, None)
-        self._arrival: str | None = None
-        """The project that was last arrived at."""
-        self._arrange_at = -math.inf
-        self._pin, self.is_paused, self._jobs_out = pin, False, 0
+        self._keeper = Keeper(context, self._projects, servers, budget, pins=pin)
+        self.is_paused, self._jobs_out = False, 0
         self._now = self._found_cold_at = self._squeeze_ended_at = -math.inf
         self._event_delay = 0.0
         """How late the last opens arrived. It is added to timeouts, so a backlog ends no command early."""
@@ -64,7 +62,7 @@ class Planner:
     def start(self, now: float) -> None:
         """Nothing is known of the page cache, and the first server is where the work last was."""
         if not self.is_paused:
-            self._scheduler.wish_at_once(now, self._projects.around(self._servers.positions[0]))
+            self._scheduler.wish_at_once(now, self._projects.around(self._keeper.servers.positions[0]))
 
     def set_room(self, room: Room) -> None:
         before, self._scheduler.room = self._scheduler.room, room
@@ -86,10 +84,7 @@ class Planner:
         self._context.warmth.read_counters(now, disk_read, cache_drops)
 
     def place(self, now: float, servers: Sequence[str]) -> None:
-        if tuple(servers) != self._servers.positions:
-            self._servers.positions = tuple(servers)
-            if self._arrange_at > now:
-                self._arrange_at = now + policy.SERVERS_SETTLE
+        self._keeper.place(now, servers)
 
     def opened(self, now: float, entries: Iterable[str], event_delay: float = 0) -> None:
         """Other processes opened these files and listings, under the roots."""
@@ -102,7 +97,9 @@ class Planner:
             if is_listing(path):
                 self._walk.listed(now, directory, is_in_a_project=bool(self._projects.holding(directory)))
                 continue
-            self._count_access(path, count, is_asked_for=path in readahead.asked)
+            counting.access(
+                self._accounts, self._keeper.slots, path, count, is_asked_for=path in readahead.asked
+            )
             if self._walk.is_in(now, directory) and self._projects.holding(directory):
                 execution.is_walking = True
                 self._scheduler.drop_the_wish_of(readahead)
@@ -154,7 +151,7 @@ class Planner:
         self._context.history.renamed(old, new, self._context.allowed)
         self._context.pins.renamed(old, new)
         self._projects.renamed(old, new)
-        self._arrival, self._arrange_at = self._arrival and paths.renamed(self._arrival, old, new), -math.inf
+        self._keeper.renamed(old, new)
         self._repair.tree_changed(now, [old], [new])
 
     def reshaped(self, now: float, removed: Collection[str], added: Collection[str]) -> None:
@@ -163,7 +160,7 @@ class Planner:
             self._context.history.removed(removed)
             self._context.pins.removed(removed)
             self._projects.unmark(removed)
-            self._arrange_at = -math.inf
+            self._keeper.profiles_changed()
         self._context.history.added(added)
         self._repair.tree_changed(now, removed, added)
 
@@ -179,7 +176,7 @@ class Planner:
             self._end(execution)
 
     def close(self) -> None:
-        self._pin = False
+        self._keeper.pins = False
         self._context.pins.release(None)
         self.set_paused(True)
 
@@ -209,19 +206,19 @@ class Planner:
                 self._relocated(now, result)
             case Pinned():
                 self._context.pins.done(result)
-                self._count_loads(result.files, None, is_a_guess=False)
+                counting.loads(self._accounts, result.files, None, is_a_guess=False)
             case Loaded() | Siblings():
                 self._found_cold_at = now if result.cold else self._found_cold_at
                 readahead = self._scheduler.done(now, result, self._accounts.seconds_for_a_read)
                 if isinstance(result, Loaded):
-                    self._count_loads(result.files, readahead, is_a_guess=result.job.guessed)
+                    counting.loads(self._accounts, result.files, readahead, is_a_guess=result.job.guessed)
                     self._repair.missed(result.missing)
 
     @property
     def wake_at(self) -> float | None:
         scheduler = self._scheduler
         times = [execution.ends_at + self._event_delay for execution in scheduler.readaheads]
-        times += [*scheduler.wake_times(), *self._repair.wake_times, self._arrange_at]
+        times += [*scheduler.wake_times(), *self._repair.wake_times, self._keeper.due_at]
         times += [scheduler.waited_at + policy.GIVE_WAY_FOR]
         return min((at for at in times if self._now < at < math.inf), default=None)
 
@@ -251,14 +248,18 @@ class Planner:
 
     def view(self) -> CacheView:
         return reporting.view(
-            self._context, self._slots, self._accounts, self._scheduler.room, self._executions.dismissed
+            self._context,
+            self._keeper.slots,
+            self._accounts,
+            self._scheduler.room,
+            self._executions.dismissed,
         )
 
     def bytes_kept(self, files: Iterable[str]) -> int:
-        return sum(ranges.total(want.ranges) for want in self._slots.wants_among(files))
+        return sum(ranges.total(want.ranges) for want in self._keeper.slots.wants_among(files))
 
     def explain(self, path: str, date: float) -> Known:
-        return reporting.explain(self._context, self._slots, path, date)
+        return reporting.explain(self._context, self._keeper.slots, path, date)
 
     # The rest.
 
@@ -272,7 +273,7 @@ class Planner:
         return None
 
     def _job_that_loads_nothing(self, now: float) -> Job | None:
-        if now >= self._arrange_at and not self._learner.is_busy:
+        if now >= self._keeper.due_at and not self._learner.is_busy:
             self._arrange()
         return self._learner.next_job() or self._context.pins.next_job(may_lock=False)
 
@@ -291,8 +292,8 @@ class Planner:
 
     def _arrive(self, now: float, project: str, path: str, novelty: Novelty, command: str = "") -> None:
         if novelty is not Novelty.ROUTINE:
-            self._arrival, trigger = project, Trigger.COMMAND if command else Trigger.PERSON
-            self._servers.arrived(path)
+            trigger = Trigger.COMMAND if command else Trigger.PERSON
+            self._keeper.arrived(project, path)
             if not command:
                 self._context.returns.returned(now, project)
             self._scheduler.wish_for(now, project, trigger, is_new=novelty is Novelty.NEW, command=command)
@@ -316,55 +317,35 @@ class Planner:
 
     def _learnt(self, execution: Execution, profiles: Sequence[Profile], gain: Gain) -> None:
         """The profile that has most of its files comes first."""
-        context, self._arrange_at = self._context, -math.inf
+        context = self._context
+        self._keeper.profiles_changed()
         for profile in profiles[:1]:
             context.throttle.ran(self._now, profile.id, gain.bytes, self._scheduler.room.bytes)
             project, size = self._projects.around(profile.home), context.history.needs(profile).total
             if profile.name or execution.is_a_program:
                 execution.was_pushed_out = context.in_use.ran(self._now, profile.id, project, size)
-        # Learning comes a moment after the end, and by then its files may have been evicted.
-        ended = max(execution.last_new, execution.worked_at) + policy.EVENT_LAG
-        is_still_true = execution.began > context.warmth.invalidated_at and context.warmth.read_at <= ended
-        for profile in profiles if is_still_true else ():
-            files = context.history.needs(profile).files
-            read = Counter(context.place_of(path) for path in files if path in execution.files)
-            for place, count in Counter(map(context.place_of, files)).items():
-                if read[place] >= policy.MATCH_SHARE * count:
-                    context.warmth.was_read(Key(profile.id, place), self._now)
+        _note_what_is_warm(context, execution, profiles, self._now)
 
     def _relocated(self, now: float, result: Relocated) -> None:
         self._repair.done(result, self._context.may_follow)
-        self._arrange_at = -math.inf
+        self._keeper.profiles_changed()
         if result.moved:
             self._context.warmth.invalidate(now, lambda key: key.profile == result.job.profile)
             self._scheduler.plan_again()
 
     def _arrange(self) -> Slots:
-        context, self._arrange_at = self._context, math.inf
-        ranked = rank(context.history, self._servers, self._arrival, self._projects.around)
-        self._slots = Slots(context.history, ranked, self._scheduler.room.bytes, self._slots)
-        if self._pin:
-            # A toolchain is replaced by upgrades that are not ours to hold up, and is seldom ours to map.
-            context.pins.follow(
-                want for want in self._slots.wants_among(self._slots.kept) if not context.place_of(want.path)
-            )
-        return self._slots
+        return self._keeper.arrange(self._scheduler.room.bytes)
 
-    def _count_loads(
-        self, files: Sequence[jobs.Fetched], readahead: Readahead | None, *, is_a_guess: bool
-    ) -> None:
-        for file in files:
-            is_late = readahead and file.want.path in readahead.execution.files and jobs.is_small(file.want)
-            # Guesses also hold up the command's own reads, so what they save is not known.
-            self._accounts.load(file, spares_a_wait=not (is_late or is_a_guess))
 
-    def _count_access(self, path: str, count: int, *, is_asked_for: bool) -> None:
-        slots, room = self._slots, self._scheduler.room.bytes
-        self._accounts.accesses += count
-        if is_asked_for:
-            self._accounts.hit(1, count)
-        elif allocation := slots.kept.get(path):
-            self._accounts.hit(min(allocation.fits_from, room), count)
-        elif profiles := self._context.history.profiles_with(path):
-            allocation = slots.allocations.get(profiles[-1].id)
-            self._accounts.would_hit_from(max(allocation.fits_from if allocation else 0, room + 1), count)
+def _note_what_is_warm(
+    context: Context, execution: Execution, profiles: Sequence[Profile], now: float
+) -> None:
+    """What a command has just read is. But learning comes a moment later, when it may have been evicted."""
+    ended = max(execution.last_new, execution.worked_at) + policy.EVENT_LAG
+    is_still_true = execution.began > context.warmth.invalidated_at and context.warmth.read_at <= ended
+    for profile in profiles if is_still_true else ():
+        files = context.history.needs(profile).files
+        read = Counter(context.place_of(path) for path in files if path in execution.files)
+        for place, count in Counter(map(context.place_of, files)).items():
+            if read[place] >= policy.MATCH_SHARE * count:
+                context.warmth.was_read(Key(profile.id, place), now)

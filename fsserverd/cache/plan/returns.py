@@ -1,7 +1,7 @@
 """Do a person's returns lead to commands, or are they only glances?
 
 A *return* is an arrival in another project that is not a command's start. It has paid if the next command
-runs there. While returns pay, one may push other projects' files out, unless the last to that project did not.
+runs there. While returns pay, one may push out other projects' files, unless the last one there did not pay.
 """
 
 from fsserverd.base.bounded import Bounded

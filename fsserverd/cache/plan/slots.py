@@ -109,7 +109,8 @@ class Slots:
     """Its counts are made whole and never changed, so any thread may look at them."""
 
     def __init__(self, history: History, ranked: Sequence[Ranked], room: int, before: "Slots | None") -> None:
-        self._history, self.slot_of = history, {each.profile: each.slot for each in ranked}
+        self.history, self.room = history, room
+        self.slot_of = {each.profile: each.slot for each in ranked}
         self._inputs = room, [(each.profile, id(each.needs)) for each in ranked]
         self.allocations: dict[int, Allocation] = {}
         self.kept: dict[str, Allocation] = {}
@@ -131,7 +132,7 @@ class Slots:
         needs, last = allocation.needs, allocation.count - 1
         for number, path in enumerate(needs.files[: allocation.count]):
             most = needs.bytes[number] - allocation.cut_off * (number == last)
-            if wanted := ranges.cut(self._history.extents.wanted(path, needs.sizes[number]), most):
+            if wanted := ranges.cut(self.history.extents.wanted(path, needs.sizes[number]), most):
                 yield Want(path, wanted)
 
     def wants_among(self, files: Iterable[str]) -> Iterator[Want]:
