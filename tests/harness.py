@@ -388,6 +388,24 @@ class Box:
             pytest.skip(f"cannot mount: {done.stderr}")
         self._closing.callback(self.unmount, point, "--lazy")
 
+    @contextlib.contextmanager
+    def memory_cgroup(self, limit):
+        """Gives the file to which root writes a member's PID. Its members must exit inside the block."""
+        v1 = Path("/sys/fs/cgroup/memory")
+        top, name = (v1, "memory.limit_in_bytes") if v1.exists() else (v1.parent, "memory.max")
+        group = top / self.path.name
+        try:
+            try:
+                with as_root():
+                    group.mkdir()
+                    (group / name).write_text(str(limit))
+            except OSError as error:
+                pytest.skip(f"cannot make a cgroup: {error}")
+            yield group / "cgroup.procs"
+        finally:
+            with as_root():
+                run(["rmdir", group])
+
     def own_disk(self):
         """Put the root on a disk that nothing else reads. Only root can."""
         image = self.path / "image"

@@ -43,6 +43,9 @@ class Pages:
         fd, part = self._fds[path], part or self._whole(path)
         return _reclaimed(fd, *part) + total(pagecache.resident_ranges(fd, *part))
 
+    def resident_bytes(self, path):
+        return total(pagecache.resident_ranges(self._fds[path], *self._whole(path)))
+
     def loaded(self):
         """The files that have been read whole since they were evicted."""
         return {path for path in self._fds if self.bytes_of(path) >= self._whole(path)[1]}

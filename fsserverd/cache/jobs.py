@@ -52,6 +52,8 @@ class Load:
     guessed: bool = False
     probe: bool = False
     """Whether this is a sample, to find out if its place has gone cold. One cold file ends it."""
+    promotes: bool = False
+    """Whether its pages, cached or not, should outlast those of other projects."""
 
 
 class Fetched(NamedTuple):

@@ -44,6 +44,18 @@ def wait_for(fd: int, ranges: Ranges) -> None:
             hangs.progress()
 
 
+def promote(fd: int, ranges: Ranges) -> None:
+    """Read the ranges twice, which moves them to the kernel's active list.
+
+    Advice leaves a cached page where it is. That may be next in line for eviction, so that loading one part
+    of a command's files would push out another.
+    """
+    os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_RANDOM)
+    with files.Descriptor(os.open(os.devnull, os.O_WRONLY)) as nowhere:  # unlike a read, this copies nothing
+        for offset, length in ranges * 2:
+            os.sendfile(nowhere, fd, offset, length)
+
+
 def time_a_read(fd: int, offset: int, *, is_on_a_disk: bool) -> float | None:
     """Read one page and no more. None if a disk's page was cached, or another program had just asked for it.
 

@@ -5,6 +5,7 @@ import pytest
 from fsserverd.base import paths
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache import policy
+from fsserverd.cache.jobs import Load
 from fsserverd.cache.plan.room import Room
 from tests.cache.machine import MIB, Machine
 
@@ -152,3 +153,28 @@ def test_loading_stays_close_to_a_command_when_the_cache_is_full(room, lasting):
     machine.planner.set_room(Room(room, free=0, lasting=lasting))
     machine.begin("make", "a"), machine.run(files[:1], rest=0.2)
     assert 7 <= len(machine.resident().intersection(files)) <= 9
+
+
+@pytest.mark.parametrize(
+    ("memory", "is_promoted"),
+    [(1.5 * PROJECT, True), (0.9 * PROJECT, False), (9 * PROJECT, False)],
+    ids=["it fits by evicting others", "it does not fit", "it fits in free memory"],
+)
+@pytest.mark.parametrize("has_notice", [True, False])
+def test_a_command_s_files_are_promoted_only_if_they_need_it_and_fit(memory, is_promoted, has_notice):
+    machine, loads = Squeezed("abc", memory), []
+    machine.glance("a"), machine.command("a")
+    machine.on_job = lambda job: isinstance(job, Load) and not job.probe and loads.append(job)
+    for path in machine.files["b"]:
+        machine.cached.pop(path, None)
+    machine.read(machine.readmes["a"][0], ((0, PAGE),))
+    machine.glance("b") if has_notice else machine.command("b")
+    assert {job.promotes for job in loads if job.wants[0].path in machine.files["b"]} == {is_promoted}
+
+
+def test_a_glance_promotes_nothing():
+    machine, loads = Squeezed("abc", 1.5 * PROJECT), []
+    machine.on_job = loads.append
+    machine.glance("a")
+    assert machine.resident() >= set(machine.files["a"])
+    assert not any(job.promotes for job in loads if isinstance(job, Load))

@@ -2,7 +2,6 @@ import os
 import random
 import shutil
 import time
-from pathlib import Path
 
 import pytest
 
@@ -199,26 +198,14 @@ def test_the_accounts_follow_a_file_whatever_its_name(box, rename):
 
 @needs_root
 def test_the_budget_shrinks_in_a_tight_cgroup(box):
-    v1 = Path("/sys/fs/cgroup/memory")
-    group, limit = (v1, "memory.limit_in_bytes") if v1.exists() else (v1.parent, "memory.max")
-    group /= box.path.name
-    daemon = box.start("--budget", "1G")
-    try:
+    with box.memory_cgroup(200 << 20) as members:
+        daemon, (file,) = box.start("--budget", "1G"), make_files(box.root)
         with as_root():
-            group.mkdir()
-            (group / limit).write_text(str(200 << 20))
-            (group / "cgroup.procs").write_text(str(daemon.process.pid))
-    except OSError as error:
-        pytest.skip(f"cannot make a cgroup: {error}")
-    else:
-        (file,) = make_files(box.root)
+            members.write_text(str(daemon.process.pid))
         status = daemon.until(lambda status: time.sleep(REST) or read(file) or status["warnings"])
-        assert "memory is short: the budget is cut to" in status["warnings"][0]
-        assert 100 << 20 < status["budget_now"] <= 150 << 20
-    finally:
         daemon.stop()
-        with as_root():
-            run(["rmdir", group])
+    assert "memory is short: the budget is cut to" in status["warnings"][0]
+    assert 100 << 20 < status["budget_now"] <= 150 << 20
 
 
 def test_a_cold_stretch_is_loaded_after_a_long_warm_one(box):

@@ -79,7 +79,7 @@ class Loader:
     def load(self, job: Load) -> Loaded:
         """Returns once the reads have arrived, so the number of threads bounds the reads in flight."""
         before, fetched, last_cold = read_by_this_thread(), list[Fetched](), None
-        missing, failed = list[str](), list[str]()
+        missing, failed, readable = list[str](), list[str](), list[tuple[int, Want]]()
 
         def found_cold() -> bool:
             return read_by_this_thread() > before or any(file.missing for file in fetched)
@@ -95,12 +95,17 @@ class Loader:
                             timed = job.probe or self._timings[file.status.st_dev] < FIRST_TIMINGS
                             fetched.append(latest := fetch(want, file, timed=timed))
                             self._timings[file.status.st_dev] += latest.read_took is not None
+                            if job.promotes and file.may_read:
+                                readable.append((file.fd, latest.want))
                             if latest.missing and file.may_read:
                                 last_cold = (file.fd, latest.want)
                     except FileNotFoundError:
                         missing.append(want.path)
                 if job.probe and found_cold():
                     break
+            for fd, (path, parts) in readable:
+                with self.failures.counting(path):
+                    pagecache.promote(fd, parts)
             if last_cold and not job.probe:
                 fd, (path, parts) = last_cold
                 with self.failures.counting(path):

@@ -7,6 +7,7 @@ still while any command is waiting on the disk, and while one is at work that be
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
@@ -164,8 +165,19 @@ class Scheduler:
     ) -> Load | FindSiblings:
         if job.probe and stream.key:
             self._context.warmth.probe_began(stream.key)
+        elif isinstance(job, Load) and self._is_worth_promoting(owner, stream):
+            job = replace(job, promotes=True)
         self._out[job] = _Out(owner, stream, now)
         return job
+
+    def _is_worth_promoting(self, owner: Readahead | Wish, stream: Stream) -> bool:
+        """Its command is running or expected, and its files fit in memory, but only by evicting others."""
+        history = self._context.history
+        profile = history.profile(stream.key.profile) if stream.key else None
+        is_expected = isinstance(owner, Readahead) or self._context.returns.will_pay(owner.project)
+        return bool(
+            profile and is_expected and self.room.free < history.needs(profile).total <= self.room.lasting
+        )
 
     def _probed(
         self, now: float, result: Loaded | Siblings, stream: Stream, readahead: Readahead | None
