@@ -14,7 +14,7 @@ Depth of the LCA is used rather than distance, since a project's own `site-packa
 the project next door.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -128,18 +128,22 @@ class Slots:
             if allocation.count and is_in_its_project and profile and profile.name:
                 self.commands.setdefault(slot, []).append({"name": profile.name, "bytes": allocation.bytes})
 
-    def wants(self, allocation: Allocation) -> Iterator[Want]:
+    def wants(self, allocation: Allocation, is_chosen: Callable[[str], bool]) -> Iterator[Want]:
         needs, last = allocation.needs, allocation.count - 1
         for number, path in enumerate(needs.files[: allocation.count]):
+            if not is_chosen(path):
+                continue
             most = needs.bytes[number] - allocation.cut_off * (number == last)
             if wanted := ranges.cut(self.history.extents.wanted(path, needs.sizes[number]), most):
                 yield Want(path, wanted)
 
     def wants_among(self, files: Iterable[str]) -> Iterator[Want]:
         """What is kept of these."""
-        keepers = {path: self.kept[path] for path in files if path in self.kept}
-        for allocation in dict.fromkeys(keepers.values()):
-            yield from (want for want in self.wants(allocation) if keepers.get(want.path) is allocation)
+        by_keeper = defaultdict[Allocation, set[str]](set)
+        for path in filter(self.kept.__contains__, files):
+            by_keeper[self.kept[path]].add(path)
+        for allocation, chosen in by_keeper.items():
+            yield from self.wants(allocation, chosen.__contains__)
 
     def _divide(self, ranked: Sequence[Ranked], room: int) -> None:
         fits_from = 0

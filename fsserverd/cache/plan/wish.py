@@ -79,4 +79,4 @@ class Wish:
 
 
 def _wants(slots: Slots, allocation: Allocation, place: str, context: Context) -> Iterator[Want]:
-    return (want for want in slots.wants(allocation) if context.place_of(want.path) == place)
+    return slots.wants(allocation, lambda path: context.place_of(path) == place)
