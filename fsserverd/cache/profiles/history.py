@@ -149,7 +149,10 @@ class History:
 
     def learn_extent(self, path: str, measured: Extent) -> None:
         if self.extents.learn(path, measured):
-            self._needs.clear()
+            # A file of the same size may be its clone, which borrows its extent.
+            clones = [number for number, needs in self._needs.items() if measured.stamp[0] in needs.sizes]
+            for number in (*self._by_path.get(path, ()), *clones):
+                self._needs.pop(number, None)
         self._snapshot = None
 
     def loaded_in_vain(self, number: int) -> None:
