@@ -109,6 +109,10 @@ FILES_PER_MATCH = 32
 back, while one chance open loads little."""
 FIRST_GUESSES, MAX_GUESSES = 12, 512
 """The siblings that are loaded at a directory's first open, and the most that guessing runs ahead there."""
+GUESSED_BYTES = 512 << 10
+"""Of a sibling that has not been opened. More wastes a narrow disk, and less leaves most libraries cold."""
+OPENED_FILES_WINDOW = 512
+"""The window, in one directory, for the rest of the large files that a command has opened."""
 
 # Room. The squeeze benchmark chose the shares.
 
@@ -118,6 +122,10 @@ rest for itself, and the kernel cannot take back what is locked."""
 AHEAD_SHARE = 0.25
 """Of a full cache: what is loaded ahead of a command. The kernel evicts unread pages first, so more is gone
 again by the time that a compiler has taken its own memory."""
+LEAST_AHEAD = 1 << 20
+"""What is loaded ahead of a command however short memory is. Less leaves the disk idle between its opens."""
+FREE_MEMORY_SETTLE = 0.5
+"""Free memory counts only so long after a command last worked, since its steps take memory and give it back."""
 BATTERY_SHARE = 0.25
 """Of the budget."""
 STALLED_SHARE = 0.1
@@ -138,6 +146,8 @@ SERVERS_SETTLE = 1.0
 
 PROBE_FILES = 4
 """The files, besides the largest, that are opened to find out whether a profile is cold."""
+PROBE_PAGES = 4
+"""The pages of the largest that are tried, since the kernel evicts a large file in parts."""
 FIRST_BACKOFF, LONGEST_BACKOFF = 0.1, 900.0
 """The waits between probes that find all warm. The longest must outlast a build, or a build loop that is set
 off by our opens could go on for ever."""
@@ -163,6 +173,8 @@ GUESS_WASTE = 512
 LEAST_BANDWIDTH, SLOW_LOAD_WASTE = 25e6, 0.1
 """A disk is short of bandwidth once large loads have taken so much longer than at so many bytes a second.
 The guessing benchmark's disks lie far to either side."""
+BANDWIDTH_SAMPLE = 512 << 10
+"""The time of a smaller load is mostly latency, and says nothing of bandwidth."""
 LEAST_GUESS_COST, USUAL_READ = 0.0007, 0.001
 """What a guess costs however fast the disk, so that none pays where a read takes under half as long; and a
 read's time, until one has been timed."""

@@ -11,7 +11,6 @@ from typing import NamedTuple, TypeVar
 
 from fsserverd.base import paths
 from fsserverd.base.promises import promise, settle
-from fsserverd.cache import policy
 from fsserverd.cache.jobs import Result
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.locking import Pins
@@ -36,7 +35,8 @@ MAX_CALLS = 4096
 JUST_WAITED, LATELY_WAITED = 0.1, 1.0
 """Seconds after a command's wait on the disk for which events are hurried, and CPU is not spared."""
 CACHE_DROPS_INTERVAL = 0.1
-DISK_IDLE_AFTER = 0.5
+DISK_IDLE_AFTER, IDLE_DISK_READS = 0.5, 512 << 10
+"""The disk is idle once no look has, for so many seconds, found that it read more than so many bytes."""
 LOOK_AT_WORK, LOOK_AT_EASE, LOOK_AT_REST, PRESSURE_INTERVAL = 0.02, 0.2, 1.0, 2.0
 """Caps on CPU: the seconds between looks at the disks' counters, and at the free memory."""
 
@@ -206,7 +206,7 @@ class CacheWorker:
             self._cache_read_at = now
             self._disks.follow(self._places())
         before, self._disk_read, self._read_at = self._disk_read, self._disks.bytes_read(), now
-        if self._disk_read - before > policy.LARGE:
+        if self._disk_read - before > IDLE_DISK_READS:
             self._disk_busy_at = now
         self._planner.read_counters(now, self._disk_read, self._cache.falls)
 

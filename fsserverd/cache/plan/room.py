@@ -7,7 +7,6 @@ commands.
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from fsserverd.base.bounded import Bounded
@@ -29,7 +28,7 @@ class Room(NamedTuple):
     def ahead(self) -> int:
         """How far ahead of a running command to load. Its own growth can make it seem that nothing lasts."""
         staying = policy.AHEAD_SHARE * max(self.lasting, self.bytes)
-        return int(min(self.bytes, max(self.free, staying, policy.JOB_BYTES)))
+        return int(min(self.bytes, max(self.free, staying, policy.LEAST_AHEAD)))
 
     def beside(self, in_use: int) -> float:
         """What can be loaded without pushing out so many bytes."""
@@ -62,14 +61,15 @@ class InUse:
 
     def harmless(self, now: float, project: str, room: Room) -> float:
         """What can be loaded for a project. Where what is in use does not fit, any load evicts some."""
-        if sum(run.bytes for _, run in self._outside(now, None)) > room.lasting:
+        runs = self._in_use(now).values()
+        if sum(run.bytes for run in runs) > room.lasting:
             return room.free
-        return room.beside(sum(run.bytes for _, run in self._outside(now, project)))
+        return room.beside(sum(run.bytes for run in runs if run.project != project))
 
     def pushed_out_for(self, now: float, project: str) -> None:
-        self._pushed_out_for.update({profile: project for profile, _ in self._outside(now, project)})
+        self._pushed_out_for.update(
+            {profile: project for profile, run in self._in_use(now).items() if run.project != project}
+        )
 
-    def _outside(self, now: float, project: str | None) -> Iterator[tuple[int, _Run]]:
-        for profile, run in self._runs.items():
-            if now < run.at + policy.FILES_IN_USE_FOR and run.project != project:
-                yield profile, run
+    def _in_use(self, now: float) -> dict[int, _Run]:
+        return {profile: run for profile, run in self._runs.items() if now < run.at + policy.FILES_IN_USE_FOR}

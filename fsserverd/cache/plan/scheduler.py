@@ -220,8 +220,7 @@ class Scheduler:
             slots = self._slots()
             wanted = [each for each in slots.allocations.values() if each.count and self._is_for(wish, each)]
             wish.plan(slots, wanted, self._context)
-        # A command's steps take memory and give it back, so what is free between two of them will not last.
-        is_one_at_work = now < self._worked_at + policy.MOVED_ON_FOR
+        is_one_at_work = now < self._worked_at + policy.FREE_MEMORY_SETTLE
         wish.follow_the_room(now, self.room._replace(free=0) if is_one_at_work else self.room, self._context)
         question = Question(wish.began, wish.renewed, wish.is_new, trusts_from=since)
         for stream in wish.streams if wish.bytes_asked < wish.limit else ():

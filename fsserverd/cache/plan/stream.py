@@ -76,7 +76,7 @@ def _cost(piece: Want) -> int:
 def _sample(wants: Sequence[Want]) -> list[Want]:
     """The last page of a few files from all along. A running program gets there last.
 
-    Of the largest it is a few pages from all along, since the kernel evicts a large file in parts.
+    Of the largest it is a few pages from all along.
     A listing would be a poor probe, since a directory can outlast all of its files in memory.
     """
     files = [want for want in wants if not is_listing(want.path)] or wants
@@ -84,7 +84,7 @@ def _sample(wants: Sequence[Want]) -> list[Want]:
     spread = [files[len(files) * (number + 1) // count - 1] for number in range(count)]
     largest = [max(files, key=lambda want: ranges.total(want.ranges))] if files else []
     return [
-        _pages(want, policy.PROBE_FILES if want in largest and not jobs.is_small(want) else 1)
+        _pages(want, policy.PROBE_PAGES if want in largest and not jobs.is_small(want) else 1)
         for want in dict.fromkeys([*largest, *spread, *files[:1]])
     ]
 

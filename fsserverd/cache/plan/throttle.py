@@ -98,7 +98,7 @@ class Throttle:
 
     def transferred(self, now: float, size: int, seconds: float) -> None:
         """Any job has read so many bytes, in so many seconds beyond the latency of its reads."""
-        if size > policy.LARGE:
+        if size > policy.BANDWIDTH_SAMPLE:
             self._slow_loads.add(now, seconds - size / policy.LEAST_BANDWIDTH)
 
     def guessed(

@@ -58,7 +58,7 @@ class Wish:
     def follow_the_room(self, now: float, room: Room, context: Context) -> None:
         self.harmless = max(self.harmless, context.in_use.harmless(now, self.project, room))
         may_push_out = context.returns.will_pay(self.project)
-        self.limit = max(self.limit, room.beside(0) if may_push_out else self.harmless)
+        self.limit = max(self.limit, room.beside(in_use=0) if may_push_out else self.harmless)
 
     def admit(self, want: Want) -> bool:
         """Take room for it, if there is any."""

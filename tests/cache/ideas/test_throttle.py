@@ -91,7 +91,7 @@ def test_a_guess_that_comes_true_pays_for_two_once():
         ([(25e6, 1.06), (25e6, 1.06)], False),
         ([(25e6, 1.2), (25e6, 0.8)], True),
         ([(25e6, 0), (25e6, 1.2)], False),
-        ([(policy.LARGE, 9)], True),
+        ([(policy.BANDWIDTH_SAMPLE, 9)], True),
     ],
     ids=["one slow moment", "slow", "quick again", "slow after a burst", "small files"],
 )

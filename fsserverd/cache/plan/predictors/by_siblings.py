@@ -28,7 +28,7 @@ class Group:
         self.is_listed = False
         """Whether its directory's listing has been asked for."""
         self.stream = Stream(key, tuple, window=policy.FIRST_GUESSES, is_guessed=True)
-        self.opened_files = Stream(key, tuple, window=policy.MAX_GUESSES, is_guessed=True)
+        self.opened_files = Stream(key, tuple, window=policy.OPENED_FILES_WINDOW, is_guessed=True)
         self._opened: list[str] = []
         self._sizes: Mapping[str, int] = {}
         self._place_in_line: dict[str, int] = {}
@@ -44,13 +44,15 @@ class Group:
         first, self._sizes = self._opened[0], sizes
         in_line = sorted(sizes.keys() - {first}, key=lambda path: (path < first, path))
         self._place_in_line = {path: place for place, path in enumerate(in_line)}
-        self.stream.waiting += (Want(path, ranges.first(min(sizes[path], policy.LARGE))) for path in in_line)
+        self.stream.waiting += (
+            Want(path, ranges.first(min(sizes[path], policy.GUESSED_BYTES))) for path in in_line
+        )
         for path in self._opened:
             self._count(path)
 
     def _count(self, path: str) -> None:
         stream = self.stream
-        if policy.LARGE < (size := self._sizes.get(path, 0)) <= policy.WHOLE_DURING_A_COMMAND:
+        if policy.GUESSED_BYTES < (size := self._sizes.get(path, 0)) <= policy.WHOLE_DURING_A_COMMAND:
             self.opened_files.waiting.append(Want(path, ranges.first(size)))
         self._come_true += self._place_in_line.get(path, stream.window) < stream.window
         doubled = policy.FIRST_GUESSES << min(self._counted, 1 + 2 * self._come_true, 16)
