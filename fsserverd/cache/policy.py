@@ -125,7 +125,7 @@ again by the time that a compiler has taken its own memory."""
 LEAST_AHEAD = 1 << 20
 """What is loaded ahead of a command however short memory is. Less leaves the disk idle between its opens."""
 FREE_MEMORY_SETTLE = 0.5
-"""Free memory counts only so long after a command last worked, since its steps take memory and give it back."""
+"""Free memory counts only so long after a command last worked, since its steps take some and give it back."""
 BATTERY_SHARE = 0.25
 """Of the budget."""
 STALLED_SHARE = 0.1
