@@ -2,21 +2,25 @@
 
     python -m benchmarks.unattended [MINUTES]
 
-The daemon is taught four projects, which together need most of its budget. Then a log grows in a fifth
-project and in one of the four, new files come and go, and git is polled in two repositories. Memory is taken
-to be tight, so all of the four projects' files are evicted every minute. At the end, the person comes back to
-each project in turn. It counts bytes and files, so other work on the machine may go on: that makes it harder,
-since what other programs open in toolchains can be taken for a poller's doing.
+Needs root. The daemon is taught four projects, which together need most of its budget. Then a log grows in a
+fifth project and in one of the four, new files come and go, and git is polled in two repositories. Memory is
+taken to be tight, so all of the four projects' files are evicted every minute. The whole cache is dropped
+whenever it has stood for two minutes, as WSL does. At the end, the person comes back to each project in turn.
+
+It counts bytes and files, so other work may go on, except in the first and last minutes. That makes it
+harder, since what other programs open in toolchains can be taken for a poller's doing.
 """
 
 import contextlib
 import os
+import re
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 from benchmarks.common import daemon, publish, scratch
-from benchmarks.projects import TIME_TO_TYPE
+from benchmarks.projects import TIME_TO_TYPE, drop_caches
 from tests.pages import Pages
 
 PROJECTS, FILES, SIZE, BUDGET = ("app", "b", "c", "d"), 100, 64 << 10, 32 << 20
@@ -74,6 +78,10 @@ class Desk:
         return loaded / (FILES * len(PROJECTS))
 
 
+def drops():
+    return int(re.search(r"drop_pagecache (\d+)", Path("/proc/vmstat").read_text())[1])
+
+
 def main():
     minutes = int(sys.argv[1]) if sys.argv[1:] else 60
     with scratch() as place, contextlib.ExitStack() as closing:
@@ -84,9 +92,14 @@ def main():
         time.sleep(10)
         before = desk.figure("loaded_bytes")
         desk.make_noise()
+        counts = [drops()]
         for _ in range(minutes):
             time.sleep(60)
             desk.pages.evict()
+            if counts[-2:-1] == [drops()]:  # none since two minutes ago
+                drop_caches()
+            counts.append(drops())
+        figures["drops"] = counts[-1] - counts[0]
         figures["budgets_loaded"] = (desk.figure("loaded_bytes") - before) / BUDGET
         figures |= {"requests": desk.figure("requests"), "returns_after": desk.share_loaded_on_returns()}
     publish("unattended", figures)
