@@ -2,9 +2,9 @@
 
     python -m benchmarks.machine SYSTEM [ARM...]
 
-Needs root. The commands and the daemon run inside SYSTEM, as an ordinary user, with `run ~/src` and no other
-setting. The cache is dropped before every command. History is one cold run and one warm run of each. Each
-round runs every arm with this checkout and with the last release, which take turns at going first.
+Needs root. The commands and the daemon run inside SYSTEM, as an ordinary user, with `run ~/src` and only the
+flags in --options. The cache is dropped before every command. History is one cold run and one warm run of
+each. Each round runs every arm with this checkout and with the last release, which take turns at going first.
 Naming arms prints the figures, and saves them only with --save-as.
 
   first      no history
@@ -40,11 +40,15 @@ class Timing(NamedTuple):
 
 
 class Machine:
-    def __init__(self, system):
-        self.system, self.version = system, "product"
+    def __init__(self, system, options=""):
+        """`options` are more flags for this checkout's daemon."""
+        self.system, self.version, self._options = system, "product", options
         self.timings = defaultdict(lambda: defaultdict(list))
         self.estimates = defaultdict(lambda: defaultdict(list))
         self.peak_mb, self.history = defaultdict(float), []
+
+    def arguments(self, root="~/src"):
+        return f"{root} {self._options}" if self.version == "product" else root
 
     def run(self, name, arm=None):
         reads = self.system.reads()
@@ -62,7 +66,7 @@ class Machine:
 
     @contextlib.contextmanager
     def taught_daemon(self, arm=None, root="~/src"):
-        with self.system.new_daemon(self.version, root) as daemon:
+        with self.system.new_daemon(self.version, self.arguments(root)) as daemon:
             self.cold_then_warm(arm)
             yield
             self.peak_mb[self.version] = max(self.peak_mb[self.version], memory_mb(daemon.pid, "VmHWM"))
@@ -100,7 +104,7 @@ class Machine:
 
     def reboot(self, arm, wait, names):
         drop_caches()
-        with self.system.daemon(self.version):
+        with self.system.daemon(self.version, root=self.arguments()):
             time.sleep(wait)
             for name in names:
                 self.run(name, arm)
@@ -160,13 +164,14 @@ def main():
     options = parser(__doc__, rounds=3)
     options.add_argument("arms", nargs="*")
     options.add_argument("--alone", action="store_true", help="leave the release out")
+    options.add_argument("--options", default="", help="more flags for the daemon")
     options.add_argument("--save-as", help="save the figures under this name, as for another disk")
     given = options.parse_intermixed_args()
     if unknown := set(given.arms) - set(ARMS):
         options.error(f"no arm named {unknown.pop()}")
     arms = given.arms or ARMS
     versions = ["product"] if given.alone else ["product", "release"]
-    machine = Machine(system := System(given.system))
+    machine = Machine(system := System(given.system), given.options)
     for version in () if given.installed else versions:
         system.install(version)
     with system.mounted():
@@ -180,6 +185,7 @@ def main():
     history = [{key: run[key] for key in ("name", "directory", "files", "bytes")} for run in machine.history]
     if given.save_as or not given.arms:
         figures = {"rounds": given.rounds, "readahead_kib": system.readahead_kib(), "history": history}
+        figures["options"] = given.options
         publish(given.save_as or "machine", figures | {"peak_mb": machine.peak_mb, "arms": machine.scores()})
     print(
         pages.arms_table(machine.scores(), with_the_release=True),

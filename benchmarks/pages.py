@@ -235,19 +235,22 @@ def warm():
 def squeeze(figures=None):
     figures = figures or result("squeeze")
     arms, read = figures["arms"], figures["mib_read"]
+    columns = list(next(iter(arms.values()), ()))
 
     def cell(arm, score):
-        return f"{score['ratio']:.2f} times" if arm == "again" else removed(score)
+        if not score:
+            return ""
+        return f"{score['ratio']:.2f} times" if arm in ("again", "cramped") else removed(score)
 
     rows = [
         [
             arm,
-            *(cell(arm, score) for score in scores.values()),
+            *(cell(arm, scores.get(column)) for column in columns),
             f"{read[arm]:.0f}, {read[f'{arm}, none']:.0f}",
         ]
         for arm, scores in arms.items()
     ]
-    titles = ["Removed (reads)", *next(iter(arms.values()), ()), "MiB read with and without"]
+    titles = ["Removed (reads)", *columns, "MiB read with and without"]
     glance = ""
     if "glance" in read:
         glance = " In glance, {:.0f} MiB were read with the daemon, and {:.0f} without.".format(
@@ -270,6 +273,15 @@ def placement():
         "\n\nThere were {rounds} rounds. The budget was {budget_mib} MiB, and the seven commands' sets add up"
         " to {working_set_mib} MiB."
     ).format_map(figures)
+
+
+def returns():
+    days = result("placement")["pretend"]
+    rows = [
+        [name, *(f"{day[name][key]:.0%}" for day in days.values() for key in ("slot", "ready"))]
+        for name in next(iter(days.values()))
+    ]
+    return table(["Returns", *(f"{day}: {what}" for day in days for what in ("has a slot", "ready"))], rows)
 
 
 def costs():
@@ -432,6 +444,7 @@ SECTIONS = (
     advice,
     warm,
     placement,
+    returns,
     squeeze,
     costs,
     analysis,
