@@ -11,8 +11,6 @@ The names in `__all__`, here and in `fsserverd.quantum`, are the public API. The
 use, so that a quick command such as `status` pays for none of them.
 """
 
-from importlib import import_module
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from fsserverd.kserver.engine import KServer, Move, Served
@@ -34,6 +32,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    from importlib import import_module
+
     if name not in _HOMES:
         raise AttributeError(f"module 'fsserverd' has no attribute {name!r}")
     return getattr(import_module(f"fsserverd.{_HOMES[name]}"), name)

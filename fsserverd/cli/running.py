@@ -1,10 +1,11 @@
 """What `run` does. It is apart from the options so that the daemon can start without typer."""
 
 import contextlib
-import getopt
 import os
 from typing import Any
 
+from fsserverd.base.imports import as_if_missing
+from fsserverd.cli.flags import parse
 from fsserverd.config.sources import NAMES
 from fsserverd.linux.priority import lower_priority
 
@@ -14,13 +15,9 @@ def flags_in(arguments: list[str]) -> dict[str, Any] | None:
     names = {f"--{name.replace('_', '-')}": name for name in (*NAMES, "config")}
     names |= {"-k": "k", "--toolchain": "toolchains"}
     del names["--roots"], names["--quantum-audit"]
-    try:
-        pairs, words = getopt.gnu_getopt(arguments, "k:", [f"{flag[2:]}=" for flag in names if flag != "-k"])
-    except getopt.GetoptError:
+    if not (parsed := parse(arguments, names)):
         return None
-    spelt_out = {word.partition("=")[0] for word in arguments} | {"-k"}
-    if any(flag not in spelt_out for flag, _ in pairs) or any(word.startswith("-") for word in words):
-        return None
+    pairs, words = parsed
     flags: dict[str, Any] = {"roots": words, "exclude": [], "toolchains": [], "config": None}
     for flag, value in pairs:
         before = flags.get(name := names[flag])
@@ -30,6 +27,9 @@ def flags_in(arguments: list[str]) -> dict[str, Any] | None:
 
 def run(flags: dict[str, Any]) -> None:
     lower_priority()
+    # asyncio imports OpenSSL if it can, for features that we do not use.
+    with as_if_missing("ssl"):
+        import asyncio  # noqa: F401
     from fsserverd.config import roots, settings
     from fsserverd.daemon import start
 

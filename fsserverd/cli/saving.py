@@ -8,9 +8,9 @@ from typing import TypedDict
 from fsserverd.base import paths, ranges
 from fsserverd.base.text import counted, format_size
 from fsserverd.cache.load.warming import Member
-from fsserverd.cli import print_json
 from fsserverd.cli.outputs import replacing
-from fsserverd.cli.warming import nothing_known, say
+from fsserverd.cli.printing import print_json, say
+from fsserverd.cli.warming import nothing_known
 from fsserverd.config import home, secrets
 from fsserverd.control import client
 from fsserverd.errors import FsserverdError, NoDaemonError

@@ -1,12 +1,12 @@
 """What `warm` does. It is apart from the options so that `warm --from` can start without typer."""
 
-import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from fsserverd.base.text import counted, format_size, printable
+from fsserverd.base.text import counted, format_size
 from fsserverd.cache.load.warming import Member
-from fsserverd.cli import places, print_json
+from fsserverd.cli import places
+from fsserverd.cli.printing import print_json, say
 from fsserverd.config import home
 from fsserverd.errors import UsageError
 from fsserverd.operations import setfile, warm
@@ -77,10 +77,6 @@ def _from(file: str, rules: Rules) -> _Found:
     here = [member for member in elsewhere if rules.toolchains.allows(member.path)]
     allowed = [member for member in own if rules.allows(member.path)]
     return _Found(own + here, allowed + here, warm.count_files(elsewhere) - warm.count_files(here))
-
-
-def say(message: str) -> None:
-    print(printable(f"fsserverd: {message}"), file=sys.stderr)
 
 
 def _in_words(totals: warm.Totals) -> str:

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from fsserverd.cli import options as o
-from fsserverd.cli import print_json
 from fsserverd.cli.outputs import replacing
+from fsserverd.cli.printing import print_json
 from fsserverd.config.locations import find_state_dir
 from fsserverd.errors import UsageError
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from fsserverd.base.text import format_size, parse_size, printable
 from fsserverd.cli import options as o
-from fsserverd.cli import print_json
+from fsserverd.cli.printing import print_json
 from fsserverd.config.locations import find_state_dir
 from fsserverd.control import client
 from fsserverd.errors import FsserverdError

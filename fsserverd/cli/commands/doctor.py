@@ -1,7 +1,7 @@
 import typer
 
 from fsserverd.cli import options as o
-from fsserverd.cli import print_json
+from fsserverd.cli.printing import print_json
 
 _STYLES = {"ok": "green", "note": "cyan", "problem": "bold red"}
 

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from fsserverd.cli import options as o
-from fsserverd.cli import print_json
+from fsserverd.cli.printing import print_json
 from fsserverd.config.locations import find_state_dir
 
 

@@ -6,7 +6,7 @@ import typer
 
 from fsserverd.base.text import counted, printable
 from fsserverd.cli import options as o
-from fsserverd.cli import print_json
+from fsserverd.cli.printing import print_json
 from fsserverd.errors import UsageError
 from fsserverd.trees import components
 

@@ -8,7 +8,7 @@ import typer
 
 from fsserverd.base import paths
 from fsserverd.cli import options as o
-from fsserverd.cli import print_json
+from fsserverd.cli.printing import print_json
 from fsserverd.config.locations import find_state_dir
 from fsserverd.errors import UsageError
 

@@ -5,8 +5,8 @@ import typer
 
 from fsserverd.base.text import counted
 from fsserverd.cli import options as o
-from fsserverd.cli import print_json
 from fsserverd.cli.outputs import replacing
+from fsserverd.cli.printing import print_json
 
 
 def command(

@@ -1,5 +1,5 @@
 from fsserverd.cli import options as o
-from fsserverd.cli import print_json
+from fsserverd.cli.printing import print_json
 from fsserverd.config.locations import find_state_dir
 from fsserverd.control import client
 

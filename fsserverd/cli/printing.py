@@ -1,0 +1,14 @@
+"""Results go to stdout, and messages to stderr."""
+
+import json
+import sys
+
+from fsserverd.base.text import printable
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def say(message: str) -> None:
+    print(printable(f"fsserverd: {message}"), file=sys.stderr)
