@@ -35,13 +35,13 @@ class _HasRanges(Protocol):
 W = TypeVar("W", bound=_HasRanges)
 
 
-def one_job(wants: Iterable[W]) -> list[W]:
+def one_job(wants: Iterable[W], most: int = policy.JOB_BYTES) -> list[W]:
     """Take a job's worth from an iterator."""
     taken, size = [], 0
     for want in wants:
         taken.append(want)
         size += ranges.total(want.ranges)
-        if len(taken) == policy.JOB_FILES or size >= policy.JOB_BYTES:
+        if len(taken) == policy.JOB_FILES or size >= most:
             break
     return taken
 

@@ -2,18 +2,19 @@
 
 import contextlib
 import errno
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
 from fsserverd.base.ranges import Ranges
 from fsserverd.cache import policy
-from fsserverd.cache.jobs import Want
-from fsserverd.cache.load.loader import Loader, fetch
+from fsserverd.cache.jobs import Fetched, Want
+from fsserverd.cache.load.loader import Loader, OpenFile, fetch
+from fsserverd.cache.load.window import Window
 from fsserverd.cache.profiles.extents import carried_over
 from fsserverd.linux import hangs, pagecache
+from fsserverd.linux.disks import read_by_this_thread
 
 _PATH_MAX = 4096
 
@@ -36,34 +37,46 @@ class Warmed(NamedTuple):
     """On a mount that has hung."""
 
 
-def warm(members: Sequence[Member], loader: Loader, *, even_if_changed: bool) -> Warmed:
+def warm(
+    members: Sequence[Member], loader: Loader, *, even_if_changed: bool, window: Window | None = None
+) -> Warmed:
     def work() -> Warmed:
-        totals, changed, arriving = Counter[str](), [], []
-        missing, unanswered = list[str](), list[str]()
+        changed, missing, unanswered = list[str](), list[str](), list[str]()
+        opened, total, loaded = list[tuple[Want, OpenFile]](), 0, 0
+
+        @contextlib.contextmanager
+        def trying(path: str) -> Iterator[None]:
+            try:
+                yield
+            except OSError as error:
+                (unanswered if error.errno == errno.ETIMEDOUT else missing).append(path)
+
         with contextlib.ExitStack() as closing:
             for member in members:
-                try:
-                    if is_listing(path := member.path):
+                with trying(path := member.path):
+                    if is_listing(path):
                         loader.load_listing(paths.parent(path))
                         continue
                     file = closing.enter_context(loader.open(path))
-                    if (wanted := _at_its_size(member, file.status.st_size, even_if_changed)) is None:
+                    if (wanted := at_its_size(member, file.status.st_size, even_if_changed)) is None:
                         changed.append(path)
-                        continue
-                    fetched = fetch(Want(path, wanted), file)
-                except OSError as error:
-                    (unanswered if error.errno == errno.ETIMEDOUT else missing).append(path)
-                    continue
-                totals.update(bytes=ranges.total(fetched.want.ranges), loaded=fetched.missing or 0)
-                if fetched.missing != 0:
-                    arriving.append((path, file.fd, fetched.want.ranges))
-            missing += [path for path, fd, wanted in arriving if not _arrives(fd, wanted)]
-        return Warmed(totals["bytes"], totals["loaded"], missing + changed, changed, unanswered)
+                    else:
+                        opened.append((Want(path, wanted), file))
+            arriving = list[tuple[Fetched, OpenFile]]()
+            with (window or Window()).taking(sum(ranges.total(want.ranges) for want, _ in opened)):
+                for want, file in opened:
+                    with trying(want.path):
+                        arriving.append((fetch(want, file), file))
+                for fetched, file in arriving:
+                    with trying(fetched.want.path):
+                        loaded += _wait_for(fetched, file)
+                        total += ranges.total(fetched.want.ranges)
+        return Warmed(total, loaded, missing + changed, changed, unanswered)
 
     return hangs.guarded((member.path for member in members), work)
 
 
-def _at_its_size(member: Member, size: int, even_if_changed: bool) -> Ranges | None:
+def at_its_size(member: Member, size: int, even_if_changed: bool) -> Ranges | None:
     """What to load of a file that has this size now.
 
     What a compiler makes often holds its own path, as a `.pyc` does. So in another checkout the same file
@@ -79,9 +92,11 @@ def _at_its_size(member: Member, size: int, even_if_changed: bool) -> Ranges | N
     return carried_over(member.ranges, member.size, size) or start
 
 
-def _arrives(fd: int, wanted: Ranges) -> bool:
-    try:
-        pagecache.wait_for(fd, wanted)
-    except OSError:
-        return False
-    return True
+def _wait_for(fetched: Fetched, file: OpenFile) -> int:
+    """Returns the bytes that had to be read.
+
+    Even what seems to be cached is read, since gVisor ignores advice and calls every page resident.
+    """
+    before = read_by_this_thread()
+    pagecache.wait_for(file.fd, fetched.want.ranges)
+    return fetched.missing or min(read_by_this_thread() - before, ranges.total(fetched.want.ranges))
