@@ -1,7 +1,6 @@
 """The cache, joined to the two things that only it listens to: the processes, and the toolchains."""
 
 import contextlib
-import os
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -27,7 +26,6 @@ from fsserverd.watch.coverage import RootsWatches
 from fsserverd.watch.toolchains import ToolchainWatcher
 
 STOP_TIMEOUT = 3.0
-MAX_MANIFEST = 1 << 20
 
 
 def _is_giving_way(planner: Planner) -> bool:
@@ -68,7 +66,7 @@ class Caching:
             urgency=lambda: worker.view.urgency,
             deliver=self._opened_elsewhere,
         )
-        self._census = Census(Describer(scope, toolchains, self._read_manifest, self._admit))
+        self._census = Census(Describer(scope, toolchains, setup.loader.manifest, self._admit))
         self._observer = Observer(
             self._census,
             allowed=scope.is_a_place_of_work,
@@ -176,10 +174,3 @@ class Caching:
         if directory := self.toolchains.notice(file):
             self.watcher.want(directory)
         return self.allows(file)
-
-    def _read_manifest(self, path: str) -> bytes:
-        def read() -> bytes:
-            with self._setup.loader.open(path) as file:
-                return os.pread(file.fd, MAX_MANIFEST, 0) if file.may_read else b""
-
-        return hangs.guarded([path], read)

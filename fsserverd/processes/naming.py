@@ -24,9 +24,9 @@ from fsserverd.processes.words import (
 _TARGET_AND_VERSION = re.compile(
     r"^\w+-(?:\w+-)?linux-\w+-|-?\d+(?:\.\d+)+t?$|-\d+$|(?<=python)\d$|(?<=pypy)\d$"
 )
-_HOLD_PROGRAMS = ("bin", ".bin", "shims", "libexec")
-_CODE_FOLLOWS = re.compile(r"-[a-zA-Z]*c|--command(?:=.*)?", re.DOTALL)
-_TAKE_A_VALUE = (
+HOLD_PROGRAMS = ("bin", ".bin", "shims", "libexec")
+CODE_FOLLOWS = re.compile(r"-[a-zA-Z]*c|--command(?:=.*)?", re.DOTALL)
+TAKE_A_VALUE = (
     "-cp",
     "-classpath",
     "--class-path",
@@ -100,14 +100,14 @@ def _interpreted(interpreter: str, arguments: Sequence[str], project: str, facts
     is_shell = interpreter in SHELLS
     for place, word in enumerate(arguments):
         before, rest = arguments[place - 1] if place else "", arguments[place + 1 :]
-        if _CODE_FOLLOWS.fullmatch(word) and (is_shell or interpreter == "python"):
+        if CODE_FOLLOWS.fullmatch(word) and (is_shell or interpreter == "python"):
             return Name(() if is_shell else (interpreter,))
         if before == "-m" and interpreter in ("python", "pypy"):
             known = all(map(str.isidentifier, word.split("."))) and facts.has_module(word)
             return Name(
                 (interpreter, "-m", word, *_subcommand(word, rest, facts)) if known else (interpreter,)
             )
-        if word.startswith("-") or before in _TAKE_A_VALUE:
+        if word.startswith("-") or before in TAKE_A_VALUE:
             continue
         if word in LAUNCHERS:
             return Name((LAUNCHERS[word], *_subcommand(LAUNCHERS[word], rest, facts)))
@@ -121,7 +121,7 @@ def _interpreted(interpreter: str, arguments: Sequence[str], project: str, facts
 def _scripted(interpreter: str, script: str, rest: Sequence[str], project: str, facts: Facts) -> Name:
     directory, file = paths.split(script)
     stem, suffix = os.path.splitext(file)
-    if not suffix or paths.split(directory)[1] in _HOLD_PROGRAMS:  # a program that happens to be a script
+    if not suffix or paths.split(directory)[1] in HOLD_PROGRAMS:  # a program that happens to be a script
         program = program_name(file if suffix[1:].isdigit() else stem)
         if program in INTERPRETERS and program not in SHELLS:  # a shim
             return _interpreted(program, rest, project, facts) or Name((program,))

@@ -21,6 +21,7 @@ LEASES_MAX_AGE = 0.25
 """Seconds for which the kernel's list of leases is trusted. Reading it takes some 8 ms."""
 MAX_ENTRIES = 4096
 """Cap on the entries of one directory that are looked at."""
+MAX_MANIFEST = 1 << 20
 FIRST_TIMINGS = 4
 """Probes time a read. So do the first so many loads from each device, since guessing must know at once."""
 
@@ -75,6 +76,15 @@ class Loader:
     def listing(self, directory: str) -> files.Listing:
         with files.locate(directory) as located, files.announced(self._announcer, paths.join(directory, "")):
             return files.listing_of(located)
+
+    def manifest(self, path: str) -> bytes:
+        """The start of a file that names a project's scripts. Empty if reading would change its atime."""
+
+        def read() -> bytes:
+            with self.open(path) as file:
+                return os.pread(file.fd, MAX_MANIFEST, 0) if file.may_read else b""
+
+        return hangs.guarded([path], read)
 
     def load(self, job: Load) -> Loaded:
         """Returns once the reads have arrived, so the number of threads bounds the reads in flight."""
