@@ -80,8 +80,6 @@ def chosen_config_file(flag: str | None) -> Path | None:
 
 def read_config(flag: str | None) -> tuple[Path, dict[str, Any]]:
     """The config file and its contents. Only the default file may be absent."""
-    import tomllib
-
     chosen = chosen_config_file(flag)
     file = chosen or default_config_file()
     try:
@@ -92,6 +90,8 @@ def read_config(flag: str | None) -> tuple[Path, dict[str, Any]]:
         text = codecs.decode(data, encoding_of(data)).replace("\r\n", "\n").replace("\r", "\n")
         if re.search(_LONG_DOTTED_KEY, text):
             raise RecursionError
+        import tomllib
+
         values = tomllib.loads(text)
         repr(values)  # a number in hexadecimal can be read, though it is too long to be shown
         return file, values

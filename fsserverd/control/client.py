@@ -83,6 +83,12 @@ def status(state_dir: Path) -> Status:
     return cast(Status, ask(state_dir, "status"))
 
 
+def status_if_running(state_dir: Path) -> Status | None:
+    with contextlib.suppress(FsserverdError):
+        return status(state_dir)
+    return None
+
+
 def can_warm_and_forget(daemon: Status) -> bool:
     """Release 0.1 cannot."""
     return "benefit" in daemon
