@@ -15,7 +15,7 @@ LAYERS = [
     {"views", "operations"},
     {"daemon", "analysis"},
     {"driving", "control"},
-    {"state", "service"},
+    {"state", "service", "sets"},
     {"watch", "processes", "cache", "quantum", "log"},
     {"config"},
     {"schema"},

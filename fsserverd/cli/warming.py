@@ -1,18 +1,25 @@
-"""What `warm` does. It is apart from the options so that `warm --from` can start without typer."""
+"""What `warm` does. It is apart from the options so that it can start without typer."""
 
+import functools
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-from fsserverd.base.text import counted, format_size
-from fsserverd.cache.load.warming import Member
+from fsserverd.base.text import counted, format_share, format_size
 from fsserverd.cli import places
 from fsserverd.cli.printing import print_json, say
 from fsserverd.config import home
-from fsserverd.errors import UsageError
-from fsserverd.operations import setfile, warm
+from fsserverd.config.projects import SET_NAME
+from fsserverd.errors import FsserverdError, UsageError
+from fsserverd.operations import choosing, warm
+from fsserverd.operations.choosing import Chosen
 from fsserverd.operations.rules import Rules
 from fsserverd.schema.problems import Problem
+from fsserverd.sets import reading
+from fsserverd.sets.contents import WorkingSet
 from fsserverd.views.bar import progress_bar
+
+PREFIXES_SHOWN = 3
+_RulesFor = Callable[[str], Rules]
 
 
 def nothing_known(top: str, cure: str = "run your commands there while the daemon watches") -> UsageError:
@@ -26,64 +33,125 @@ def run(
     *,
     save: str | None = None,
     saved: str | None,
+    checks: bool = False,
+    toolchains: Sequence[str] | None = None,
     as_json: bool,
 ) -> None:
-    if save is not None and saved is not None:
-        raise UsageError("--save and --from cannot go together", "give one")
-    if path is None and (save is not None or saved is not None):
+    if save is not None and (saved is not None or checks):
+        raise UsageError(
+            f"--save and {'--check' if saved is None else '--from'} cannot go together", "give one"
+        )
+    if path is None and not checks and (save is not None or saved is not None):
         raise UsageError(
             "a saved set is relative to a directory", "name it, as in `fsserverd warm . --from FILE`"
         )
-    top, _ = places.existing("/" if path is None else path, must_be_a_directory=True)
-    rules = Rules(top, state, config)
+    top, _ = places.existing(("." if checks else "/") if path is None else path, must_be_a_directory=True)
+    rules_for = functools.cache(lambda top: Rules(top, state, config, toolchains=toolchains))
     if save is not None:
         from fsserverd.cli import saving
 
-        saving.save(save, rules, state, as_json)
-        return
-    known, allowed, strangers = _learnt(rules, state) if saved is None else _from(saved, rules)
+        saving.save(save, rules_for(top), state, as_json)
+    elif checks:
+        _check(top, saved, rules_for, as_json)
+    elif saved is not None:
+        _warm(
+            Chosen(),
+            _saved_set(top, saved, rules_for)[0],
+            rules_for(top),
+            state,
+            as_json,
+            f"{saved} is empty",
+        )
+    else:
+        learnt = choosing.among_the_learnt(
+            choosing.history_of(top, state).in_order(), rules := rules_for(top)
+        )
+        try:
+            carried, rules = _saved_set(places.existing(path or ".")[0], None, rules_for)
+        except (FsserverdError, OSError) as error:
+            say(f"warning: {error}")
+            carried = Chosen()
+        known = {member.path for part in learnt for member in part}
+        carried = Chosen(*([member for member in part if member.path not in known] for part in carried))
+        cure = "run your commands there under `fsserverd record`, or while the daemon watches"
+        _warm(learnt, carried, rules, state, as_json, cure, top)
+
+
+def _saved_set(top: str, file: str | None, rules_for: _RulesFor) -> tuple[Chosen, Rules]:
+    """With no file, the project's own."""
+    found: WorkingSet | None
+    top, found = (
+        choosing.projects_set(top) if file is None else (top, reading.read(file, top, home.directory()))
+    )
+    rules = rules_for(top)
+    return choosing.among_the_saved(found.in_order(), found, rules) if found else Chosen(), rules
+
+
+def _warm(
+    learnt: Chosen, saved: Chosen, rules: Rules, state: Path, as_json: bool, cure: str, top: str = ""
+) -> None:
+    """`cure` is for when there is nothing to load."""
     with progress_bar("warming") as progress:
-        totals = warm.warm(allowed, state, even_if_changed=saved is None, progress=progress)
-    left_alone = warm.count_files(known) - warm.count_files(allowed)
-    totals = totals._replace(not_in_a_toolchain=strangers, left_alone=left_alone)
-    if not (known or strangers):
-        why = nothing_known(top) if saved is None else nothing_known(top, f"{saved} is empty")
-        say(str(why))
+        totals = warm.warm(learnt.allowed, saved.allowed, state, progress=progress)
+    totals = _with_the_passed_over(totals, learnt, saved)
+    if not (is_any_known := any(learnt) or any(saved)):
+        say(str(nothing_known(top or rules.top, cure)))
     if as_json:
         print_json(totals._asdict())
-    elif known or strangers:
-        print(_in_words(totals))
+    elif is_any_known:
+        loaded = f"of which {format_size(totals.loaded_bytes)} had to be read"
+        print("; ".join([f"in memory: {_amount(totals)}, {loaded}", *_passed_over(totals)]))
+    _name_the_strangers(saved, rules)
     if totals.not_answering:
         cause = f"{counted(totals.not_answering, 'file')} on it could not be loaded"
         raise Problem("mount is not answering", cause, "mend it, or unmount it").as_error()
 
 
-class _Found(NamedTuple):
-    known: list[Member]
-    allowed: list[Member]
-    strangers: int = 0
-    """How many more files a set names, which lie in none of this machine's toolchains."""
+def _check(top: str, file: str | None, rules_for: _RulesFor, as_json: bool) -> None:
+    from fsserverd.operations import checking
+
+    chosen, rules = _saved_set(top, file, rules_for)
+    if not any(chosen):
+        cause = f"{file} is empty" if file else f"nothing is recorded in {rules.top}/{SET_NAME}"
+        raise FsserverdError(cause, "record a command with `fsserverd record -- COMMAND`")
+    checked = checking.check(chosen)
+    totals = _with_the_passed_over(checked.totals, chosen)
+    # Rounded down, so that a share that falls short is not shown as enough.
+    share = (
+        f"{format_share(int(100 * checked.share) / 100)} of the set's {format_size(checked.bytes_in_the_set)}"
+    )
+    if as_json:
+        print_json(totals._asdict() | {"share": checked.share})
+    else:
+        print("; ".join([f"could be loaded: {_amount(totals)}, {share}", *_passed_over(totals)]))
+    _name_the_strangers(chosen, rules)
+    if checked.share < checking.ENOUGH:
+        cause = f"the set is stale: only {share} could be loaded under {rules.top}"
+        raise FsserverdError(
+            "; ".join([cause, *_passed_over(totals)]), "check the directory, or record it again"
+        )
 
 
-def _learnt(rules: Rules, state: Path) -> _Found:
-    from fsserverd.operations.history import SavedHistory
-
-    known = SavedHistory(state, rules.top).working_set()
-    return _Found(known, [member for member in known if not rules.is_private(member.path)])
-
-
-def _from(file: str, rules: Rules) -> _Found:
-    own, elsewhere = setfile.read(file, rules.top, home.directory())
-    here = [member for member in elsewhere if rules.toolchains.allows(member.path)]
-    allowed = [member for member in own if rules.allows(member.path)]
-    return _Found(own + here, allowed + here, warm.count_files(elsewhere) - warm.count_files(here))
+def _with_the_passed_over(totals: warm.Totals, *choices: Chosen) -> warm.Totals:
+    return totals._replace(
+        not_in_a_toolchain=sum(warm.count_files(each.strangers) for each in choices),
+        left_alone=sum(warm.count_files(each.left_alone) for each in choices),
+    )
 
 
-def _in_words(totals: warm.Totals) -> str:
-    parts = [
-        f"in memory: {counted(totals.files, 'file')}, {format_size(totals.bytes)}, "
-        f"of which {format_size(totals.loaded_bytes)} had to be read"
-    ]
+def _name_the_strangers(chosen: Chosen, rules: Rules) -> None:
+    if prefixes := choosing.prefixes(chosen.strangers, rules) if chosen.strangers else []:
+        shown = ", ".join(prefixes[:PREFIXES_SHOWN]) + ", and more" * (len(prefixes) > PREFIXES_SHOWN)
+        cure = f"put its programs on PATH, or give --toolchain {prefixes[0]}"
+        say(f"the set has files outside this machine's toolchains, in {shown}; to load one's, {cure}")
+
+
+def _amount(totals: warm.Totals) -> str:
+    return f"{counted(totals.files, 'file')}, {format_size(totals.bytes)}"
+
+
+def _passed_over(totals: warm.Totals) -> list[str]:
+    """One clause, or none."""
     passed_over = {
         "gone or unreadable": totals.missing - totals.changed,
         "changed": totals.changed,
@@ -92,6 +160,5 @@ def _in_words(totals: warm.Totals) -> str:
         "excluded, secret or on a network mount": totals.left_alone,
         "on a mount that is not answering": totals.not_answering,
     }
-    if reasons := [f"{count:,} {why}" for why, count in passed_over.items() if count]:
-        parts.append(f"passed over: {', '.join(reasons)}")
-    return "; ".join(parts)
+    reasons = [f"{count:,} {why}" for why, count in passed_over.items() if count]
+    return [f"passed over: {', '.join(reasons)}"] if reasons else []

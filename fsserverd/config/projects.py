@@ -18,6 +18,8 @@ MARKERS = _REPOSITORIES | frozenset({
     *("Project.toml", "MODULE.bazel", "flake.nix"),
 })  # fmt: skip
 """Not a Makefile or CMakeLists.txt, which a project may have in every directory."""
+SET_NAME = ".fsserverd-warm.json"
+"""The saved set that a project carries."""
 
 
 def is_marked(directory: str, markers: Collection[str] = MARKERS) -> bool:

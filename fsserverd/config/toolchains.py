@@ -102,7 +102,7 @@ class Toolchains:
         """
         if self._scope.root_of(paths.parent(entry)):
             return ""
-        prefix = self._prefix_of(entry) if self.is_automatic else ""
+        prefix = self.prefix_of(entry) if self.is_automatic else ""
         if top := self.holding(entry):
             return (prefix if len(prefix) > len(top) else paths.parent(entry)) if self.allows(entry) else ""
         if not (prefix and self._may_take_in(prefix, entry)):
@@ -148,7 +148,7 @@ class Toolchains:
             self.found = (*others, toolchain)[-MAX_FOUND:]
             self._publish()
 
-    def _prefix_of(self, entry: str) -> str:
+    def prefix_of(self, entry: str) -> str:
         """An installation's prefix, or else a checkout, a store of the home directory, or the directory."""
         steps = [each for each in reversed(list(paths.ancestors(entry))) if each != "/"]
         own = [(paths.parent(each), paths.split(each)[1]) for each in steps]

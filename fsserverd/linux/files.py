@@ -14,7 +14,7 @@ import os
 import stat
 import struct
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple, Protocol
 
 from fsserverd.linux import hangs, libc
@@ -166,6 +166,16 @@ def status(path: str) -> os.stat_result | None:
 
 def exists(path: str) -> bool:
     return status(path) is not None
+
+
+def is_readable(path: str) -> bool:
+    def look() -> bool:
+        with locate(path) as located:
+            return os.access(by_descriptor(located), os.R_OK)
+
+    with suppress(OSError):
+        return hangs.guarded([path], look)
+    return False
 
 
 def is_directory(path: str) -> bool:

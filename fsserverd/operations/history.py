@@ -1,5 +1,6 @@
 """The saved history, as far as it concerns one path: all that its commands read, and its files in others."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, TypedDict
@@ -12,6 +13,7 @@ from fsserverd.cache.load.warming import Member
 from fsserverd.cache.profiles.extents import Extents
 from fsserverd.cache.profiles.names import by_command, directory_of, name_of
 from fsserverd.cache.profiles.profile import Profile
+from fsserverd.sets.contents import Command as SetCommand
 from fsserverd.state.store import Store
 
 
@@ -36,7 +38,7 @@ class Command(NamedTuple):
 class SavedHistory:
     def __init__(self, state_dir: Path, top: str) -> None:
         memory = Store(state_dir).peek().memory
-        self._extents = Extents(memory.extents)
+        self._top, self._extents = top, Extents(memory.extents)
         self._all = sorted(map(with_sizes, memory.profiles), key=lambda profile: -profile.standing)
         self._profiles = {each: inside for each in self._all if (inside := _concerning(each, top)).files}
 
@@ -70,6 +72,14 @@ class SavedHistory:
             for member in () if profile.is_one_walk or profile.is_one_sweep else self._members(inside):
                 members.setdefault(member.path, member)
         return list(members.values())
+
+    def commands(self) -> list[SetCommand]:
+        """Those that have a name, and were run there."""
+        orders = defaultdict[str, dict[str, None]](dict)
+        for profile, inside in self._profiles.items():
+            if profile.name and paths.within(profile.project, self._top):
+                orders[profile.name].update(dict.fromkeys(inside.files))
+        return [SetCommand(name, list(order)) for name, order in orders.items()]
 
     def as_it_is_now(self) -> list[Member]:
         """The working set, with the sizes that its files have now, and without those that have gone."""

@@ -1,13 +1,14 @@
 """What the daemon would leave alone, for a command that opens files by itself."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
 from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
-from fsserverd.config import last_roots, quick
+from fsserverd.cache.load.loader import Loader
+from fsserverd.config import last_roots, quick, secrets
 from fsserverd.config.scope import Scope
 from fsserverd.config.toolchains import Toolchains
 from fsserverd.control import client
@@ -18,14 +19,13 @@ from fsserverd.linux.files import Lister, list_each, walk
 class Rules:
     """The settings' excludes hold, and so do those of a daemon that is running."""
 
-    def __init__(self, top: str, state_dir: Path, config: str | None) -> None:
-        """`top` is the path that the person named."""
-        self.top, self._state_dir, self._chosen = top, state_dir, quick.load(config)
+    def __init__(self, top: str, state_dir: Path, config: str | None, **flags: object) -> None:
+        """`top` is the path that the person named. `flags` are settings, as for `run`."""
+        self.top, self._state_dir, self._chosen = top, state_dir, quick.load(config, flags)
         roots, self.exclude = [*map(str, self._chosen.roots)], self._chosen.exclude
         with contextlib.suppress(FsserverdError):
             roots += last_roots.read(state_dir)
-        with contextlib.suppress(FsserverdError):
-            status = client.status(state_dir)
+        if status := client.status_if_running(state_dir):
             roots += status["roots"]
             self.exclude += tuple(status.get("exclude", ()))
         self._scope, self._mounts = Scope(roots, self.exclude, state_dir), Scope([*roots, top], (), state_dir)
@@ -46,6 +46,22 @@ class Rules:
     def allows(self, entry: str) -> bool:
         """Under `top`, where a network mount is left alone too."""
         return not (self._mounts.is_far(entry) or self.is_private(entry))
+
+    def may_publish(self, entry: str) -> bool:
+        """Whether it is not named like a secret, below the project or its toolchain."""
+        return not secrets.is_named_like_one(entry.removeprefix(self.place_of(entry)))
+
+    def place_of(self, entry: str) -> str:
+        return self.top if paths.within(entry, self.top) else self.toolchains.holding(entry)
+
+    def name(self, command: Sequence[str], directory: str) -> str:
+        """Of a command that runs there, fit to be published."""
+        from fsserverd.processes.typed import name_as_typed
+
+        def may_name(path: str) -> bool:
+            return self.allows(path) and self.may_publish(path)
+
+        return name_as_typed(command, directory, self.top, may_name, Loader(None).manifest)
 
     def files(self, lister: Lister = list_each) -> Iterator[str]:
         """Those that are allowed under `top`, beginning with its own."""

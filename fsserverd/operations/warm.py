@@ -1,24 +1,26 @@
 """Loading a working set now."""
 
-import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
-from fsserverd.cache import jobs, policy
+from fsserverd.cache import jobs
 from fsserverd.cache.load import warming
 from fsserverd.cache.load.loader import Loader
 from fsserverd.cache.load.warming import Member, Warmed
+from fsserverd.cache.load.window import Window
 from fsserverd.control import client
-from fsserverd.errors import FsserverdError
 from fsserverd.linux import memory, threads
 
 THREADS = 16
-"""Twice the daemon's, since no command is waiting behind these reads."""
+"""Most of them are waiting for an inode or a directory. The window bounds the data that they ask for."""
+JOB_BYTES = 256 << 10
+"""The least that is on its way at once, which takes 25 ms at 10 MB/s."""
 
 
 class Totals(NamedTuple):
@@ -34,15 +36,35 @@ class Totals(NamedTuple):
 
 
 def warm(
-    members: Sequence[Member],
+    learnt: Sequence[Member],
+    saved: Sequence[Member],
     state_dir: Path,
     *,
-    even_if_changed: bool,
-    progress: Callable[[int, int], None],
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    most: float = math.inf,
+    until: float = math.inf,
 ) -> Totals:
-    fitting = _that_fit(members)
-    work = list(_in_jobs(fitting))
-    load = functools.partial(_load, _daemon_watching(fitting, state_dir), Loader(None), even_if_changed)
+    """In order. A file that was `learnt` here is loaded even if it has changed, and a `saved` one is not.
+
+    No job begins after the time `until`, by `time.monotonic`.
+    """
+    fitting = that_fit(members := [*learnt, *saved], most)
+    ours = {member.path for member in learnt}
+    work = [
+        (job, is_learnt)
+        for is_learnt, some in itertools.groupby(fitting, lambda member: member.path in ours)
+        for job in _in_jobs(some)
+    ]
+    daemon, loader, window = _daemon_watching(fitting, state_dir), Loader(None), Window()
+
+    def load(job: tuple[list[Member], bool]) -> Warmed:
+        if time.monotonic() > until:
+            return Warmed(0, 0, [], [])
+        if daemon:
+            with window.taking(sum(ranges.total(member.ranges) for member in job[0])):
+                return Warmed(**client.ask(daemon, "warm", members=job[0], even_if_changed=job[1]))
+        return warming.warm(job[0], loader, even_if_changed=job[1], window=window)
+
     results = []
     for result in threads.in_parallel(load, work, THREADS):
         results.append(result)
@@ -64,9 +86,9 @@ def count_files(members: Sequence[Member]) -> int:
     return sum(not is_listing(member.path) for member in members)
 
 
-def _that_fit(members: Sequence[Member]) -> list[Member]:
+def that_fit(members: Sequence[Member], most: float = math.inf) -> list[Member]:
     """In half of the memory that is free. More would only push out the rest, or what others need."""
-    room, fitting = math.inf if (found := memory.current()) is None else found.available // 2, []
+    room, fitting = most if (found := memory.current()) is None else min(most, found.available // 2), []
     for member in members:
         if (size := ranges.total(member.ranges)) <= room:
             room -= size
@@ -74,26 +96,18 @@ def _that_fit(members: Sequence[Member]) -> list[Member]:
     return fitting
 
 
-def _in_jobs(members: Sequence[Member]) -> Iterator[list[Member]]:
+def _in_jobs(members: Iterable[Member]) -> Iterator[list[Member]]:
     pieces = (
         member._replace(ranges=piece)
         for member in members
-        for piece in list(ranges.pieces(member.ranges, policy.JOB_BYTES)) or [()]
+        for piece in list(ranges.pieces(member.ranges, JOB_BYTES)) or [()]
     )
-    return itertools.takewhile(bool, (jobs.one_job(pieces) for _ in itertools.count()))
+    return itertools.takewhile(bool, (jobs.one_job(pieces, JOB_BYTES) for _ in itertools.count()))
 
 
 def _daemon_watching(members: Sequence[Member], state_dir: Path) -> Path | None:
     """A daemon would learn our opens as a command, so it makes them itself."""
-    try:
-        status = client.status(state_dir)
-    except FsserverdError:
+    if not (status := client.status_if_running(state_dir)):
         return None
     watching = any(paths.within(member.path, root) for root in status["roots"] for member in members)
     return state_dir if watching and client.can_warm_and_forget(status) else None
-
-
-def _load(daemon: Path | None, loader: Loader, even_if_changed: bool, members: list[Member]) -> Warmed:
-    if daemon:
-        return Warmed(**client.ask(daemon, "warm", members=members, even_if_changed=even_if_changed))
-    return warming.warm(members, loader, even_if_changed=even_if_changed)

@@ -11,7 +11,8 @@ import pytest
 from fsserverd.base import ranges
 from fsserverd.cache.load.warming import Member
 from fsserverd.errors import UsageError
-from fsserverd.operations import setfile
+from fsserverd.sets import reading, writing
+from fsserverd.sets.contents import Command, WorkingSet
 from tests.harness import (
     COMMAND,
     KIB,
@@ -136,7 +137,7 @@ def test_a_set_from_anyone_opens_nothing_outside_its_directory(box):
     assert [warmed[key] for key in ("files", "bytes", "missing", "no_room")] == [1, 16 * KIB, 3, 1]
 
 
-MEMBERS = setfile.WorkingSet(
+MEMBERS = WorkingSet(
     [
         Member("/p/", 0, ()),
         Member("/p/a b/", 0, ()),
@@ -144,27 +145,28 @@ MEMBERS = setfile.WorkingSet(
         Member("/p/lib.so", 1 << 24, ((0, 1 << 16), (1 << 20, 1 << 16))),
     ],
     [Member("/usr/bin/cc", 5, ranges.first(5)), Member("/home/a/.cargo/bin/", 0, ())],
+    [Command("make", ["/p/lib.so", "/usr/bin/cc", "/p/"], is_recorded=True)],
 )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 def test_a_set_reads_back_however_an_editor_saved_it(tmp_path, encoding):
-    (file := tmp_path / "set").write_text(setfile.dumps(MEMBERS, "/p", "/home/a"), encoding, newline="\r\n")
-    assert setfile.read(str(file), "/p", "/home/a") == MEMBERS
+    (file := tmp_path / "set").write_text(writing.dumps(MEMBERS, "/p", "/home/a"), encoding, newline="\r\n")
+    assert reading.read(str(file), "/p", "/home/a") == MEMBERS
 
 
 def test_a_set_with_no_toolchains_has_format_1_and_reads_back(tmp_path):
-    own = MEMBERS._replace(toolchains=[])
-    (file := tmp_path / "set").write_text(setfile.dumps(own, "/p", "/home/a"))
-    assert (json.loads(file.read_text())["version"], setfile.read(str(file), "/p", "/home/b")) == (1, own)
+    own = MEMBERS._replace(toolchains=[], commands=[])
+    (file := tmp_path / "set").write_text(writing.dumps(own, "/p", "/home/a"))
+    assert (json.loads(file.read_text())["version"], reading.read(str(file), "/p", "/home/b")) == (1, own)
 
 
 def test_a_set_that_is_cut_anywhere_is_refused(tmp_path):
-    text = setfile.dumps(MEMBERS, "/p", "/home/a").rstrip()
+    text = writing.dumps(MEMBERS, "/p", "/home/a").rstrip()
     for end in range(len(text)):
         (file := tmp_path / "set").write_text(text[:end])
         with pytest.raises(UsageError, match="not a saved working set"):
-            setfile.read(str(file), "/p", "/home/a")
+            reading.read(str(file), "/p", "/home/a")
 
 
 @pytest.mark.parametrize(
