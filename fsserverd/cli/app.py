@@ -10,7 +10,7 @@ from fsserverd.cli.commands import version
 
 COMMANDS = (
     *("run", "status", "top", "explain", "pause", "resume", "stop"),
-    *("warm", "history", "forget"),
+    *("exec", "warm", "history", "forget"),
     *("measure", "analyze", "replay", "lcp"),
     *("doctor", "config", "service", "help", "version"),
 )

@@ -21,6 +21,8 @@ Roots = Annotated[
     list[str] | None, typer.Argument(metavar="[ROOT]...", help="Directories to watch.", show_default=False)
 ]
 
+Wrapped = Annotated[list[str], typer.Argument(metavar="-- COMMAND...", show_default=False)]
+
 K = Annotated[str | None, typer.Option("-k", "--k", metavar="N", help="The number of servers. Default: 8.")]
 Budget = Annotated[
     str | None,

@@ -43,6 +43,11 @@ def may_be_a_project(directory: str) -> bool:
     return directory != home.directory() or home_is_a_checkout(directory)
 
 
+def is_one_project(directory: str) -> bool:
+    """Of what `project_of` gives. The top, and a home that is no checkout, hold all of a person's projects."""
+    return directory != "/" and may_be_a_project(directory)
+
+
 def is_a_project(directory: str) -> bool:
     return is_marked(directory) and may_be_a_project(directory)
 
