@@ -16,9 +16,8 @@ from fsserverd.base import paths
 from fsserverd.base.paths import is_listing
 from fsserverd.cache import policy
 from fsserverd.cache.load.loader import Loader
-from fsserverd.control import client
 from fsserverd.control.child import ChildDaemon
-from fsserverd.errors import FsserverdError, NoDaemonError, UsageError
+from fsserverd.errors import FsserverdError, UsageError
 from fsserverd.linux import pagecache
 from fsserverd.operations.history import SavedHistory
 from fsserverd.operations.rules import Rules
@@ -103,29 +102,6 @@ def time_command(command: Sequence[str]) -> float:
                 "give one that succeeds every time it is run",
             )
     return elapsed
-
-
-@contextlib.contextmanager
-def bystander_paused(state_dir: Path, tell: Callable[[str], None]) -> Iterator[None]:
-    """A running daemon would warm the cold runs, and learn from them."""
-    try:
-        status = client.status(state_dir)
-    except NoDaemonError:
-        status = None
-    if status and status["mode"] == "pin":
-        tell(
-            "the running daemon's pinned files cannot be evicted, so cold runs may look faster than they are"
-        )
-    if status is None or status["state"] == "paused":
-        yield
-        return
-    tell("pausing the running daemon until the measurement is over")
-    try:
-        client.ask(state_dir, "pause")
-        yield
-    finally:
-        with contextlib.suppress(NoDaemonError):
-            client.ask(state_dir, "resume")
 
 
 def come_back(rules: Rules, daemon: ChildDaemon) -> None:

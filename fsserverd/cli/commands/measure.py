@@ -66,6 +66,7 @@ def command(
     from fsserverd.cli import places
     from fsserverd.config import settings
     from fsserverd.config.roots import require_roots
+    from fsserverd.control import bystander
     from fsserverd.operations import measure
     from fsserverd.operations.rules import Rules
     from fsserverd.views import terminal
@@ -98,7 +99,7 @@ def command(
     )
     if not paths.within(os.getcwd(), root):
         terminal.tell(f"a command that is started outside {root} has no toolchain learnt, so cd there first")
-    with measure.bystander_paused(state, terminal.tell):
+    with bystander.paused(state, terminal.tell):
         result = measure.measure(rules, words, runs, options, tell)
     if as_json:
         print_json(result)
