@@ -6,7 +6,7 @@ argument, against the directory descriptor or the working directory as the trace
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from fsserverd.analysis.readers import calls
@@ -50,7 +50,12 @@ def one_line(text: str) -> Record:
 
 
 class Strace:
-    def __init__(self) -> None:
+    def __init__(
+        self, *, with_directories: bool = False, on_exec: Callable[[str], None] | None = None
+    ) -> None:
+        """`on_exec` is given each program that was run."""
+        self._not_opens = ("O_PATH", "O_TMPFILE", *(() if with_directories else ("O_DIRECTORY",)))
+        self._on_exec = on_exec
         self._clock, self._processes = Clock(), Processes()
 
     def read(
@@ -75,7 +80,9 @@ class Strace:
         if not result.isdigit():
             return Skip("a failed open") if name in _OPENS else NOT_AN_OPEN
         if name in _OPENS:
-            return _opened(process, arguments, result, noted, time)
+            return _opened(process, arguments, result, noted, time, self._not_opens)
+        if name == "execve" and self._on_exec and (parts := _ARGUMENTS.match(arguments)):
+            self._on_exec(process.cwd.place.to(unescape(parts[3])).path)
         if name in calls.FORKS:
             shares = _has("CLONE_FS", arguments), _has("CLONE_FILES", arguments)
             self._processes.fork(process, result, shares_cwd=shares[0], shares_descriptors=shares[1])
@@ -84,7 +91,14 @@ class Strace:
         return NOT_AN_OPEN
 
 
-def _opened(process: Process, arguments: str, result: str, noted: str | None, time: float | None) -> Record:
+def _opened(
+    process: Process,
+    arguments: str,
+    result: str,
+    noted: str | None,
+    time: float | None,
+    not_opens: Iterable[str],
+) -> Record:
     if not (parts := _ARGUMENTS.match(arguments)):
         return UNREADABLE
     at, at_noted, given, shortened, flags = parts.groups()
@@ -99,7 +113,7 @@ def _opened(process: Process, arguments: str, result: str, noted: str | None, ti
     else:
         place = base.to(path) if base else Place(path)
     process.descriptors[result] = place
-    if any(_has(flag, flags) for flag in ("O_DIRECTORY", "O_PATH", "O_TMPFILE")):
+    if any(_has(flag, flags) for flag in not_opens):
         return NOT_AN_OPEN
     return Access(place.path, time, place.guessed)
 
