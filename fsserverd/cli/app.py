@@ -10,7 +10,7 @@ from fsserverd.cli.commands import version
 
 COMMANDS = (
     *("run", "status", "top", "explain", "pause", "resume", "stop"),
-    *("exec", "warm", "history", "forget"),
+    *("record", "exec", "warm", "history", "forget"),
     *("measure", "analyze", "replay", "lcp"),
     *("doctor", "config", "service", "help", "version"),
 )
@@ -52,5 +52,5 @@ def build(chosen: str) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            help.add(app, name, command)
+            help.add(app, name, command, wraps=name in ("record", "exec"))
     return app

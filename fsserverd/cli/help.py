@@ -23,6 +23,12 @@ class PlainHelp(TyperCommand):
         return [parameter for parameter in self.get_params(ctx) if parameter.param_type_name == kind]
 
 
-def add(app: Any, name: str, function: Any) -> None:
-    """With its whole first line as its summary, which typer would cut to the terminal's width."""
-    app.command(name, cls=PlainHelp, short_help=function.__doc__.splitlines()[0])(function)
+def add(app: Any, name: str, function: Any, *, wraps: bool = False) -> None:
+    """With its whole first line as its summary, which typer would cut to the terminal's width.
+
+    If it `wraps` another command, the flags after that one's first word are that one's.
+    """
+    settings = {"allow_interspersed_args": not wraps}
+    app.command(name, cls=PlainHelp, short_help=function.__doc__.splitlines()[0], context_settings=settings)(
+        function
+    )

@@ -8,12 +8,12 @@ import re
 import struct
 import time
 
-from fsserverd.base.ranges import PAGE, READAHEAD, Ranges, below, joined, pieces, whole_pages
+from fsserverd.base.ranges import PAGE, READAHEAD, Ranges, below, first, joined, pieces, whole_pages
 from fsserverd.linux import files, hangs, libc, statfs
 from fsserverd.linux.disks import read_by_this_thread
 
 _MINCORE_SPAN, _READ_SIZE, _BLOCK = 1 << 30, 256 << 10, max(PAGE, 64 << 10)
-_ALMOST_A_DAY = 86_000
+_ALMOST_A_DAY, _SAMPLES = 86_000, 16
 
 _mmap = libc.function(
     "mmap", libc.POINTER, libc.SIZE, libc.INT, libc.INT, libc.INT, libc.LONG, returns=libc.LONG
@@ -119,6 +119,18 @@ def resident_by_reading(fd: int, size: int, known: Ranges, turn: int) -> Ranges:
     return below(joined(found), size)
 
 
+def is_partly_missing(fd: int, size: int, *, ours: bool) -> bool:
+    """Of another user's file it asks for a few pages, and so loads the first that is missing."""
+    if ours:
+        return resident_ranges(fd, 0, whole_pages(size)) != first(size)
+    before = read_by_this_thread()
+    for part in range(_SAMPLES, 0, -1):
+        os.posix_fadvise(fd, size * part // _SAMPLES - 1, 1, os.POSIX_FADV_WILLNEED)
+        if read_by_this_thread() > before:
+            return True
+    return False
+
+
 def keeps_atime(fd: int, status: os.stat_result) -> bool:
     """Whether reading a file that is not ours would leave its atime as it is."""
     flags = os.fstatvfs(fd).f_flag
@@ -165,5 +177,5 @@ def write_back(directory: str) -> None:
 
 
 def evict(fd: int) -> None:
-    """Drop a file's clean, unmapped pages. Only `measure` does this."""
+    """Drop a file's clean, unmapped pages. Only `measure` and `record` do this."""
     os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)

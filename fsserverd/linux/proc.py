@@ -36,6 +36,10 @@ def names() -> set[str]:
     return set(os.listdir("/proc"))
 
 
+def pids() -> list[int]:
+    return [int(name) for name in names() if name.isdigit()]
+
+
 def last_pid() -> bytes | None:
     """While this stays the same, no process has begun. None if the kernel does not say."""
     with contextlib.suppress(OSError):
@@ -69,6 +73,21 @@ def stat_of(pid: int) -> Stat:
     is_a_copy, cpu = bool(int(fields[6]) & _FORKED_AND_NOT_EXECUTED), _TICK * sum(map(int, fields[11:15]))
     parent, group, major_faults, start, childrens_faults = (int(fields[each]) for each in (1, 2, 9, 19, 8))
     return Stat(fields[0], parent, group, is_a_copy, major_faults, cpu, start, childrens_faults)
+
+
+def ancestors_of(pid: int) -> list[int]:
+    """Itself first, and then as far up as can be seen."""
+    found = [pid]
+    with contextlib.suppress(OSError):
+        while parent := stat_of(found[-1]).parent:
+            found.append(parent)
+    return found
+
+
+def tracer_of(pid: int) -> int:
+    """0 if there is none."""
+    found = re.search(rb"(?m)^TracerPid:\s*(\d+)", _read(f"/proc/{pid}/status", 1 << 16))
+    return int(found[1]) if found else 0
 
 
 def is_ours(pid: int) -> bool:

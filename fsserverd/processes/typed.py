@@ -47,10 +47,15 @@ def name_as_typed(
             return path.removeprefix(paths.join(project, "")) if may_name(path) else None
         return program_name(word) if programs.find(path if "/" in word else word, search) else None
 
-    for before, word in itertools.pairwise(["", *itertools.islice(_words(command), MAX_WORDS_READ)]):
+    for before, word in itertools.pairwise(["", *words_of(command)]):
         if word and (found := harmless(before, word)):
             kept.append(found)
     return " ".join(kept[:MAX_WORDS_KEPT]) or program_name(command[0])
+
+
+def words_of(command: Sequence[str]) -> list[str]:
+    """The first so many, with a shell's script in the shell's place."""
+    return list(itertools.islice(_words(command), MAX_WORDS_READ))
 
 
 def _words(command: Sequence[str]) -> Iterator[str]:
