@@ -1,4 +1,4 @@
-"""What `record` does. Whatever can be refused is refused before the command runs, whose exit status is ours."""
+"""What `record` does. Any refusal comes before the command runs, since its exit status is ours."""
 
 import contextlib
 import functools

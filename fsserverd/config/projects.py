@@ -44,7 +44,7 @@ def may_be_a_project(directory: str) -> bool:
 
 
 def is_one_project(directory: str) -> bool:
-    """Of what `project_of` gives. The top, and a home that is no checkout, hold all of a person's projects."""
+    """Of what `project_of` gives. `/`, and a home that is no checkout, hold all of a person's projects."""
     return directory != "/" and may_be_a_project(directory)
 
 

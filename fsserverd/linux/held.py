@@ -1,4 +1,4 @@
-"""A command that waits just before its `exec`, and then runs as if nothing stood between it and its caller."""
+"""A command that waits just before its `exec`, and then runs as if its caller had started it."""
 
 import contextlib
 import os
@@ -41,7 +41,7 @@ class HeldCommand:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it is ignored, the kernel keeps no exit status
 
     def take_signals(self) -> None:
-        """From now on they are the command's. Call this before starting a thread, which would receive them."""
+        """From now on they are the command's. Call this before starting a thread, or that gets them."""
         signal.pthread_sigmask(signal.SIG_BLOCK, {*_PASSED_ON, signal.SIGCHLD})
 
     def run(self) -> int:

@@ -1,14 +1,13 @@
 """Recording what one command reads, in one run, without changing how it runs.
 
 1. The command is forked, and held just before its `exec`.
-2. `places.py` finds its toolchains. Every directory of those and of the project is gone through, to be watched
+2. `places.py` finds its toolchains. Each directory of those and of the project is visited, to be watched
    (`watching.py`) and to have its large files evicted (`large_files.py`).
 3. The command runs. Whatever is opened there meanwhile is taken to be its own, so `others.py` looks for other
    programs at work. With strace (`tracing.py`), nothing is watched, and only the command's own opens count.
 4. What has come back of each large file is the part that it used.
 """
 
-import contextlib
 import functools
 import itertools
 import os
@@ -78,8 +77,8 @@ class Recording:
             )
         if unknown:
             warn(
-                f"the kernel does not tell which parts of {counted(len(unknown), 'large file')} were used, such "
-                f"as {unknown[0]}; each is recorded whole, or its start if it is very large"
+                f"the kernel does not tell which parts of {counted(len(unknown), 'large file')} were used, "
+                f"such as {unknown[0]}; each is recorded whole, or its start if it is very large"
             )
         return members
 
