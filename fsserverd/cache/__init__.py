@@ -25,6 +25,7 @@ name, by the profiles that its opens match, or, knowing neither, by *guessing* a
 **Profile** (`profiles/`). When `make` ends, what it read is learnt: its files in order, each with a
 probability, and of large ones the ranges. If an upgrade moves them, `plan/repair.py` finds them again.
 A `make` that reads much less, or other files, becomes a second profile of that name, a *variant*.
+A saved set that lies in `app` gives profiles too, before anything has run (`profiles/adoption.py`).
 
 **Arrival** (`plan/arrivals.py`). A day later you open `app/README.md`. That, a `cd`, a save or a command's
 start is an *arrival*, unless it happens all the time, as a log's lines do. An arrival makes a *wish*: "`app`

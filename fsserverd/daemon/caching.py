@@ -13,6 +13,7 @@ from fsserverd.cache.plan.context import Context
 from fsserverd.cache.plan.planner import Planner
 from fsserverd.cache.worker import CacheWorker, Update
 from fsserverd.config.toolchains import Toolchains
+from fsserverd.daemon.adopting import Adopter
 from fsserverd.daemon.setup import Setup
 from fsserverd.linux import hangs
 from fsserverd.processes.census import Census
@@ -66,6 +67,7 @@ class Caching:
             urgency=lambda: worker.view.urgency,
             deliver=self._opened_elsewhere,
         )
+        self._adopter = Adopter(setup, toolchains, worker, self.allows)
         self._census = Census(Describer(scope, toolchains, setup.loader.manifest, self._admit))
         self._observer = Observer(
             self._census,
@@ -97,7 +99,11 @@ class Caching:
             for each in self.watcher.view
             if each["problem"] and each["in_use"]
         }
-        return {**self.worker.view.problems, **{key: each for key, each in found.items() if each}}
+        return {
+            **self.worker.view.problems,
+            **self._adopter.problems,
+            **{key: each for key, each in found.items() if each},
+        }
 
     # On the daemon's loop.
 
@@ -139,12 +145,14 @@ class Caching:
         if batch.hears_the_work and not self._has_started:
             self._has_started = True
             self.worker.call(lambda planner: planner.start(time.monotonic()))
+        self._adopter.read(batch.with_a_set)
         # Any name that is new may be a link. Of a flood of them, some will do.
         self.watcher.offer_links(batch.links + batch.touched[-64:])
         if self._has_started:
             self.watcher.follow(RootsWatches(batch.directories, ready, self._roots_are_short))
 
     def stop(self) -> None:
+        self._adopter.stop()
         self._observer.stop()
         self.worker.stop(STOP_TIMEOUT)
         self.watcher.stop(STOP_TIMEOUT)

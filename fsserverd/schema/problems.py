@@ -30,6 +30,7 @@ Kind = Literal[
     "quantum audit",
     "requests dropped",
     "root is missing",
+    "saved set not used",
     "saved state was corrupt",
     "settings not reloaded",
     "stalled",

@@ -44,6 +44,8 @@ class Batch:
     """Directories only."""
     marked: list[str] = field(default_factory=list)
     """Directories that were found to hold a project's marker."""
+    with_a_set: list[str] = field(default_factory=list)
+    """Directories in which a saved set was found, written or deleted."""
     links: list[str] = field(default_factory=list)
     """Symbolic links that were found."""
     entered: list[str] = field(default_factory=list)
@@ -75,4 +77,4 @@ class Batch:
     @property
     def has_news(self) -> bool:
         found = (self.changes, self.marked, self.links, self.entered, self.listed, self.opens, self.touched)
-        return any(found) or self.incomplete
+        return any(found) or bool(self.with_a_set) or self.incomplete

@@ -12,7 +12,7 @@ from watchdog.events import FileSystemEvent
 from watchdog.observers.api import EventEmitter, EventQueue, ObservedWatch
 
 from fsserverd.base import paths
-from fsserverd.config.projects import MARKERS
+from fsserverd.config.projects import MARKERS, SET_NAME
 from fsserverd.config.scope import Scope
 from fsserverd.linux import mounts
 from fsserverd.linux.disks import read_by_this_thread
@@ -172,7 +172,8 @@ class BatchEmitter(EventEmitter):
         batch.opens = self._resolve(events.opens)
         batch.touched = [paths.join(*access) for access in dict.fromkeys(self._resolve(events.files))]
         batch.created = self._resolve(events.created)
-        batch.marked, batch.links = mirror.take_finds()
+        batch.marked, batch.with_a_set, batch.links = mirror.take_finds()
+        batch.with_a_set += [paths.parent(path) for path in batch.touched if path.endswith(f"/{SET_NAME}")]
         batch.marked += [directory for directory, name in batch.created if name in MARKERS]
         self._own.strike_from(batch)
         batch.opens += self._resolve(events.others_opens)

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 
 from fsserverd.base import paths
-from fsserverd.config.projects import MARKERS
+from fsserverd.config.projects import MARKERS, SET_NAME
 from fsserverd.config.scope import Scope
 from fsserverd.linux import files
 from fsserverd.watch.batch import Change, ScanProgress
@@ -36,6 +36,7 @@ class Mirror:
         self._known: Iterator[str] | None = None
         self._scan: Scan[Entry] = Scan()
         self._marked: list[str] = []
+        self._with_a_set: list[str] = []
         self._links: list[str] = []
         self.rescan()
 
@@ -62,9 +63,10 @@ class Mirror:
     def has_removals_due(self) -> bool:
         return bool(self.tree.removable(is_scanning=self.is_scanning))
 
-    def take_finds(self) -> tuple[list[str], list[str]]:
-        """What listing has turned up since the last call: directories with a project's marker, and links."""
-        found, self._marked, self._links = (self._marked, self._links), [], []
+    def take_finds(self) -> tuple[list[str], list[str], list[str]]:
+        """What listing has turned up since the last call: directories with a marker, or with a set, and links."""
+        found = self._marked, self._with_a_set, self._links
+        self._marked, self._with_a_set, self._links = [], [], []
         return found
 
     def suspect(self, key: Key, name: str) -> None:
@@ -137,6 +139,8 @@ class Mirror:
         is_marked = not (MARKERS.isdisjoint(found.files) and MARKERS.isdisjoint(found.directories))
         if is_marked:
             self._marked.append(directory.path)
+        if SET_NAME in found.files:
+            self._with_a_set.append(directory.path)
         may_be_a_project = self._scope.may_be_a_project(directory.path)
         directory.project = directory.parent.project or (
             directory.path if is_marked and may_be_a_project else ""

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from fsserverd.base import paths, ranges
@@ -27,6 +27,8 @@ from fsserverd.cache.plan.slots import Slots
 from fsserverd.cache.plan.throttle import Trigger
 from fsserverd.cache.plan.warmth import Key
 from fsserverd.cache.plan.wish import ALL_SLOTS
+from fsserverd.cache.profiles import adoption
+from fsserverd.cache.profiles.extents import Extent
 from fsserverd.cache.profiles.profile import Profile
 from fsserverd.cache.view import Activity, CacheView
 from fsserverd.schema.explanation import Known
@@ -146,6 +148,19 @@ class Planner:
     def marked(self, directories: Iterable[str]) -> None:
         """These have a project's marker."""
         self._projects.mark(directories)
+
+    def adopt(
+        self,
+        now: float,
+        project: str,
+        commands: Mapping[str, Mapping[str, int]],
+        extents: Mapping[str, Extent],
+    ) -> None:
+        """A project's saved set has been read, or has gone."""
+        if adoption.adopt(self._context.history, project, commands, extents) and not self.is_paused:
+            self._scheduler.wish_for(now, ALL_SLOTS, Trigger.COLD_ELSEWHERE)
+        self._keeper.profiles_changed()
+        self._scheduler.plan_again()
 
     def renamed(self, now: float, old: str, new: str) -> None:
         self._context.history.renamed(old, new, self._context.allowed)

@@ -93,7 +93,9 @@ class History:
 
     def snapshot(self) -> Snapshot:
         """The same object until something changes."""
-        self._snapshot = self._snapshot or Snapshot(tuple(self._profiles.values()), self.extents.items())
+        if not self._snapshot:
+            own = tuple(each for each in self._profiles.values() if not each.is_adopted)
+            self._snapshot = Snapshot(own, self.extents.items())
         return self._snapshot
 
     def present(self) -> list[Profile]:
@@ -224,6 +226,7 @@ class History:
         doubtful = (
             profile.is_one_walk
             or profile.is_one_sweep
+            or profile.is_adopted
             or (not profile.is_habit and profile.id in self._without_a_home)
         )
         foreseen = len(profile.files) / (len(profile.files) + ENTRIES_PER_PROFILE)

@@ -1,7 +1,7 @@
 """Turning a finished command into a profile.
 
 1. A command with a name repeats one of its variants, or starts one: see `variants.py`. The first time, it
-   takes over a nameless profile with the same files, so history carries on when `/proc` begins to tell.
+   takes over a nameless or adopted profile with the same files, so history carries on under its true name.
 2. A nameless command repeats each known profile that is mostly there. What is left over goes with that
    profile if it is little. Otherwise it repeats a nameless profile that drew a like number of files from the
    same directories, or it is new.
@@ -52,7 +52,8 @@ def _first(history: History, observation: Observation, known: Collection[Profile
     same = (
         each
         for each, count in _mostly_there(history, surely_read).items()
-        if not each.name and count > max(policy.FEW_FILES, policy.MATCH_SHARE * len(own))
+        if (not each.name or (each.is_adopted and each.project == observation.project))
+        and count > max(policy.FEW_FILES, policy.MATCH_SHARE * len(own))
     )
     return replace(next(same, None) or _new(history), name=observation.name, project=observation.project)
 

@@ -109,6 +109,11 @@ class Profile:
         return self.name.partition(" ")[0]
 
     @property
+    def is_adopted(self) -> bool:
+        """From a saved set: see `adoption.py`."""
+        return not self.times
+
+    @property
     def is_habit(self) -> bool:
         return self.weight > 1
 
