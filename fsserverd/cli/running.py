@@ -8,6 +8,7 @@ from fsserverd.base.imports import as_if_missing
 from fsserverd.cli.flags import parse
 from fsserverd.config.sources import NAMES
 from fsserverd.linux.priority import lower_priority
+from fsserverd.operations import head_start
 
 
 def flags_in(arguments: list[str]) -> dict[str, Any] | None:
@@ -27,11 +28,15 @@ def flags_in(arguments: list[str]) -> dict[str, Any] | None:
 
 def run(flags: dict[str, Any]) -> None:
     lower_priority()
+    head_start.give(flags)
     # asyncio imports OpenSSL if it can, for features that we do not use.
     with as_if_missing("ssl"):
         import asyncio  # noqa: F401
     from fsserverd.config import roots, settings
-    from fsserverd.daemon import start
+
+    # structlog imports rich if it can, for features that we do not use: 80 modules.
+    with as_if_missing("rich"):
+        from fsserverd.daemon.loop import Daemon
 
     home = os.readlink("/proc/self/cwd")
 
@@ -47,4 +52,4 @@ def run(flags: dict[str, Any]) -> None:
         roots.require_roots(loaded, may_be_missing="NOTIFY_SOCKET" in os.environ)
         return loaded.settings
 
-    start.run(load)
+    Daemon(load).run()

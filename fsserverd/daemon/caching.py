@@ -1,6 +1,5 @@
 """The cache, joined to the two things that only it listens to: the processes, and the toolchains."""
 
-import contextlib
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -29,13 +28,7 @@ from fsserverd.watch.toolchains import ToolchainWatcher
 STOP_TIMEOUT = 3.0
 
 
-def _is_giving_way(planner: Planner) -> bool:
-    return planner.activity.is_giving_way
-
-
 class Caching:
-    """It serves a command that it sees running from its first moment, before any root is watched."""
-
     def __init__(
         self, setup: Setup, saved: Saved, accounts: Accounts, servers: Sequence[str], paused: threading.Event
     ) -> None:
@@ -106,13 +99,6 @@ class Caching:
         }
 
     # On the daemon's loop.
-
-    def wait_while_a_command_is_cold(self, seconds: float) -> None:
-        deadline = time.monotonic() + seconds
-        self._observer.has_looked.wait(seconds)
-        with contextlib.suppress(TimeoutError):
-            while self.worker.ask(_is_giving_way).result(deadline - time.monotonic()):
-                time.sleep(0.1)
 
     def tell(self, batch: Batch, servers: Sequence[str]) -> bool:
         """False if its opens were shed."""

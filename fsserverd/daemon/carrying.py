@@ -9,13 +9,8 @@ from fsserverd.kserver.placement import Placement
 from fsserverd.linux import files
 
 
-def carry_over(
-    saved: Placement | None, settings: Settings, scope: Scope, *, trust: bool = False
-) -> Placement:
-    """Keep what still applies of a saved placement: the totals, and the first k servers' positions.
-
-    With `trust`, the disk is not asked whether they still exist.
-    """
+def carry_over(saved: Placement | None, settings: Settings, scope: Scope) -> Placement:
+    """Keep what still applies of a saved placement: the totals, and the first k servers' positions."""
 
     def is_node(path: str) -> bool:
         found = files.status(path)
@@ -27,7 +22,7 @@ def carry_over(
                 break
             if any(paths.within(root, node) for root in scope.roots):
                 return node
-            if scope.allows(node, is_directory=True) and (trust or is_node(node)):
+            if scope.allows(node, is_directory=True) and is_node(node):
                 return node
         return scope.top
 

@@ -7,6 +7,8 @@ and exits with a failure: it is better restarted than left looking healthy.
 import functools
 import gc
 import signal
+import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable
@@ -14,6 +16,8 @@ from concurrent.futures import Future
 from typing import Any
 
 from fsserverd.base.promises import promise, settle
+from fsserverd.cache.accounts.benefit import Benefit
+from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.config import last_roots
 from fsserverd.config.settings import Settings
 from fsserverd.control.client import UNKNOWN_REQUEST
@@ -22,22 +26,22 @@ from fsserverd.daemon.control import inquiries, status
 from fsserverd.daemon.control.catching_up import catch_up
 from fsserverd.daemon.control.pausing import Pausing
 from fsserverd.daemon.control.server import BadMessageError, ControlServer, Reply
-from fsserverd.daemon.opening import Opening
+from fsserverd.daemon.inbox import Inbox
 from fsserverd.daemon.report.reporter import Reporter
-from fsserverd.daemon.session import Current, Session
+from fsserverd.daemon.session import Lasting, Session
 from fsserverd.daemon.setup import Setup
-from fsserverd.daemon.start import Beginning
 from fsserverd.daemon.view import Losses
 from fsserverd.driving.trees import make_tree
 from fsserverd.errors import FsserverdError, MissingRootError, UsageError
-from fsserverd.linux import files, hangs
+from fsserverd.linux import files, hangs, memory
 from fsserverd.schema.problems import Problem
 from fsserverd.schema.status import Status
 from fsserverd.service import installed
 from fsserverd.service.notify import Notifier
-from fsserverd.state import forgetting
+from fsserverd.state import forgetting, statedir
 from fsserverd.state.merging import merged
 from fsserverd.state.rows import Saved
+from fsserverd.state.store import Store
 from fsserverd.trees import Tree
 from fsserverd.watch.batch import Batch
 from fsserverd.watch.choice import open_source
@@ -49,18 +53,21 @@ HOUSEKEEPING = 2.0
 
 class Daemon:
     _session: Session
-    """For the loop, which runs only once there is one."""
-    _current: Current
-    """For other threads, and for shutting down: the session, or the one that is opening."""
 
-    def __init__(self, beginning: Beginning, load_settings: Callable[[], Settings]) -> None:
-        self._installed, self._claim, self._store, self._inbox, opening = beginning
-        self._load_settings, self._current, self._accounts = load_settings, opening, opening.accounts
-        self._notifier, self._reporter = Notifier(), Reporter(opening.setup.settings)
-        self._alerts, self._losses = self._reporter.alerts, Losses()
-        self._paused = opening.paused
-        self._pausing = Pausing(self._paused, self._inbox, self._reporter, lambda: self._session)
+    def __init__(self, load_settings: Callable[[], Settings]) -> None:
+        memory.give_back_large_blocks()
+        self._load_settings, self._installed, settings = load_settings, installed.stamp(), load_settings()
+        self._inbox, self._paused, self._has_begun = Inbox(), threading.Event(), threading.Event()
         self._stopping, self._stopped = False, promise()
+        tree = make_tree(settings, self.is_urgent)
+        self._claim, self._store = statedir.Claim(settings.state_dir), Store(settings.state_dir)
+        saved = self._store.load()
+        self._first = [(Setup(settings, tree, self._store.locked), saved)]
+        """Until the first session takes them, since the saved history must not stay in memory."""
+        self._accounts = Accounts(saved.benefit or Benefit(round(time.time(), 3)))
+        self._notifier, self._reporter = Notifier(), Reporter(settings)
+        self._alerts, self._losses = self._reporter.alerts, Losses()
+        self._pausing = Pausing(self._paused, self._inbox, self._reporter, lambda: self._session)
         self._housekept, self._is_forgetting = 0.0, False
         self._awaited_root: str | None = None
         """The missing root for which the last reload was refused."""
@@ -69,6 +76,8 @@ class Daemon:
 
     def run(self) -> None:
         inbox = self._inbox
+        sys.setswitchinterval(0.001)  # a busy thread must not keep the others waiting
+        threading.excepthook = self._thread_died
         gc.freeze()
         gc.set_threshold(700)  # Python's own, which the command line raised for the start
         signal.signal(signal.SIGHUP, lambda *_: inbox.call(self._reload))
@@ -77,7 +86,7 @@ class Daemon:
             signal.signal(number, lambda *_: self._ask_to_stop())
         self._control = ControlServer(self._claim.fd, self._answer, self._report_a_bug)
         try:
-            self._begin_session("start")
+            self._begin_session(*self._first.pop(), "start")
             while not self._stopping:
                 work = inbox.take(max(0.01, self._housekept + HOUSEKEEPING - time.monotonic()))
                 if isinstance(work, Batch):
@@ -100,6 +109,7 @@ class Daemon:
     # On other threads.
 
     def _answer(self, message: object) -> Reply | Future[Reply]:
+        self._has_begun.wait()
         match message:
             case {"command": "status"}:
                 return self._status()
@@ -109,13 +119,13 @@ class Daemon:
             case {"command": "pause" | "resume" as command}:
                 return self._pausing.ask(command == "pause")
             case {"command": "explain", "path": path, **rest} if inquiries.is_path(path):
-                return inquiries.explain(self._current, path, rest.get("directory") is True)
+                return inquiries.explain(self._session, path, rest.get("directory") is True)
             case {"command": "residency", "paths": list(found)} if all(map(inquiries.is_path, found)):
-                return inquiries.residency(self._current, found)
+                return inquiries.residency(self._session, found)
             case {"command": "listings", "paths": list(found)} if all(map(inquiries.is_path, found)):
-                return inquiries.listings(self._current, found)
+                return inquiries.listings(self._session, found)
             case {"command": "warm", "members": list(members), "even_if_changed": bool(even_if_changed)}:
-                return inquiries.warm(self._current, members, even_if_changed)
+                return inquiries.warm(self._session, members, even_if_changed)
             case {"command": "catch up", "path": path} if inquiries.is_path(path):
                 work = functools.partial(catch_up, path, self._inbox, lambda: self._session, self._housekeep)
                 return inquiries.on_a_thread(work)
@@ -125,6 +135,13 @@ class Daemon:
                 return self._ask_to_forget(functools.partial(forgetting.forget_commands, word=word, top=path))
         raise BadMessageError(UNKNOWN_REQUEST)
 
+    def _thread_died(self, failure: threading.ExceptHookArgs) -> None:
+        def fail() -> None:
+            name = failure.thread and failure.thread.name
+            raise RuntimeError(f"the {name} thread died") from failure.exc_value
+
+        self._inbox.call(fail)
+
     def _report_a_bug(self, error: Exception) -> str:
         problem = Problem("internal error", f"{error!r} in a request", "report the traceback in its log")
         trace = "".join(traceback.format_exception(error))
@@ -132,7 +149,7 @@ class Daemon:
         return str(problem)
 
     def _status(self) -> Status:
-        current, lost = self._current, self._reporter.file.lost
+        current, lost = self._session, self._reporter.file.lost
         stall = None if self._is_forgetting else problems.stall(current)
         in_force = [*self._alerts.in_force, *filter(None, [stall])]
         return status.report(
@@ -222,16 +239,12 @@ class Daemon:
             self._restart(setup.settings, setup.tree, saved)
             self._is_forgetting = False
 
-    def _open_session(self, settings: Settings, tree: Tree[Any], saved: Saved) -> None:
-        setup = Setup(settings, tree, self._store.locked)
-        self._reporter.hold(settings)
-        self._current = Opening(setup, saved, self._accounts, self._paused)
-
-    def _begin_session(self, reason: str) -> None:
-        assert isinstance(self._current, Opening)
-        last_roots.write(self._current.setup.settings.state_dir, self._current.setup.settings.roots)
-        tick = min(TICK, self._notifier.interval or TICK)
-        self._current = self._session = Session(self._current, reason, self._reporter, self._inbox, tick)
+    def _begin_session(self, setup: Setup, saved: Saved, reason: str) -> None:
+        self._reporter.hold(setup.settings)
+        last_roots.write(setup.settings.state_dir, setup.settings.roots)
+        lasting = Lasting(self._reporter, self._inbox, self._accounts, self._paused)
+        self._session = Session(setup, saved, lasting, reason, min(TICK, self._notifier.interval or TICK))
+        self._has_begun.set()
 
     def _end_session(self) -> Saved:
         for batch in self._session.end():
@@ -242,8 +255,7 @@ class Daemon:
 
     def _restart(self, settings: Settings, tree: Tree[Any], saved: Saved, reason: str = "reload") -> None:
         self._accounts.benefit = saved.benefit or self._accounts.benefit
-        self._open_session(settings, tree, saved)
-        self._begin_session(reason)
+        self._begin_session(Setup(settings, tree, self._store.locked), saved, reason)
         self._pausing.send_barriers()
 
     def _keep_the_state_directory(self) -> bool:
@@ -280,16 +292,19 @@ class Daemon:
     def _save(self, state: Saved, *, last: bool = False) -> None:
         self._store.save(state)
         self._reporter.commands(self._accounts.unlogged)
-        self._reporter.account(status.account(self._current, self._losses), last=last)
+        self._reporter.account(status.account(self._session, self._losses), last=last)
 
     def _shut_down(self) -> None:
         self._notifier.send("STOPPING=1")
-        unserved = sum(len(batch.opens) + batch.dropped for batch in self._current.end())
+        if not self._has_begun.is_set():
+            self._reporter.close()
+            return
+        unserved = sum(len(batch.opens) + batch.dropped for batch in self._session.end())
         if not self._paused.is_set():
             self._losses = self._losses._replace(dropped=self._losses.dropped + unserved)
         if self._displaced or not self._claim.is_in_place():
             return
-        state, found = self._current.saved(), self._store.load_at_last()
+        state, found = self._session.saved(), self._store.load_at_last()
         self._save(merged(found, state) if found else state, last=True)
         self._store.close()
         self._reporter.close()

@@ -2,13 +2,13 @@
 
 import time
 
-from fsserverd.daemon.session import Current, Session
+from fsserverd.daemon.session import Session
 from fsserverd.schema.problems import Problem
 
 STALLED = 10.0
 
 
-def stall(session: Current) -> Problem | None:
+def stall(session: Session) -> Problem | None:
     """For any thread. The watcher sends a batch at every tick, so a long silence means that it is stuck."""
     if time.monotonic() - session.view.heard_at > STALLED:
         cure = "check for a hung file system under the roots, then restart"

@@ -1,18 +1,9 @@
 """The daemon as other threads may see it. A view is never changed: the loop publishes a new one."""
 
-import enum
 from typing import NamedTuple
 
 from fsserverd.schema.status import RecentMove, WithQuantum
 from fsserverd.watch.batch import ScanProgress
-
-
-class Stage(enum.Enum):
-    """`session.py` says what each means."""
-
-    OPENING = enum.auto()
-    SCANNING = enum.auto()
-    READY = enum.auto()
 
 
 class EngineView(NamedTuple):
@@ -28,7 +19,7 @@ class EngineView(NamedTuple):
 
 
 class SessionView(NamedTuple):
-    stage: Stage
+    is_ready: bool
     engine: EngineView
     source: str
     source_reason: str | None

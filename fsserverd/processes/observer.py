@@ -32,7 +32,6 @@ class Observer:
         self._used: dict[Running, UsedFiles] = {}
         self._files_due: dict[Running, float] = {}
         self._budget, self._entered_at, self._cold_at = CpuBudget(MOST_SAVED), 0.0, 0.0
-        self.has_looked = threading.Event()
         self._poked, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._run, name="processes", daemon=True)
         self._thread.start()
@@ -52,7 +51,6 @@ class Observer:
             self._poked.clear()
             if not self._is_paused():
                 self._look(began)
-            self.has_looked.set()
             cost = time.thread_time() - cpu
             if any(command.waiting for command in census.commands) or census.starting_at == began:
                 self._cold_at = began

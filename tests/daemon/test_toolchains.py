@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import subprocess
 import sys
 import time
 
@@ -225,21 +224,3 @@ def test_the_systems_own_toolchain_is_watched_with_no_setting(box, monkeypatch):
     teach(daemon, project, [os.path.realpath(shutil.which("cat"))])
     daemon.until(lambda status: any(path in watched(status) for path in ("/usr", "/bin")))
     assert "toolchain" in cli("doctor", box.root, "--state-dir", box.state).stdout
-
-
-def test_the_cache_is_at_work_before_the_rest_of_the_daemon_is_read_from_the_disk(box):
-    report = """
-import atexit, sys
-from fsserverd.base.imports import as_if_missing
-with as_if_missing("ssl"):
-    from fsserverd.daemon.caching import Caching
-def note(*_):
-    print(*sys.modules, flush=True)
-Caching.wait_while_a_command_is_cold = note
-atexit.register(note)
-"""
-    daemon = box.start(patch=report, stdout=subprocess.PIPE)
-    daemon.stop()
-    early, in_all = (set(line.split()) for line in daemon.process.stdout.read().decode().splitlines())
-    assert {"structlog", "watchdog"} <= in_all - early
-    assert not in_all & {"typer", "rich", "ssl", "numpy"}

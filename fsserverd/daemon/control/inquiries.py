@@ -11,7 +11,7 @@ from fsserverd.base.promises import promise, settle
 from fsserverd.cache.load import warming
 from fsserverd.cache.load.residency import survey
 from fsserverd.daemon.control.server import BadMessageError, Reply
-from fsserverd.daemon.session import Current
+from fsserverd.daemon.session import Session
 from fsserverd.linux import files
 from fsserverd.schema.explanation import (
     Known,
@@ -25,7 +25,7 @@ def is_path(value: object) -> bool:
         return False
 
 
-def explain(session: Current, path: str, is_directory: bool) -> Reply | Future[Reply]:
+def explain(session: Session, path: str, is_directory: bool) -> Reply | Future[Reply]:
     if not (cache := session.cache):
         return {"watched": session.setup.scope.allows(path, is_directory=is_directory)}
     entry = paths.join(path, "") if is_directory else path
@@ -33,15 +33,15 @@ def explain(session: Current, path: str, is_directory: bool) -> Reply | Future[R
     return cache.worker.ask(lambda planner: planner.explain(path, time.time()) | where)
 
 
-def residency(session: Current, found: list[str]) -> Future[Reply]:
+def residency(session: Session, found: list[str]) -> Future[Reply]:
     return on_a_thread(lambda: {"each": survey(found, session.setup.loader)})
 
 
-def listings(session: Current, directories: list[str]) -> Future[Reply]:
+def listings(session: Session, directories: list[str]) -> Future[Reply]:
     return on_a_thread(lambda: {"each": files.list_each(directories, session.setup.loader.listing)})
 
 
-def warm(session: Current, rows: list[object], even_if_changed: bool) -> Future[Reply]:
+def warm(session: Session, rows: list[object], even_if_changed: bool) -> Future[Reply]:
     members = [_member(row) for row in rows]
     return on_a_thread(
         lambda: warming.warm(members, session.setup.loader, even_if_changed=even_if_changed)._asdict()

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from fsserverd import __version__
 from fsserverd.cache.load.locking import memlock_limit
 from fsserverd.cache.view import CacheView
-from fsserverd.daemon.session import Current
-from fsserverd.daemon.view import EngineView, Losses, Stage
+from fsserverd.daemon.session import Session
+from fsserverd.daemon.view import EngineView, Losses
 from fsserverd.log.events import AccountEvent
 from fsserverd.schema.problems import Problem
 from fsserverd.schema.status import ScanFields, ServerFields, Status
 from fsserverd.watch.batch import ScanProgress
 
 
-def account(session: Current, losses: Losses) -> AccountEvent:
+def account(session: Session, losses: Losses) -> AccountEvent:
     return {
         "event": "account",
         **session.cache_view().figures,
@@ -25,12 +25,12 @@ def account(session: Current, losses: Losses) -> AccountEvent:
 
 
 def report(
-    session: Current, losses: Losses, problems: Sequence[Problem], *, paused: bool, log_lines_lost: int
+    session: Session, losses: Losses, problems: Sequence[Problem], *, paused: bool, log_lines_lost: int
 ) -> Status:
     view, cache = session.view, session.cache_view()
     settings, scope = session.setup.settings, session.setup.scope
     return {
-        "state": "starting" if view.stage is not Stage.READY else "paused" if paused else "running",
+        "state": "starting" if not view.is_ready else "paused" if paused else "running",
         "pid": os.getpid(),
         "version": __version__,
         "benefit": cache.benefit.as_json(),
