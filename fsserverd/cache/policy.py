@@ -61,7 +61,7 @@ HISTORY_ENTRIES, HISTORY_RANGES = 130_000, 40_000
 WEIGHT_HALF_LIFE = 7 * 86400
 """Last week's habit counts half as much as this week's."""
 ADOPTED_WEIGHT = 1.5
-"""Of a command from a project's saved set. It ranks above what was run here once, and below a habit of one's own."""
+"""Of a command from a project's saved set. It ranks above what was run here once, and below a habit."""
 LIKELY = 30
 """The least probability, in percent, for which a file is loaded. A file that was read once in the last two
 runs is under it, and one that is read every other time is over it."""

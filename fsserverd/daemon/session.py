@@ -1,7 +1,7 @@
 """The daemon under one set of settings. A reload ends one session and begins the next.
 
-A session serves opens from its first moment, and is *ready* once its first scan is over. That is what `running`
-promises. Other threads may use its `setup`, `view`, `cache` and `cache_view`.
+A session serves opens from its first moment, and is *ready* once its first scan is over. That is what
+`running` promises. Other threads may use its `setup`, `view`, `cache` and `cache_view`.
 """
 
 import threading

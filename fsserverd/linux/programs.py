@@ -28,16 +28,16 @@ def become(command: Sequence[str]) -> "NoReturn":
     """With what Python changed at its start undone: two signals are ignored, and a locale may be set."""
     for number in (signal.SIGPIPE, signal.SIGXFSZ):
         signal.signal(number, signal.SIG_DFL)
-    environment = _first_environment()
+    environment, path = _first_environment(), command[0] if "/" in command[0] else find(command[0])
     try:
+        if not path:
+            raise FileNotFoundError(errno.ENOENT, "there is no such program on PATH")
         try:
-            if not command[0]:
-                raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
-            os.execvpe(command[0], list(command), environment)
+            os.execve(path, list(command), environment)
         except OSError as error:
             if error.errno != errno.ENOEXEC:
                 raise
-            os.execve("/bin/sh", ["sh", find(command[0]) or command[0], *command[1:]], environment)
+            os.execve("/bin/sh", ["sh", path, *command[1:]], environment)  # a script with no `#!`
     except OSError as error:
         from fsserverd.base.text import printable
 

@@ -1,7 +1,7 @@
 """A daemon's first moments, when a command is starting too, as after a boot.
 
-The daemon's own start reads hundreds of modules, and the command would queue behind each. So a command that is
-found waiting on the disk gets `warm`'s loader first, which needs few, and then a moment to finish.
+The daemon's own start reads hundreds of modules, and the command would queue behind each. So a command that
+is found waiting on the disk gets `warm`'s loader first, which needs few, and then a moment to finish.
 """
 
 import contextlib

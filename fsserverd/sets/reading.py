@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from fsserverd.base import paths, ranges
 from fsserverd.base.text import encoding_of, why_unparsed
@@ -46,7 +46,8 @@ def read_unasked(top: str, home: str, loader: Loader) -> WorkingSet | None:
 
 
 def parse(data: bytes, file: str, top: str, home: str) -> WorkingSet:
-    match document := _document(data, file):
+    document = _document(data, file)
+    match document:
         case {"kind": kind, "version": int(version)} if kind == KIND and version > VERSION:
             raise too_new(file, version)
         case {"kind": kind, "version": 1, "files": list(rows)} if kind == KIND:
@@ -60,7 +61,7 @@ def parse(data: bytes, file: str, top: str, home: str) -> WorkingSet:
         raise UsageError(f"{file} is over the limit of {MAX_MEMBERS:,} files", _SAVE_AGAIN)
     files = _members(f"{file}: entry", rows, lambda row: _member(row, top))
     toolchains = _members(f"{file}: toolchain entry", elsewhere, lambda row: _toolchain_member(row, home))
-    commands = _commands(file, document.get("commands", []), toolchains | files)
+    commands = _commands(file, cast(dict[str, object], document).get("commands", []), toolchains | files)
     return WorkingSet(list(files.values()), list(toolchains.values()), commands)
 
 

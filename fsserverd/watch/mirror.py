@@ -64,7 +64,7 @@ class Mirror:
         return bool(self.tree.removable(is_scanning=self.is_scanning))
 
     def take_finds(self) -> tuple[list[str], list[str], list[str]]:
-        """What listing has turned up since the last call: directories with a marker, or with a set, and links."""
+        """What listing has turned up since the last call: directories with a marker or a set, and links."""
         found = self._marked, self._with_a_set, self._links
         self._marked, self._with_a_set, self._links = [], [], []
         return found

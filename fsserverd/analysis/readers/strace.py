@@ -50,11 +50,9 @@ def one_line(text: str) -> Record:
 
 
 class Strace:
-    def __init__(
-        self, *, with_directories: bool = False, on_exec: Callable[[str], None] | None = None
-    ) -> None:
-        """`on_exec` is given each program that was run."""
-        self._not_opens = ("O_PATH", "O_TMPFILE", *(() if with_directories else ("O_DIRECTORY",)))
+    def __init__(self, on_exec: Callable[[str], None] | None = None) -> None:
+        """`on_exec` is given each program that was run. With it, listings and renames count as accesses."""
+        self._not_opens = ("O_PATH", "O_TMPFILE", *(() if on_exec else ("O_DIRECTORY",)))
         self._on_exec = on_exec
         self._clock, self._processes = Clock(), Processes()
 
@@ -83,6 +81,8 @@ class Strace:
             return _opened(process, arguments, result, noted, time, self._not_opens)
         if name == "execve" and self._on_exec and (parts := _ARGUMENTS.match(arguments)):
             self._on_exec(process.cwd.place.to(unescape(parts[3])).path)
+        if name.startswith("rename") and self._on_exec:
+            return _renamed(process, arguments, time)
         if name in calls.FORKS:
             shares = _has("CLONE_FS", arguments), _has("CLONE_FILES", arguments)
             self._processes.fork(process, result, shares_cwd=shares[0], shares_descriptors=shares[1])
@@ -116,6 +116,15 @@ def _opened(
     if any(_has(flag, flags) for flag in not_opens):
         return NOT_AN_OPEN
     return Access(place.path, time, place.guessed)
+
+
+def _renamed(process: Process, arguments: str, time: float | None) -> Record:
+    """The new name."""
+    old = _ARGUMENTS.match(arguments)
+    new = old and _ARGUMENTS.match(old[5].removeprefix(", "))
+    if not (new and (base := _directory(process, new[1], new[2]))):
+        return NOT_AN_OPEN
+    return Access((place := base.to(unescape(new[3]))).path, time, place.guessed)
 
 
 def _directory(process: Process, descriptor: str | None, noted: str | None) -> Place | None:

@@ -1,7 +1,7 @@
 """Taking the commands of a project's saved set for profiles, until they have been run here.
 
-An adopted profile has been run no times. It is not saved, since the set is read again at each start, and a set
-may come from anyone. The command's first run takes it over, under whatever name `/proc` gives that.
+An adopted profile has been run no times. It is not saved, since the set is read again at each start, and a
+set may come from anyone. The command's first run takes it over, under whatever name `/proc` gives that.
 """
 
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from fsserverd.cache.profiles.profile import Profile
 def adopt(
     history: History, project: str, commands: Mapping[str, Mapping[str, int]], extents: Mapping[str, Extent]
 ) -> bool:
-    """`commands` has each one's files with their sizes. They replace its earlier set's. True if any is new."""
+    """`commands` has each one's files with their sizes. They replace the last set's. True if any is new."""
     earlier = [each for each in history.present() if each.project == project and each.is_adopted]
     history.replace(earlier, ())
     unknown = {

@@ -18,7 +18,7 @@ from fsserverd.errors import FsserverdError
 from fsserverd.linux import hangs, proc, programs
 from fsserverd.linux.interpreters import interpreter_of
 
-CALLS = "/^(open|openat2?|execve|f?chdir|clone3?|v?fork)$"
+CALLS = "/^(open|openat2?|execve|rename(at2?)?|f?chdir|clone3?|v?fork)$"
 MAX_INTERPRETERS = 6
 """The kernel follows no longer a chain."""
 _WITHOUT = "record without --strace"
@@ -61,7 +61,7 @@ class Tracing:
         seen, loader, executed = set[str](), Loader(None), list[str]()
         with self._trace.open(errors="surrogateescape") as trace:
             lines = (Line("", number, text) for number, text in enumerate(trace, 1))
-            for record, _ in Strace(with_directories=True, on_exec=executed.append).read(lines):
+            for record, _ in Strace(on_exec=executed.append).read(lines):
                 given = [record.path] if isinstance(record, Access) else []
                 for path in (*given, *(self._with_interpreters(executed.pop(), loader) if executed else ())):
                     if path not in seen:
