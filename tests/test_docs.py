@@ -88,3 +88,15 @@ def test_every_function_in_the_table_of_algorithms_exists():
     assert len(named) > 12
     for file, name in named:
         assert f"def {name.rpartition('.')[2]}(" in (TOP / "fsserverd" / file).read_text()
+
+
+def test_the_recipes_for_a_fresh_machine_work(box):
+    """Each line's command is run by itself, with no container around it."""
+    blocks = re.findall(r"(?s)```\w+\n(.*?)```", (TOP / "docs/fresh.md").read_text())
+    lines = re.findall(r'fsserverd \w[^\n#"]*', "".join(blocks))
+    (box.root / "test_it.py").write_text("def test_it(): assert __name__\n")
+    environment = os.environ | {"PATH": f"{Path(COMMAND).parent}:/usr/bin:/bin"}
+    assert len(lines) == 6
+    for line in lines:
+        done = run(["sh", "-c", line], cwd=box.root, env=environment)
+        assert (done.returncode, "1 passed" in done.stdout) == (0, "pytest" in line), (line, done.stderr)

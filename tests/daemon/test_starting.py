@@ -10,7 +10,20 @@ import pytest
 from fsserverd.watch.pace import LONGEST_REST, STAND_ASIDE, Pace
 from fsserverd.watch.scan import Scan
 from fsserverd.watch.tree import SLICE
-from tests.harness import QUIET_LOOP, REST, as_root, make_files, perform, read, run, spawn, until
+from tests.harness import (
+    PATIENCE,
+    QUIET_LOOP,
+    REST,
+    as_root,
+    cli,
+    make_files,
+    make_project,
+    perform,
+    read,
+    run,
+    spawn,
+    until,
+)
 
 
 def holding_the_scan(box):
@@ -140,3 +153,64 @@ def test_the_scan_goes_on_under_a_flood_of_opens(box):
         os.makedirs(box.root / f"{number // 40}/{number}")
     flooded = "from fsserverd.watch import emitter; emitter.OPENS_IN_A_PAUSE = 0"
     assert box.start("--mode", "observe", patch=flooded).settled()["directories"] == 1 + 10 + 400
+
+
+MODULES = """
+import atexit, sys
+from fsserverd.operations import warm
+def note(*given, warm=warm.warm, **named):
+    print(*sys.modules, flush=True)
+    return warm(*given, **named) if given else None
+warm.warm = note
+atexit.register(note)
+"""
+
+
+@pytest.mark.parametrize("source", ["history", "set"])
+def test_a_cold_command_is_loaded_for_before_the_settings_library_is_read(box, source):
+    make_project(app := box.root / "app")
+    (app / "check.sh").write_text('cat "$1" >/dev/null; sleep "$PAUSE"; cat lib/* >/dev/null\n')
+    files, other = make_files(app / "lib", 12), make_files(app / "other", 12)
+    words, quick = ["sh", "check.sh", files[0]], os.environ | {"PAUSE": "0.2"}
+    if source == "set":
+        cli("record", "--", *words, cwd=app, env=quick)
+        cli("record", "--", "wc", *other, cwd=app)
+    else:
+        daemon = box.start()
+        until(
+            lambda: (
+                run(words, cwd=app, env=quick)
+                and daemon.learnt().get(("sh check.sh", app), set()) >= set(files)
+            )
+        )
+        daemon.stop()
+    pages = box.evicted(files + other)
+    box.reap(spawn(words, cwd=app, env=os.environ | {"PAUSE": "60"}))
+    until(pages.loaded)
+    stuck = f"{MODULES}\nimport fsserverd.config.quick; sys.modules['pydantic'] = None"
+    daemon = box.launch(patch=stuck, stdout=subprocess.PIPE)
+    early = daemon.process.stdout.readline().decode().split()
+    daemon.process.wait(PATIENCE)
+    assert pages.loaded() == set(files)
+    assert not {"structlog", "watchdog", "asyncio", "pydantic_settings"} & set(early)
+
+
+@pytest.mark.parametrize("flags", [("--mode", "observe"), ("--exclude", "lib/"), ("--exclude", "app/")])
+def test_the_head_start_keeps_to_the_settings(box, flags):
+    make_project(app := box.root / "app")
+    (app / "check.sh").write_text('cat first >/dev/null; sleep "$PAUSE"; cat lib/* >/dev/null\n')
+    (app / "first").write_text("text")
+    files = make_files(app / "lib", 12)
+    cli("record", "--", "sh", "check.sh", cwd=app, env=os.environ | {"PAUSE": "0"})
+    pages = box.evicted([app / "first", *files])
+    box.reap(spawn(["sh", "check.sh"], cwd=app, env=os.environ | {"PAUSE": "60"}))
+    until(pages.loaded)
+    box.start(*flags)
+    assert pages.loaded() == {app / "first"}
+
+
+def test_the_daemon_imports_nothing_that_it_does_not_use(box):
+    daemon = box.start(patch=MODULES, stdout=subprocess.PIPE)
+    daemon.stop()
+    imported = set(daemon.process.stdout.read().decode().split())
+    assert imported & {"structlog", "typer", "rich", "ssl", "numpy"} == {"structlog"}

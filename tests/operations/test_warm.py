@@ -92,7 +92,7 @@ def test_the_manuals_recipes_warm_another_checkout_with_no_state(box, taught):
     recipes = re.findall(
         r"(?s)```(?:sh|yaml)\n(.*?)```", (Path(__file__).parents[2] / "docs/warm.md").read_text()
     )
-    save, hook, entry_point, ci_step = recipes
+    save, hook = recipes
     path = f"{Path(COMMAND).parent}:/usr/bin:/bin"
 
     def shell(script, directory, *words, **more):
@@ -111,7 +111,10 @@ def test_the_manuals_recipes_warm_another_checkout_with_no_state(box, taught):
     copied[0].unlink()
     copied[1].write_text("edited")
     pages = box.evicted(copied[1:])
-    for script in (f'{hook}\ncd "$PWD"; eval "$PROMPT_COMMAND"', entry_point, ci_step.partition("run:")[2]):
+    for script in (
+        f'{hook}\ncd "$PWD"; eval "$PROMPT_COMMAND"',
+        "fsserverd warm . --from .fsserverd-warm.json",
+    ):
         pages.evict()
         said = shell(script, copy, "true")
         until(lambda: pages.loaded() == set(copied[2:]))
