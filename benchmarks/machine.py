@@ -50,9 +50,9 @@ class Machine:
     def arguments(self, root="~/src"):
         return f"{root} {self._options}" if self.version == "product" else root
 
-    def run(self, name, arm=None):
+    def run(self, name, arm=None, line=None):
         reads = self.system.reads()
-        seconds = self.system.time("cd src/{} && {}".format(*COMMANDS[name]))
+        seconds = self.system.time(line or "cd src/{} && {}".format(*COMMANDS[name]))
         if arm:
             label = arm if self.version == "product" else f"{arm}, release"
             self.timings[label][name].append(Timing(seconds, self.system.reads() - reads))

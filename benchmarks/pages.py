@@ -232,6 +232,34 @@ def warm():
     )
 
 
+def fresh(figures=None):
+    figures = figures or result("fresh")
+    said = [f"There were {figures['rounds']} rounds."]
+    if added := figures["added"]:
+        each = ", ".join(f"{name} {1000 * seconds:.0f}" for name, seconds in added.items())
+        said += [f"With everything warm, `exec` added these milliseconds: {each}."]
+    if recall := figures["recall"].values():
+        missed, shown = sum(len(each["missed"]) for each in recall), sum(each["shown"] for each in recall)
+        worst = max(len(each["missed"]) / each["shown"] for each in recall)
+        said += [
+            f"The recordings missed {missed} of the {shown:,} files that strace shows: at worst {worst:.1%}."
+        ]
+    return f"{arms_table(figures['arms'])}\n\n{' '.join(said)}"
+
+
+def fresh_narrow():
+    figures = result("fresh_narrow")
+    seconds = {
+        arm: {name: each["warm"] + each["penalty"] for name, each in scores.items()}
+        for arm, scores in figures["arms"].items()
+    }
+    rows = [[arm, *(f"{each:.1f}" for each in by_name.values())] for arm, by_name in seconds.items()]
+    rows += [
+        ["exec / cold", *(f"{seconds['exec'][name] / cold:.2f}" for name, cold in seconds["cold"].items())]
+    ]
+    return table([f"Seconds at 10 MB/s, {figures['rounds']} rounds", *seconds["cold"]], rows)
+
+
 def squeeze(figures=None):
     figures = figures or result("squeeze")
     arms, read = figures["arms"], figures["mib_read"]
@@ -409,7 +437,7 @@ def quantum_queries():
 
 
 def headline():
-    arms = result("machine")["arms"] | result("squeeze")["arms"]
+    arms = result("machine")["arms"] | result("squeeze")["arms"] | result("fresh")["arms"]
     rows = [
         [label, f"{arms[arm]['all']['removed']:.0%}"]
         for arm, label in (
@@ -420,6 +448,8 @@ def headline():
             ("morning", "You run all seven in a row, 20 s after the daemon starts"),
             ("boot", "You run it as the daemon starts"),
             ("first", "The daemon has never seen it"),
+            ("exec", "A fresh machine with no daemon: you run it under `exec`, from a recording"),
+            ("entry", "A fresh machine with no daemon: its entry point ran `warm` 4 s before"),
             ("stale", "Under real pressure: you return after a backup has filled 2 GiB of memory"),
             ("tight", "Under real pressure: you return, and the projects do not fit in memory together"),
         )
@@ -446,6 +476,8 @@ SECTIONS = (
     placement,
     returns,
     squeeze,
+    fresh,
+    fresh_narrow,
     costs,
     analysis,
     quantum_speed,
