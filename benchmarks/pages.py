@@ -362,8 +362,8 @@ def costs():
         ],
         ["Writes, at one open a second", f"{min(writes):.1f} to {max(writes):.1f} MB an hour", "writes"],
         [
-            f"{hour['minutes']} minutes of logs and pollers, with nobody at the desk and everything evicted "
-            "each minute",
+            f"{hour['minutes']} minutes of logs and pollers, with nobody at the desk, the projects evicted "
+            "each minute, and the whole cache dropped at least every two",
             f"It loads {hour['budgets_loaded']:.2f} budgets. "
             f"Afterwards, returns load {hour['returns_after']:.0%} of their files",
             "unattended",

@@ -10,6 +10,10 @@ def main() -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     if sys.getfilesystemencoding() != "utf-8":  # a file must have one name in logs and state, in any locale
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
+    if sys.argv[1:2] == ["run"] and not {"-d", "--detach"}.intersection(sys.argv):  # threads do not fork
+        from fsserverd.cli import preloading
+
+        preloading.start(with_history=True)
     if sys.argv[1:2] == ["exec"]:
         from fsserverd.cli import executing
 

@@ -21,7 +21,8 @@ def main() -> None:
         try:
             _dispatch(sys.argv[1:])
         finally:
-            sys.stdout.flush()
+            if sys.stdout:
+                sys.stdout.flush()
     except FsserverdError as error:
         _complain(str(error))
         sys.exit(error.exit_code)

@@ -4,7 +4,6 @@ The command waits for every module that is imported here, so the loader's are im
 """
 
 import os
-import sys
 
 from fsserverd.cli.flags import parse
 from fsserverd.linux import programs
@@ -20,7 +19,7 @@ def run_if_plain(arguments: list[str]) -> None:
 def run(command: list[str], file: str | None, state_dir: str | None, config: str | None) -> None:
     try:
         if file is not None and not os.path.exists(file):
-            print(f"fsserverd: warning: there is no file {file!r}; check --from", file=sys.stderr, flush=True)
+            os.write(2, f"fsserverd: warning: there is no file {file!r}; check --from\n".encode())
         if child := os.fork():
             os.waitpid(child, 0)
         else:
@@ -39,13 +38,17 @@ def _load(command: list[str], file: str | None, state_dir: str | None, config: s
     nothing = os.open(os.devnull, os.O_RDWR)
     for stream in range(3):
         os.dup2(nothing, stream)
-    from fsserverd.linux import descriptors, priority
-
-    descriptors.close_all_from(3)
-    priority.lower_priority()
     import gc
 
+    from fsserverd.cli import preloading
+    from fsserverd.linux import descriptors
+
+    descriptors.close_all_from(3)
     gc.disable()
+    preloading.start()
+    from fsserverd.linux.priority import lower_priority
+
+    lower_priority()
     from fsserverd.config.locations import find_state_dir
     from fsserverd.operations import ahead
 

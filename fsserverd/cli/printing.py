@@ -11,4 +11,5 @@ def print_json(value: object) -> None:
 
 
 def say(message: str) -> None:
-    print(printable(f"fsserverd: {message}"), file=sys.stderr)
+    if sys.stderr:  # if it is closed, `print` would use stdout
+        print(printable(f"fsserverd: {message}"), file=sys.stderr)

@@ -11,10 +11,7 @@ from fsserverd.errors import NoDaemonError
 @contextlib.contextmanager
 def paused(state_dir: Path, tell: Callable[[str], None]) -> Iterator[None]:
     """It would load them again, and its opens would be taken for a command's."""
-    try:
-        status = client.status(state_dir)
-    except NoDaemonError:
-        status = None
+    status = client.status_if_running(state_dir)
     if status and status["mode"] == "pin":
         tell("the running daemon's pinned files cannot be evicted, so they stay warm")
     if status is None or status["state"] == "paused":

@@ -6,14 +6,12 @@ conda-forge's builds are not, whatever the kernel that they run on.
 import contextlib
 import os
 
-from fsserverd.linux import libc
-
-_pidfd_open = libc.function("syscall", libc.LONG, libc.LONG, libc.LONG)
-
 
 def of_process(pid: int) -> int:
     """A descriptor that can be read once the process has exited."""
-    return _pidfd_open(libc.SYS_PIDFD_OPEN, pid, 0)
+    from fsserverd.linux import libc  # not for `exec`, which closes descriptors before it imports much
+
+    return libc.function("syscall", libc.LONG, libc.LONG, libc.LONG)(libc.SYS_PIDFD_OPEN, pid, 0)
 
 
 def close_all_from(lowest: int) -> None:

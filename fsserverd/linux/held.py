@@ -59,7 +59,6 @@ class HeldCommand:
 def exit_as(code: int) -> NoReturn:
     """`code` is what `run` returned. A shell stops its script only if it sees the command die of SIGINT."""
     if code < 0:
-        sys.stderr.flush()
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # or ours would replace the command's
         with contextlib.suppress(OSError):  # SIGKILL has no handler to reset
             signal.signal(-code, signal.SIG_DFL)

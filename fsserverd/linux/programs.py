@@ -3,7 +3,6 @@
 import errno
 import os
 import signal
-import sys
 from collections.abc import Sequence
 
 TYPE_CHECKING = False
@@ -42,7 +41,7 @@ def become(command: Sequence[str]) -> "NoReturn":
         from fsserverd.base.text import printable
 
         said = f"fsserverd: cannot run {command[0]}: {error.strerror}; check the command after --"
-        print(printable(said), file=sys.stderr, flush=True)
+        os.write(2, f"{printable(said)}\n".encode())
         os._exit(NOT_FOUND if error.errno in (errno.ENOENT, errno.ENOTDIR) else NOT_EXECUTABLE)
 
 

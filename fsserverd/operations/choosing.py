@@ -1,5 +1,6 @@
 """Which members of history, or of a saved set, may be loaded on this machine."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -32,7 +33,7 @@ def projects_set(directory: str) -> tuple[str, WorkingSet | None]:
 
 
 def history_of(top: str, state: Path) -> WorkingSet:
-    if not state.exists():  # a fresh machine is spared importing SQLite
+    if not os.path.exists(state):  # a fresh machine is spared importing SQLite
         return WorkingSet([], [])
     from fsserverd.operations.history import SavedHistory
 

@@ -72,9 +72,9 @@ def _commands(file: str, given: object, members: dict[str, Member]) -> list[Comm
     commands = []
     for number, each in enumerate(given if isinstance(given, list) else [given], 1):
         match each:
-            case {"name": str(name), "order": list(order)} if name and all(type(n) is str for n in order):
+            case {"name": str(name), "order": list(order), **more} if name and set(map(type, order)) <= {str}:
                 known = [members[entry].path for entry in order if entry in members]
-                commands.append(Command(name, known, each.get("recorded") is True))
+                commands.append(Command(name, known, more.get("recorded") is True))
             case _:
                 raise UsageError(
                     f'{file}: command {number} needs a "name", and an "order" of names', _SAVE_AGAIN

@@ -226,13 +226,13 @@ def test_sighup_while_it_starts_is_a_reload(box):
     (config := box.path / "config.toml").write_text("k = 2")
     early = f"""
 import os, signal
-from fsserverd.daemon import start
-begin = start.begin
+from fsserverd.state.store import Store
+begin = Store.load
 def slowly(*given):
     open("{config}", "w").write("k = 3")
     os.kill(os.getpid(), signal.SIGHUP)
     return begin(*given)
-start.begin = slowly
+Store.load = slowly
 """
     box.launch("--config", config, patch=early).until(lambda status: status["k"] == 3)
 

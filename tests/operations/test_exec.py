@@ -172,3 +172,10 @@ def test_with_no_set_exec_loads_from_history(box, app, set_is):
     pages = box.evicted(files)
     cli("exec", "--state-dir", box.state, "--", "true", cwd=app)
     until(lambda: pages.loaded() == set(files))
+
+
+@wrappers
+def test_closed_streams_change_nothing(app, wrapper):
+    words = [COMMAND, *wrapper, "--", "sh", "-c", "echo ran; exit 7"]
+    done = run(["sh", "-c", '"$@" 2>&-; echo $?; "$@" <&- >&-; echo $?', "-", *words], cwd=app)
+    assert done.stdout == "ran\n7\n7\n"
