@@ -40,7 +40,9 @@ def name_as_typed(
             return None
         if word in SUBCOMMANDS or (latest and facts.defines(MANIFESTS[latest], word)):
             return word
-        path = os.path.normpath(os.path.join(directory, word))
+        path = os.path.normpath(
+            os.path.join(directory, os.path.expanduser(word) if word[:2] == "~/" else word)
+        )
         if paths.split(paths.parent(path))[1] in HOLD_PROGRAMS and files.exists(hangs.real_path(path)):
             return program_name(re.sub(r"\.[a-z]+$", "", path))
         if paths.within(paths.parent(path), project) and files.exists(hangs.real_path(path)):

@@ -179,3 +179,21 @@ def test_closed_streams_change_nothing(app, wrapper):
     words = [COMMAND, *wrapper, "--", "sh", "-c", "echo ran; exit 7"]
     done = run(["sh", "-c", '"$@" 2>&-; echo $?; "$@" <&- >&-; echo $?', "-", *words], cwd=app)
     assert done.stdout == "ran\n7\n7\n"
+
+
+def test_of_a_warm_set_only_a_sample_is_opened_and_a_cold_one_is_loaded_whole(box, app):
+    write_commands(app, true=(files := make_files(app / "a", 400, 1)))
+    pages = box.evicted(files)
+    cli("exec", "--", "true", cwd=app)
+    until(lambda: pages.loaded() == set(files))
+    with pages.locked(files), Listener([app / "a"]) as listener:
+
+        def opens_of_a_run():
+            """Its own modules may have been evicted, and then it takes the machine to be cold."""
+            before = len(listener.heard())
+            cli("exec", "--", "true", cwd=app)
+            until(lambda: len(listener.heard()) > before)
+            time.sleep(REST)
+            return len(listener.heard()) - before
+
+        until(lambda: opens_of_a_run() < len(files) / 4)

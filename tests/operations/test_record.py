@@ -174,6 +174,7 @@ def test_no_secret_and_nothing_excluded_is_recorded(box, app, record, monkeypatc
         ("python3.11 -X dev -m pytest -q -k hunter2 lib", "python -m pytest lib"),
         ("timeout 9 .venv/bin/mypy --cache-dir=hunter2", "timeout mypy"),
         ("env mypy", "env mypy"),
+        ("sh -c ~/bin/python3.11\0-m\0pytest", "python -m pytest"),
         ("sh check.sh .env", "sh check.sh"),
         ("sh -c cd\0lib&&cat\0../check.sh>check.sh", "lib cat"),
         ("make lint hunter2", "make lint"),
