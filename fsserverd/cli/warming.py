@@ -54,27 +54,24 @@ def run(
     elif checks:
         _check(top, saved, rules_for, as_json)
     elif saved is not None:
-        _warm(
-            Chosen(),
-            _saved_set(top, saved, rules_for)[0],
-            rules_for(top),
-            state,
-            as_json,
-            f"{saved} is empty",
-        )
+        chosen, rules = _saved_set(top, saved, rules_for)
+        _warm(Chosen(), chosen, rules, state, as_json, if_empty=nothing_known(top, f"{saved} is empty"))
     else:
-        learnt = choosing.among_the_learnt(
-            choosing.history_of(top, state).in_order(), rules := rules_for(top)
-        )
-        try:
-            carried, rules = _saved_set(places.existing(path or ".")[0], None, rules_for)
-        except (FsserverdError, OSError) as error:
-            say(f"warning: {error}")
-            carried = Chosen()
-        known = {member.path for part in learnt for member in part}
-        carried = Chosen(*([member for member in part if member.path not in known] for part in carried))
-        cure = "run your commands there under `fsserverd record`, or while the daemon watches"
-        _warm(learnt, carried, rules, state, as_json, cure, top)
+        _warm_what_is_known(top, places.existing(path or ".")[0], rules_for, state, as_json)
+
+
+def _warm_what_is_known(top: str, directory: str, rules_for: _RulesFor, state: Path, as_json: bool) -> None:
+    """History under `top`, and whatever else the set of the directory's project has."""
+    learnt = choosing.among_the_learnt(choosing.history_of(top, state).in_order(), rules := rules_for(top))
+    try:
+        saved, rules = _saved_set(directory, None, rules_for)
+    except (FsserverdError, OSError) as error:
+        say(f"warning: {error}")
+        saved = Chosen()
+    known = {member.path for part in learnt for member in part}
+    saved = Chosen(*([member for member in part if member.path not in known] for part in saved))
+    cure = "run your commands there under `fsserverd record`, or while the daemon watches"
+    _warm(learnt, saved, rules, state, as_json, if_empty=nothing_known(top, cure))
 
 
 def _saved_set(top: str, file: str | None, rules_for: _RulesFor) -> tuple[Chosen, Rules]:
@@ -88,14 +85,13 @@ def _saved_set(top: str, file: str | None, rules_for: _RulesFor) -> tuple[Chosen
 
 
 def _warm(
-    learnt: Chosen, saved: Chosen, rules: Rules, state: Path, as_json: bool, cure: str, top: str = ""
+    learnt: Chosen, saved: Chosen, rules: Rules, state: Path, as_json: bool, *, if_empty: UsageError
 ) -> None:
-    """`cure` is for when there is nothing to load."""
     with progress_bar("warming") as progress:
         totals = warm.warm(learnt.allowed, saved.allowed, state, progress=progress)
     totals = _with_the_passed_over(totals, learnt, saved)
     if not (is_any_known := any(learnt) or any(saved)):
-        say(str(nothing_known(top or rules.top, cure)))
+        say(str(if_empty))
     if as_json:
         print_json(totals._asdict())
     elif is_any_known:
