@@ -17,6 +17,8 @@ from fsserverd.sets.contents import Command, WorkingSet
 
 KIND, VERSION = "fsserverd working set", 2
 MAX_BYTES, MAX_MEMBERS, MAX_COMMANDS, MAX_PATH = 16 << 20, 200_000, 10_000, 4096
+MAX_NAME = 1024
+"""A longer name of a command is cut, since the daemon may adopt it, and repeats it in its log."""
 _IN_NO_NAME = re.compile(r"[\0\ud800-\udc7f\udd00-\udfff]")
 _SAVE_AGAIN = "delete it, and write it again with `fsserverd record` or `fsserverd warm PATH --save FILE`"
 
@@ -74,7 +76,7 @@ def _commands(file: str, given: object, members: dict[str, Member]) -> list[Comm
         match each:
             case {"name": str(name), "order": list(order), **more} if name and set(map(type, order)) <= {str}:
                 known = [members[entry].path for entry in order if entry in members]
-                commands.append(Command(name, known, more.get("recorded") is True))
+                commands.append(Command(name[:MAX_NAME], known, more.get("recorded") is True))
             case _:
                 raise UsageError(
                     f'{file}: command {number} needs a "name", and an "order" of names', _SAVE_AGAIN

@@ -192,6 +192,12 @@ def test_a_bad_set_is_refused(tmp_path, text, message):
     assert message in refusal("warm", tmp_path, "--from", tmp_path / "set")
 
 
+def test_an_endless_name_of_a_command_is_cut():
+    commands = [{"name": "x" * 100_000, "order": []}]
+    text = json.dumps({"kind": reading.KIND, "version": 1, "files": [], "commands": commands})
+    assert reading.parse(text.encode(), "set", "/p", "/home/a").commands[0].name == "x" * 1024
+
+
 def test_with_nothing_learnt_it_says_so_and_keeps_an_earlier_set(tmp_path):
     (file := tmp_path / "set").write_text("precious")
     assert "nothing is known" in cli("warm", tmp_path).stderr
