@@ -127,11 +127,11 @@ def test_the_default_budget_follows_the_memory(monkeypatch, mib, budget):
 def test_quick_commands_read_their_settings_as_the_daemon_does(config, monkeypatch, text, variables):
     def outcome(load):
         try:
-            return [getattr(load(), name) for name in quick.PathSettings._fields]
+            return [getattr(load(), name) for name in ("roots", "exclude", "toolchains")]
         except UsageError as error:
             return str(error)
 
     config.write_text(text)
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
-    assert outcome(lambda: quick.load(None)) == outcome(lambda: settings.load(None).settings)
+    assert outcome(lambda: quick.load(None, {})) == outcome(lambda: settings.load(None).settings)
