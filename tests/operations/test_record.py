@@ -323,12 +323,7 @@ def test_a_daemon_adopts_the_projects_set_and_follows_its_changes(either):
     first, second = make_files(app / "a", 12), make_files(app / "b", 12)
     cli("record", "--", "sh", "check.sh", *first, cwd=app)
     pages, daemon = either.evicted(first + second), either.start()
-
-    def comes_back_to(files):
-        pages.evict()
-        until(lambda: read(readme) or time.sleep(REST) or pages.loaded() == set(files))
-
-    comes_back_to(first)
+    until(lambda: read(readme) or time.sleep(REST) or pages.loaded() == set(first))
     assert not [each for each in daemon.learnt() if "check.sh" in each[0]]
     (app / SET_NAME).write_text("{")
     daemon.warns("saved set not used")
