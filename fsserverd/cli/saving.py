@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import os
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -25,6 +26,8 @@ from fsserverd.sets import reading, writing
 from fsserverd.sets.contents import WorkingSet
 
 DIRECTORIES_SHOWN = 12
+LOCK_PATIENCE = 5.0
+"""Seconds: several times what it takes to rewrite the largest set."""
 
 
 class Total(TypedDict):
@@ -83,12 +86,26 @@ def sort_out(members: Iterable[Member], rules: Rules) -> Sorted:
 
 @contextlib.contextmanager
 def alone_with(file: str) -> Iterator[None]:
-    """Two commands may be recorded at once. The file is replaced, so the lock is on its directory."""
+    """Two commands may be recorded at once. The file is replaced, so the lock is on its directory.
+
+    Another program may keep that locked for ever, as `flock . make` does, so the wait has an end.
+    """
+    deadline = time.monotonic() + LOCK_PATIENCE
     with contextlib.ExitStack() as closing:
         with contextlib.suppress(OSError):  # writing will say what is wrong with it
             directory = os.open(os.path.dirname(os.path.realpath(file)), os.O_RDONLY | os.O_DIRECTORY)
-            fcntl.flock(closing.enter_context(files.Descriptor(directory)), fcntl.LOCK_EX)
+            closing.enter_context(files.Descriptor(directory))
+            while not _has_locked(directory) and time.monotonic() < deadline:
+                time.sleep(0.02)
         yield
+
+
+def _has_locked(fd: int) -> bool:
+    try:
+        fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 def held_in(file: str, top: str) -> WorkingSet:

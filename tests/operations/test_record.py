@@ -150,6 +150,12 @@ def test_a_recording_replaces_its_own_command_only_and_outlasts_warm_save(box, a
     assert daemon.ask("status")["state"] != "paused"
 
 
+def test_a_lock_that_another_program_keeps_on_the_project_does_not_hang_it(box):
+    make_project(box.root)
+    assert run(["flock", ".", COMMAND, "record", "--", "cat", "check.sh"], cwd=box.root).returncode == 0
+    assert "check.sh" in (box.root / SET_NAME).read_text()
+
+
 def test_two_recordings_at_once_are_both_kept(box, app):
     for name in "abcd":
         (app / f"{name}.sh").write_text("")
