@@ -10,6 +10,7 @@ from fsserverd.base import paths
 from fsserverd.base.paths import Identity
 from fsserverd.trees import components
 from fsserverd.trees.ancestry import Ancestry
+from fsserverd.trees.tables import Ints
 
 
 class InodeTree:
@@ -24,12 +25,15 @@ class InodeTree:
     """
 
     def __init__(self, parents: Sequence[int] = (0,), names: Sequence[str] = ("",)) -> None:
-        """Node v is called `names[v]` and is a child of `parents[v]`. Node 0 is the root."""
+        """Node v is called `names[v]` and is a child of `parents[v]`.
+
+        Node 0 is the root, and its parent is given as -1 or 0.
+        """
         if len(parents) != len(names):
             raise ValueError(
                 f"there are {len(parents)} parents and {len(names)} names; give one of each a node"
             )
-        parent = np.array(parents, np.int32)
+        parent = _checked(parents)
         self._ancestry = ancestry = Ancestry(parent)
         self._names = list(names)
         # A dictionary for every node would outweigh the arrays, so each is made when first needed.
@@ -148,3 +152,15 @@ class InodeTree:
     def _forget_identity(self, node: int) -> None:
         if identity := self._identity_of.pop(node, None):
             del self._node_of[identity]
+
+
+def _checked(parents: Sequence[int]) -> Ints:
+    parent = np.array(parents)
+    if not len(parent) or parent[0] not in (0, -1):
+        raise ValueError("node 0 must be the root; give -1 or 0 as its parent")
+    parent[0] = 0
+    if len(wrong := np.flatnonzero((parent < 0) | (parent >= len(parent)))):
+        raise ValueError(
+            f"the parent of node {wrong[0]} is {parent[wrong[0]]}; give one from 0 to {len(parent) - 1}"
+        )
+    return parent.astype(np.int32)

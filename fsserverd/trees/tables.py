@@ -36,6 +36,8 @@ def preprocess(parent: Ints) -> Tables:
 def _lifting(parent: Ints) -> list[Ints]:
     up = [parent.copy()]
     while up[-1].any():
+        if len(up) > len(parent).bit_length():  # no node of a tree is so deep
+            raise ValueError(f"node {up[-1].max()} is its own ancestor; give parents that lead to node 0")
         up.append(up[-1][up[-1]])
     return up
 

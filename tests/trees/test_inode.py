@@ -56,3 +56,29 @@ def test_a_scanned_directory_keeps_its_node_through_a_rename(tmp_path):
     assert tree.path(node) == f"{tmp_path}/x/y/b"
     tree.remove(f"{tmp_path}/x")
     assert tree.find((stat.st_dev, stat.st_ino)) is None
+
+
+def test_the_roots_parent_may_be_minus_one():
+    tree = InodeTree([-1, 0, 0, 1], ["", "a", "b", "c"])
+    assert (tree.node("/a/c"), tree.depth(3), tree.lca_depth(3, 2)) == (3, 2, 0)
+
+
+@pytest.mark.parametrize(
+    ("parents", "message"),
+    [
+        ([0, 1], "node 1 is its own ancestor"),
+        ([-1, 2, 3, 1, 3], "node 3 is its own ancestor"),
+        ([1, 0], "node 0 must be the root"),
+        ([], "node 0 must be the root"),
+        ([-1, -1], "the parent of node 1 is -1"),
+        ([0, 0, 1 << 70], "the parent of node 2"),
+    ],
+)
+def test_parents_that_make_no_tree_are_refused(parents, message):
+    with pytest.raises(ValueError, match=message):
+        InodeTree(parents, list(map(str, range(len(parents)))))
+
+
+@pytest.mark.parametrize("count", range(1, 20))
+def test_a_chain_is_no_cycle(count):
+    assert InodeTree(range(-1, count - 1), ["a"] * count).depth(count - 1) == count - 1
