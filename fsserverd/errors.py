@@ -43,3 +43,7 @@ class Interrupted(Exception):
 
 class TooDeepError(UsageError):
     """A path has more components than a limit allows."""
+
+
+class NotAPathError(TypeError, ValueError):
+    """The library was given something else for a path. All its other misuse raises `ValueError`."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from fsserverd.base import paths
 from fsserverd.kserver.placement import Placement
 from fsserverd.kserver.policies import POLICIES, Algorithm, PolicyName, choose_algorithm
-from fsserverd.trees import Tree, components, normal
+from fsserverd.trees import AnyPath, Tree, as_text, components, normal
 from fsserverd.trees.paths import PathTree
 
 
@@ -44,14 +44,14 @@ Move(server=1, source='/b', target='/', distance=1))
         self,
         k: int = 8,
         *,
-        root: str = "/",
-        start: Sequence[str] | None = None,
+        root: AnyPath = "/",
+        start: Sequence[AnyPath] | None = None,
         tree: Tree[Any] | None = None,
         policy: PolicyName = "dc",
         algorithm: Algorithm = "auto",
     ) -> None:
         self.tree: Tree[Any] = PathTree() if tree is None else tree
-        nodes = [self.tree.node(path) for path in ([root] * k if start is None else start)]
+        nodes = [self.tree.node(as_text(path)) for path in ([root] * k if start is None else start)]
         if not nodes:
             raise ValueError("there are no servers; give k of 1 or more")
         if policy not in POLICIES:
@@ -69,8 +69,10 @@ Move(server=1, source='/b', target='/', distance=1))
         """Where each server stands, in id order."""
         return list(self._servers)
 
-    def request(self, path: str) -> Served:
+    def request(self, path: AnyPath) -> Served:
         """Bring a server to the node at `path`."""
+        if type(path) is not str:
+            path = as_text(path)
         if path == self._last_path:
             self.requests += 1
             return self._idle[self._last_server]
@@ -89,16 +91,16 @@ Move(server=1, source='/b', target='/', distance=1))
         self.cost += cost
         return _record(Served, (server, cost, tuple(moves)))
 
-    def rename(self, old: str, new: str) -> None:
+    def rename(self, old: AnyPath, new: AnyPath) -> None:
         """A subtree was renamed. Its servers go with it, at no cost."""
-        old, new = normal(old), normal(new)
+        old, new = normal(as_text(old)), normal(as_text(new))
         if old != new and (paths.within(new, old) or paths.within(old, new)):
             raise ValueError(f"cannot rename {old!r} to {new!r}: one lies inside the other")
         self._reshape(lambda path: paths.renamed(path, old, new), lambda: self.tree.rename(old, new))
 
-    def remove(self, path: str) -> tuple[Move, ...]:
+    def remove(self, path: AnyPath) -> tuple[Move, ...]:
         """A subtree was deleted. Its servers go to its parent, and the moves add nothing to `cost`."""
-        path, before = normal(path), self.servers
+        path, before = normal(as_text(path)), self.servers
         refuge = paths.parent(path)
         self._reshape(lambda at: refuge if paths.within(at, path) else at, lambda: self.tree.remove(path))
         return tuple(

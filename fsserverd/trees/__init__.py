@@ -1,10 +1,12 @@
 """What the engine needs of a tree. Every tree is rooted at `/`, and every edge costs 1."""
 
+import os
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
-from fsserverd.errors import TooDeepError
+from fsserverd.errors import NotAPathError, TooDeepError
 
 N = TypeVar("N")
+AnyPath = str | os.PathLike[str]
 
 MAX_DEPTH, MAX_PATH = 4096, 65_536
 
@@ -39,6 +41,13 @@ class OrderedTree(Tree[N], Protocol[N]):
 
     def preorder(self, nodes: list[N]) -> list[Any]:
         """A key for each node, which sorts it just before its descendants."""
+
+
+def as_text(path: AnyPath) -> str:
+    try:
+        return os.fsdecode(path)
+    except TypeError:
+        raise NotAPathError(f"{path!r} is not a path; give a str or a Path, such as '/src'") from None
 
 
 def components(path: str) -> tuple[str, ...]:

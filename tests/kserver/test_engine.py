@@ -1,4 +1,5 @@
 import random
+from pathlib import Path
 
 import pytest
 
@@ -120,3 +121,19 @@ def test_servers_follow_a_rename_and_leave_a_deleted_directory_at_no_cost():
 def test_misuse_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_path_object_does_as_well_as_text():
+    engine = KServer(2, root=Path("/a"))
+    assert [engine.request(path).cost for path in (Path("/a/b"), "/a/b")] == [1, 0]
+    engine.rename(Path("/a/b"), Path("/a/c"))
+    assert engine.servers == KServer(start=[Path("/a/c"), "/a"]).servers == ["/a/c", "/a"]
+    assert engine.remove(Path("/a/c"))[0].target == "/a"
+
+
+@pytest.mark.parametrize("value", [3, None])
+def test_what_is_no_path_is_refused_and_not_counted(value):
+    engine = KServer()
+    with pytest.raises(ValueError, match=f"{value} is not a path"):
+        engine.request(value)
+    assert engine.requests == 0
