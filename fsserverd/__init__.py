@@ -14,12 +14,13 @@ use, so that a quick command such as `status` pays for none of them.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from fsserverd.kserver.engine import KServer, Move, Served
+    from fsserverd.kserver.offline import optimum
     from fsserverd.trees import Tree
     from fsserverd.trees.inode import InodeTree
     from fsserverd.trees.paths import PathTree
 
 __version__ = "0.4.0"
-__all__ = ["InodeTree", "KServer", "Move", "PathTree", "Served", "Tree", "__version__"]
+__all__ = ["InodeTree", "KServer", "Move", "PathTree", "Served", "Tree", "__version__", "optimum"]
 
 _HOMES = {
     "InodeTree": "trees.inode",
@@ -28,6 +29,7 @@ _HOMES = {
     "PathTree": "trees.paths",
     "Served": "kserver.engine",
     "Tree": "trees",
+    "optimum": "kserver.offline",
 }
 
 
