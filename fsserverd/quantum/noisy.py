@@ -10,55 +10,19 @@ Step 1 multiplies true and false positives by about 9, and step 2 cuts only the 
 votes grow by 2 a round while the cost triples, so the total stays O(sqrt m), with no log factor.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
 
-import numpy as np
 from qiskit import QuantumCircuit
 
-from fsserverd.quantum import circuits, schedule
+from fsserverd.quantum import circuits, schedule, voting
 from fsserverd.quantum.oracles import Oracle
 from fsserverd.quantum.simulator import Simulator
 
-VOTES = (5, 7)
 MAX_SIZE = 64
 """Two rounds on 64 items take 21 qubits. A third round would add 10."""
 SHOTS = 2048
-NOISE_LEVELS = 33
-
-
-def queries_in(rounds: int) -> int:
-    return functools.reduce(lambda so_far, votes: 3 * so_far + votes, VOTES[:rounds], 1)
-
-
-def success_chance(qubits: int, marked: int, noise: float, rounds: int) -> float:
-    """The exact chance of measuring a marked index with the flag set."""
-    share = marked / (1 << qubits)
-    true, false = share * (1 - noise), (1 - share) * noise
-    for votes in VOTES[:rounds]:
-        growth, wrong = (3 - 4 * (true + false)) ** 2, schedule.majority_error(noise, votes)
-        true, false = true * growth * (1 - wrong), false * growth * wrong
-    return true
-
-
-@functools.lru_cache(maxsize=256)
-def _rounds_to_try(qubits: int, noise: float, error: float) -> tuple[int, ...]:
-    """Each depth in turn, since too many rounds overshoot, until every number marked meets the bound.
-
-    Less noise overshoots more, so that is checked at levels from none up to `noise`.
-    """
-    depths = [rounds for rounds in range(len(VOTES) + 1) if rounds == 0 or 9**rounds <= 3 << qubits]
-    cases = list(itertools.product(range(1, (1 << qubits) + 1), np.linspace(0, noise, NOISE_LEVELS)))
-    misses = {rounds: [1 - success_chance(qubits, *case, rounds) for case in cases] for rounds in depths}
-    missed, runs = np.ones(len(cases)), []
-    for rounds in itertools.cycle(depths):
-        if missed.max() <= error:
-            break
-        runs.append(rounds)
-        missed *= misses[rounds]
-    return tuple(runs)
 
 
 class NoisyOracle(Oracle):
@@ -74,10 +38,10 @@ class NoisyOracle(Oracle):
         self.marks_falsely = noise > 0
 
     def efforts(self, length: int, error: float) -> Sequence[int]:
-        return _rounds_to_try(schedule.qubits_for(length), self.noise, error)
+        return voting.rounds_to_try(schedule.qubits_for(length), self.noise, error)
 
     def attempt(self, low: int, high: int, effort: int) -> int | None:
-        self.queries += queries_in(effort)
+        self.queries += voting.queries_in(effort)
         bits = self.simulator.shot((low, high, effort), lambda: self.circuit(low, high, effort), SHOTS)
         flag, offset = divmod(bits, 1 << schedule.qubits_for(high - low))
         return low + offset if flag and low + offset < high else None
@@ -85,7 +49,7 @@ class NoisyOracle(Oracle):
     def circuit(self, low: int, high: int, rounds: int) -> QuantumCircuit:
         index = list(range(schedule.qubits_for(high - low)))
         lookup = circuits.marker(self._bits[low:high], len(index))
-        circuit = QuantumCircuit(len(index) + 1 + sum(VOTES[:rounds]) + rounds, len(index) + 1)
+        circuit = QuantumCircuit(len(index) + 1 + sum(voting.votes_in(rounds)) + rounds, len(index) + 1)
 
         def evaluate(target: int) -> None:
             circuit.ry(2 * math.asin(math.sqrt(self.noise)), target)
@@ -94,7 +58,7 @@ class NoisyOracle(Oracle):
         for qubit in index:
             circuit.h(qubit)
         evaluate(flag := len(index))
-        for votes in VOTES[:rounds]:
+        for votes in voting.votes_in(rounds):
             so_far = circuit.copy()
             circuit.z(flag)
             circuit.compose(so_far.inverse(), inplace=True)

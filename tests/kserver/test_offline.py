@@ -15,11 +15,17 @@ def test_the_optimum_of_a_known_trace(tree):
 
 def test_it_takes_the_engines_start():
     assert optimum(["/a/x", "/b", "/a/x"], start=["/a", "/b/y/z"]) == 3
-    assert (optimum(["/a/x"], 1, root="/a"), optimum([], 1), optimum([], 3), optimum(["/"], 2)) == (1, 0, 0, 0)
+    assert (optimum(["/a/x"], 1, root="/a"), optimum([], 1), optimum([], 3), optimum(["/"], 2)) == (
+        1,
+        0,
+        0,
+        0,
+    )
 
 
 @pytest.mark.parametrize(
-    ("requests", "k", "message"), [(["a"], 1, "not an absolute"), ([1], 1, "not a path"), (["/"], 0, "no servers")]
+    ("requests", "k", "message"),
+    [(["a"], 1, "not an absolute"), ([1], 1, "not a path"), (["/"], 0, "no servers")],
 )
 def test_misuse_is_named(requests, k, message):
     with pytest.raises(ValueError, match=message):

@@ -11,11 +11,19 @@ import numpy as np
 import pytest
 
 from fsserverd import KServer
-from fsserverd.quantum import NoisyOracle, OneSidedOracle, QuantumTree, find_first_advanced, qlcp
+from fsserverd.quantum import (
+    NoisyOracle,
+    OneSidedOracle,
+    QuantumTree,
+    RotationModel,
+    find_first,
+    find_first_advanced,
+    qlcp,
+)
 from fsserverd.quantum.lcp import QuantumLcp
-from fsserverd.quantum.noisy import success_chance
 from fsserverd.quantum.oracles import MismatchOracle, Oracle
 from fsserverd.quantum.simulator import Simulator
+from fsserverd.quantum.voting import flagged
 from tests.quantum.chance import within_bound
 
 
@@ -81,8 +89,27 @@ def test_a_one_sided_search_keeps_its_bound_with_less_noise_than_was_declared(si
 def test_a_two_sided_search_does_too(qubits):
     runs = NoisyOracle(1 << qubits, (), 0.2).efforts(1 << qubits, 1e-3)
     for marked, noise in itertools.product(range(1, (1 << qubits) + 1), (0, 0.013, 0.11, 0.2)):
-        chances = {rounds: success_chance(qubits, marked, noise, rounds) for rounds in set(runs)}
+        chances = {rounds: flagged(qubits, marked, noise, rounds)[0] for rounds in set(runs)}
         assert math.prod(1 - chances[rounds] for rounds in runs) <= 1e-3
+
+
+def test_a_schedule_that_was_checked_on_a_grid_holds_for_every_number_marked():
+    runs = RotationModel(1 << 16, (), noise=0.1, two_sided=True).efforts(1 << 16, 1e-3)
+    for noise in (0, 0.013, 0.1):
+        missed = [1 - flagged(16, np.arange(1, 1 + (1 << 16)), noise, rounds)[0] for rounds in runs]
+        assert np.prod(missed, axis=0).max() <= 1e-3
+
+
+def test_find_first_keeps_its_bound_under_two_sided_errors_in_about_the_root_of_the_queries():
+    queries = {}
+    for size in (1 << 10, 1 << 16):
+        places = random.Random(size).choices(range(size), k=40)
+        found = [
+            find_first(RotationModel(size, {at, size - 1}, at, noise=0.1, two_sided=True)) for at in places
+        ]
+        assert within_bound(sum(each.index != at for each, at in zip(found, places, strict=True)), 40, 0.02)
+        queries[size] = sum(each.queries for each in found)
+    assert 64**0.4 < queries[1 << 16] / queries[1 << 10] < 64**0.65
 
 
 def test_names_that_collide_under_one_key_are_told_apart_under_the_next():

@@ -7,7 +7,7 @@ import pytest
 from qiskit_aer import AerSimulator
 
 from fsserverd.quantum import ExactOracle, NoisyOracle, OneSidedOracle, RotationModel, circuits, schedule
-from fsserverd.quantum.noisy import success_chance
+from fsserverd.quantum.voting import flagged
 from tests.quantum.chance import near
 
 
@@ -85,13 +85,28 @@ def test_each_job_has_a_fresh_seed_and_a_seed_repeats_them_all():
 @pytest.mark.parametrize(("size", "rounds"), [(4, 1), (4, 2), (32, 0), (32, 1), (32, 2)])
 def test_the_bounded_error_circuit_matches_its_analysis(size, rounds):
     oracle = NoisyOracle(size, {3}, noise=0.1, seed=1)
-    hits = sum(oracle.attempt(0, size, rounds) == 3 for _ in range(2000))
-    assert near(hits, 2000, success_chance(schedule.qubits_for(size), 1, 0.1, rounds))
+    true, false = flagged(schedule.qubits_for(size), 1, 0.1, rounds)
+    for each in (oracle, model := RotationModel(size, {3}, 1, noise=0.1, two_sided=True)):
+        found = Counter(each.attempt(0, size, rounds) for _ in range(2000))
+        assert near(found[3], 2000, true)
+        assert near(found[None], 2000, 1 - true - false)
+    assert (model.queries, model.efforts(size, 0.01)) == (oracle.queries, oracle.efforts(size, 0.01))
+
+
+def test_the_model_and_the_circuit_mark_the_same_items_falsely():
+    chances = {1: 0.3 / 8, 2: 0.7 / 8, 3: 0.3 / 8, 4: 0.7 / 8, 5: 0.3 / 8}
+    for oracle in (
+        NoisyOracle(7, {0, 2, 4}, 0.3, 1),
+        RotationModel(7, {0, 2, 4}, 1, noise=0.3, two_sided=True),
+    ):
+        found = Counter(oracle.attempt(1, 6, 0) for _ in range(4000))
+        assert found.keys() == {None, *chances}
+        assert all(near(found[index], 4000, chance) for index, chance in chances.items())
 
 
 def test_two_rounds_suit_32_items_and_overshoot_4():
-    assert success_chance(5, 1, 0.1, 2) == pytest.approx(0.91, abs=0.01)
-    assert success_chance(2, 1, 0.1, 2) < success_chance(2, 1, 0.1, 1)
+    assert flagged(5, 1, 0.1, 2)[0] == pytest.approx(0.91, abs=0.01)
+    assert flagged(2, 1, 0.1, 2)[0] < flagged(2, 1, 0.1, 1)[0]
 
 
 @pytest.mark.parametrize("qubits", range(11))
