@@ -34,6 +34,13 @@ def test_traces_that_the_first_release_misread(name, right, guessed):
     assert (nodes, ["guessed for 1 open" in warning for warning in warnings]) == (right, [True] * guessed)
 
 
+@pytest.mark.parametrize("name", ["named", "coloured", "named-and-coloured"])
+def test_argument_names_and_colours_change_nothing(name):
+    """strace 7.2 wrote them, with -N, --color=always, and both with -y."""
+    right = [f"/srv/p/{each}" for each in ("a/f", "a", "b", "b/g", "b/g")]
+    assert read(DATA / f"misread/{name}.strace", "/srv/p") == (right, [])
+
+
 def test_guesses_are_counted_with_no_root_too():
     opens = [f'openat(AT_FDCWD, "{name}", O_RDONLY) = 3\n' for name in ("a", "b/c", "/d", "e")]
     trace = "".join([*opens[:3], 'getcwd("/p", 99) = 3\n', opens[3]])

@@ -20,6 +20,7 @@ PREFIX = re.compile(
     rf"(?:({CLOCK_OR_EPOCH}|\d{{1,10}}) +)?(?:\(\+ *[\d.]+\) )?"  # the time
     r"(?:\[[ \da-f?]+\] )*"  # the call's number and address
 )
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _UNFINISHED = re.compile(r"(([a-z_][a-z0-9_]*)\(.*?) ?<unfinished \.\.\.>$")
 _RESUMED = re.compile(r"<\.\.\. (\w+) resumed> ?(.*)")
 _NOTICE = re.compile(r"(?:\S*/)?strace: Process (\d+) (at|de)tached(?: with \d+ threads)?$")
@@ -33,6 +34,11 @@ class Call:
     text: str
     unfinished: str = ""
     """The name of a call whose end has not come."""
+
+
+def without_colours(text: str) -> str:
+    """Of `--color=always`. An escape character in a name is spelt out, so no name is changed."""
+    return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
 def in_order(lines: Lines, pid_of: Callable[[Line], str]) -> Iterator[Call]:
@@ -67,7 +73,7 @@ def _start_of(end: Call, name: str, begun: dict[str, Call]) -> Call | None:
 def _split(lines: Lines, pid_of: Callable[[Line], str]) -> Iterator[Call]:
     interrupted = ""
     for line in lines:
-        text, interrupted = interrupted + line.text.rstrip(), ""
+        text, interrupted = interrupted + without_colours(line.text).rstrip(), ""
         if "strace: " in text and (notice := _NOTICE.search(text)):  # it may land in the middle of a call
             interrupted = text[: text.rindex("strace: ")] if "(" in text else ""
             yield Call(line, notice[1], None, f"strace: {notice[2]}tached")

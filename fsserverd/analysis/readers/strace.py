@@ -16,9 +16,10 @@ from fsserverd.analysis.readers.times import Clock
 
 _STRING, _NOTE = r'"((?:[^"\\]|\\.)*+)"(\.\.\.)?', r"(?:<((?:[^<>\\]|\\.)*+)(?:<[^>]*>)?>)?"
 _COMMENT = r"(?: /\* \w+ \*/)?"  # of -X verbose
+_NAME = r"(?:[a-z_]+=)?"  # of -N
 _CALL = re.compile(r"([a-z_][a-z0-9_]*)\((.*)\) += (-?\d{1,19}|\?|0x[\da-f]+)" + _NOTE)
-_ARGUMENTS = re.compile(rf"(?:(AT_FDCWD|-?\d+){_COMMENT}{_NOTE}{_COMMENT}, )?{_STRING}(.*)")
-_DESCRIPTOR = re.compile(rf"(\d+){_NOTE}")
+_ARGUMENTS = re.compile(rf"(?:{_NAME}(AT_FDCWD|-?\d+){_COMMENT}{_NOTE}{_COMMENT}, )?{_NAME}{_STRING}(.*)")
+_DESCRIPTOR = re.compile(rf"{_NAME}(\d+){_NOTE}")
 _RAW_FLAGS = re.compile(r"(?:^, |^|flags=)(0x[\da-f]+)")
 _ESCAPE = re.compile(rb"\\(?:x([0-9a-fA-F]{2})|([0-3][0-7]{2}|[0-7]{1,2})|(.))", re.DOTALL)
 _ESCAPED = {b"n": b"\n", b"t": b"\t", b"r": b"\r", b"v": b"\v", b"f": b"\f", b"a": b"\a", b"b": b"\b"}

@@ -218,7 +218,7 @@ def _first_time(source: _Source) -> float:
 
 
 def _stamp(clock: Clock, text: str) -> float | None:
-    prefix = calls.PREFIX.match(text)
+    prefix = calls.PREFIX.match(calls.without_colours(text))
     return clock.read(prefix[2]) if prefix else None
 
 
