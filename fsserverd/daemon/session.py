@@ -109,6 +109,7 @@ class Session:
             self._serve(Batch(time.monotonic(), entered=list(directories)))
 
     def _serve(self, batch: Batch) -> None:
+        self.placer.recorder.date = time.time() - (time.monotonic() - batch.at)
         self.placer.reshape(batch, adding=self.ready)
         self.placer.serve(batch)
         self.placer.remove_deleted_files(batch)

@@ -14,6 +14,8 @@ from fsserverd.schema.status import WithQuantum
 class Driver:
     def __init__(self, engine: KServer) -> None:
         self.engine = engine
+        self.date: float | None = None
+        """When the requests and changes that come next happened. None is now."""
         self._simulated = engine.tree if isinstance(engine.tree, Simulated) else None
 
     def check_depth(self, path: str) -> None:
@@ -40,11 +42,11 @@ class Driver:
 class Recorder(Driver):
     """A driver that logs every change."""
 
-    def __init__(self, engine: KServer, log: EventLog, settings: LoggedSettings, reason: str) -> None:
+    def __init__(self, engine: KServer, log: EventLog, settings: LoggedSettings, reason: str, date: float | None = None) -> None:
         super().__init__(engine)
         self._log, self._settings = log, settings
         log.sink.wants_placement()
-        self._placement(reason)
+        self._placement(reason, date)
 
     def serve(self, node: str, count: int = 1) -> Served:
         self.open_line()
@@ -61,14 +63,15 @@ class Recorder(Driver):
                 "total_requests": self.engine.requests,
                 "moves": moves_as_json(served.moves),
                 **work,
-            }
+            },
+            self.date,
         )
         return served
 
     def rename(self, old: str, new: str) -> None:
         self.open_line()
         self.engine.rename(old, new)
-        self._log.emit({"event": "rename", "from": old, "to": new})
+        self._log.emit({"event": "rename", "from": old, "to": new}, self.date)
 
     def remove(self, path: str) -> None:
         """Only a deletion that displaces a server, real or virtual, is logged."""
@@ -76,7 +79,7 @@ class Recorder(Driver):
         before = snapshot(self.engine)
         moves = self.engine.remove(path)
         if snapshot(self.engine) != before:
-            self._log.emit({"event": "delete", "path": path, "moves": moves_as_json(moves)})
+            self._log.emit({"event": "delete", "path": path, "moves": moves_as_json(moves)}, self.date)
 
     def note(self, event: Event) -> None:
         """An event that moves nothing."""
@@ -88,6 +91,6 @@ class Recorder(Driver):
         if reason := self._log.sink.wants_placement():
             self._placement(reason)
 
-    def _placement(self, reason: str) -> None:
+    def _placement(self, reason: str, date: float | None = None) -> None:
         placement = snapshot(self.engine).as_json()
-        self._log.emit({"event": "placement", "reason": reason, **self._settings, **placement})
+        self._log.emit({"event": "placement", "reason": reason, **self._settings, **placement}, date)

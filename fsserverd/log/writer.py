@@ -1,9 +1,11 @@
 """Events to lines, through a chain of structlog processors."""
 
+import functools
+from datetime import UTC, datetime
 from typing import Protocol, TextIO
 
 import structlog
-from structlog.processors import JSONRenderer, TimeStamper
+from structlog.processors import JSONRenderer, MaybeTimeStamper
 from structlog.typing import EventDict, Processor
 
 from fsserverd.log.events import LOG_VERSION, Event
@@ -42,12 +44,17 @@ def _header_first(logger: object, level: str, event: EventDict) -> EventDict:
     return {"v": event["v"], "event": event["event"], "timestamp": event["timestamp"], **event}
 
 
+@functools.lru_cache(maxsize=1)
+def _stamp(date: float) -> str:
+    return datetime.fromtimestamp(date, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+
+
 class EventLog:
     def __init__(self, sink: Sink, *processors: Processor) -> None:
         """`processors` see each event before it is rendered. The JSON is ASCII, so any name survives."""
         self.sink = sink
         chain: list[Processor] = [
-            TimeStamper(fmt="iso", utc=True),
+            MaybeTimeStamper(fmt="iso", utc=True),
             _header_first,
             *processors,
             JSONRenderer(),
@@ -56,5 +63,7 @@ class EventLog:
             v=LOG_VERSION
         )
 
-    def emit(self, event: Event) -> None:
-        getattr(self._logger, _LEVELS.get(event["event"], "info"))(**event)
+    def emit(self, event: Event, date: float | None = None) -> None:
+        """`date` is when it happened, if that is not now."""
+        when = {} if date is None else {"timestamp": _stamp(date)}
+        getattr(self._logger, _LEVELS.get(event["event"], "info"))(**event, **when)
