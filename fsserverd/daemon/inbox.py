@@ -25,6 +25,7 @@ class Inbox:
         self.max_opens = 0
         self._batches: deque[Batch] = deque()
         self._opens = 0
+        self._in_hand: Batch | None = None
         self._accepting = True
         self._room = threading.Condition()
         self._calls: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
@@ -48,6 +49,12 @@ class Inbox:
             if len(self._batches) == 1:
                 self._calls.put(None)
 
+    @property
+    def backlog(self) -> int:
+        """The opens that have been heard and not yet served."""
+        with self._room:
+            return sum(len(each.opens) - each.served for each in (*self._batches, self._in_hand) if each)
+
     def take(self, timeout: float) -> Batch | Callable[[], object] | None:
         try:
             if call := self._calls.get(block=not self._batches, timeout=timeout):
@@ -57,10 +64,14 @@ class Inbox:
         with self._room:
             if not self._batches:
                 return None
-            batch = self._batches.popleft()
+            batch = self._in_hand = self._batches.popleft()
             self._opens -= _load(batch)
             self._room.notify()
             return batch
+
+    def finish(self) -> None:
+        """The batch that was last taken has been served."""
+        self._in_hand = None
 
     def flush_while(self, action: Callable[[], None]) -> list[Batch]:
         """Let the watcher finish without waiting for room, and take all that it has sent."""

@@ -153,7 +153,12 @@ class Daemon:
         stall = None if self._is_forgetting else problems.stall(current)
         in_force = [*self._alerts.in_force, *filter(None, [stall])]
         return status.report(
-            current, self._losses, in_force, paused=self._paused.is_set(), log_lines_lost=lost
+            current,
+            self._losses,
+            in_force,
+            backlog=self._inbox.backlog,
+            paused=self._paused.is_set(),
+            log_lines_lost=lost,
         )
 
     def _ask_to_forget(self, forget: forgetting.Forget) -> Future[Reply]:
@@ -176,6 +181,7 @@ class Daemon:
         if not self._paused.is_set():
             self._count_dropped(batch)  # serving the rest may take long
         session.handle(batch)
+        self._inbox.finish()
         if batch.problems is not None:
             self._alerts.set("watch", batch.problems)
             if not (session.ready or batch.scanning):

@@ -53,7 +53,7 @@ class Placer:
 
     def serve(self, batch: Batch) -> None:
         """Opens that cannot be served are added to `batch.dropped`."""
-        published, self.too_deep = time.monotonic(), None
+        published, done, self.too_deep = time.monotonic(), -len(batch.entered), None
         for node, count in self._requests(batch):
             try:
                 served = self.recorder.serve(node, count)
@@ -69,9 +69,10 @@ class Placer:
                     self._recent.append(
                         {"time": time.time(), "server": served.server, "node": node, "cost": served.cost}
                     )
+            done += count
             if time.monotonic() - published > PUBLISH_EVERY:
                 self._publish()
-                published = time.monotonic()
+                published, batch.served = time.monotonic(), done
 
     def remove_deleted_files(self, batch: Batch) -> None:
         """Where files are nodes, one that has gone is a deleted node. One saved by rename has not gone."""

@@ -42,7 +42,9 @@ class Driver:
 class Recorder(Driver):
     """A driver that logs every change."""
 
-    def __init__(self, engine: KServer, log: EventLog, settings: LoggedSettings, reason: str, date: float | None = None) -> None:
+    def __init__(
+        self, engine: KServer, log: EventLog, settings: LoggedSettings, reason: str, date: float | None = None
+    ) -> None:
         super().__init__(engine)
         self._log, self._settings = log, settings
         log.sink.wants_placement()

@@ -106,6 +106,7 @@ class Status(WithQuantum):
     toolchains_source_reason: NotRequired[str | None]
     requests: int
     cost: int
+    backlog: NotRequired[int]
     overflows: int
     dropped: int
     shed: int

@@ -56,6 +56,10 @@ def facts(status: Status) -> list[tuple[str, str]]:
         ("servers", f"{status['k']}, moved by {spelt(status['policy'])}, with {spelt(status['lca'])}"),
         ("cost", f"{status['cost']:,} {COST_UNIT}, to serve {counted(status['requests'], 'open')}"),
     ]
+    if backlog := status.get("backlog"):
+        rows.append(
+            ("backlog", f"{counted(backlog, 'open')} heard, but not yet served or counted in the cost")
+        )
     if status["overflows"] or status["dropped"]:
         rows.append(("lost", f"{counted(status['overflows'], 'overflow')}, {status['dropped']:,} dropped"))
     if failures := status.get("load_failures"):

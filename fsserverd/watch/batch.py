@@ -56,6 +56,8 @@ class Batch:
     created: list[Opened] = field(default_factory=list)
     touched: list[str] = field(default_factory=list)
     """Files that were written, created, renamed or deleted."""
+    served: int = 0
+    """How many of the opens `status` has in its totals, while the rest are being served."""
     overflowed: bool = False
     dropped: int = 0
     """Opens that the engine never got, being behind."""

@@ -25,7 +25,13 @@ def account(session: Session, losses: Losses) -> AccountEvent:
 
 
 def report(
-    session: Session, losses: Losses, problems: Sequence[Problem], *, paused: bool, log_lines_lost: int
+    session: Session,
+    losses: Losses,
+    problems: Sequence[Problem],
+    *,
+    backlog: int,
+    paused: bool,
+    log_lines_lost: int,
 ) -> Status:
     view, cache = session.view, session.cache_view()
     settings, scope = session.setup.settings, session.setup.scope
@@ -55,6 +61,7 @@ def report(
         "toolchains_source_reason": session.cache.watcher.source_reason if session.cache else None,
         "requests": view.engine.requests,
         "cost": view.engine.cost,
+        "backlog": backlog,
         "overflows": losses.overflows,
         "dropped": losses.dropped,
         "shed": losses.shed,
