@@ -48,15 +48,15 @@ class Placer:
                 self.recorder.rename(*change)
             else:
                 self.recorder.remove(change.path)
-        if self._slots:
-            self._follow_the_projects(batch, self._slots)
+        if batch.changes or batch.marked:
+            self._follow_the_projects(batch)
 
     def serve(self, batch: Batch) -> None:
         """Opens that cannot be served are added to `batch.dropped`."""
         published, done, self.too_deep = time.monotonic(), -len(batch.entered), None
         for node, count in self._requests(batch):
             try:
-                served = self.recorder.serve(node, count)
+                served = self.recorder.serve(node, count, self._projects.holding(node))
             except Interrupted:
                 batch.dropped += count
             except TooDeepError as error:
@@ -81,14 +81,15 @@ class Placer:
                 if not files.exists(path):
                     self.recorder.remove(path)
 
-    def _follow_the_projects(self, batch: Batch, slots: LazySlots) -> None:
+    def _follow_the_projects(self, batch: Batch) -> None:
         self._projects.unmark(change.path for change in batch.changes if isinstance(change, Removed))
         for change in batch.changes:
             if isinstance(change, Renamed):
                 self._projects.renamed(*change)
-                slots.rename(*change)
-            elif isinstance(change, Removed):
-                slots.remove(change.path)
+                if self._slots:
+                    self._slots.rename(*change)
+            elif isinstance(change, Removed) and self._slots:
+                self._slots.remove(change.path)
         self._projects.mark(filter(self._scope.may_be_a_project, batch.marked))
 
     def _requests(self, batch: Batch) -> Iterator[tuple[str, int]]:

@@ -6,7 +6,7 @@ and replaying it reproduces them.
 
 from fsserverd.driving.trees import Simulated, work_of
 from fsserverd.kserver.engine import KServer, Served, snapshot
-from fsserverd.log.events import Event, LoggedSettings, moves_as_json
+from fsserverd.log.events import Event, LoggedSettings, RequestEvent, moves_as_json
 from fsserverd.log.writer import EventLog
 from fsserverd.schema.status import WithQuantum
 
@@ -25,8 +25,8 @@ class Driver:
     def work(self) -> WithQuantum:
         return work_of(self.engine.tree) if self._simulated else {}
 
-    def serve(self, node: str, count: int = 1) -> Served:
-        """`count` consecutive requests for one node."""
+    def serve(self, node: str, count: int = 1, project: str | None = None) -> Served:
+        """`count` consecutive requests for one node. Its `project` is empty for none, and None if unknown."""
         self.check_depth(node)
         served = self.engine.request(node)
         self.engine.requests += count - 1
@@ -50,24 +50,24 @@ class Recorder(Driver):
         log.sink.wants_placement()
         self._placement(reason, date)
 
-    def serve(self, node: str, count: int = 1) -> Served:
+    def serve(self, node: str, count: int = 1, project: str | None = None) -> Served:
         self.open_line()
         served = super().serve(node, count)
-        work: WithQuantum = self.work() if served.moves else {}
-        self._log.emit(
-            {
-                "event": "request",
-                "node": node,
-                "count": count,
-                "server": served.server,
-                "cost": served.cost,
-                "total_cost": self.engine.cost,
-                "total_requests": self.engine.requests,
-                "moves": moves_as_json(served.moves),
-                **work,
-            },
-            self.date,
-        )
+        event: RequestEvent = {
+            "event": "request",
+            "node": node,
+            "count": count,
+            "server": served.server,
+            "cost": served.cost,
+            "total_cost": self.engine.cost,
+            "total_requests": self.engine.requests,
+            "moves": moves_as_json(served.moves),
+        }
+        if served.moves and self._simulated:
+            event["quantum"] = self._simulated.work()
+        if project is not None:
+            event["project"] = project or None
+        self._log.emit(event, self.date)
         return served
 
     def rename(self, old: str, new: str) -> None:

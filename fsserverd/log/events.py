@@ -37,6 +37,7 @@ class PlacementEvent(LoggedSettings, PlacementFields):
 class RequestEvent(WithQuantum):
     event: Literal["request"]
     node: str
+    project: NotRequired[str | None]
     count: NotRequired[int]
     server: int
     cost: int

@@ -58,6 +58,7 @@ _SCHEMAS = {
         {"node": _path, "server": _number, "cost": _number, "total_cost": _number, "moves": _MOVES},
         count=lambda value: _number(value) and value > 0,
         total_requests=_number,
+        project=lambda value: value is None or _path(value),
     ),
     "placement": lambda value: (
         is_placement(value, _path, _number)
