@@ -51,7 +51,7 @@ class Recorder(Driver):
         self._placement(reason, date)
 
     def serve(self, node: str, count: int = 1, project: str | None = None) -> Served:
-        self.open_line()
+        self.open_line(before_a_request=True)
         served = super().serve(node, count)
         event: RequestEvent = {
             "event": "request",
@@ -88,9 +88,9 @@ class Recorder(Driver):
         self.open_line()
         self._log.emit(event)
 
-    def open_line(self) -> None:
+    def open_line(self, *, before_a_request: bool = False) -> None:
         """Write the placement that a new or mended log file must start with, if one is due."""
-        if reason := self._log.sink.wants_placement():
+        if reason := self._log.sink.wants_placement(before_a_request=before_a_request):
             self._placement(reason)
 
     def _placement(self, reason: str, date: float | None = None) -> None:

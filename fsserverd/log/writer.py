@@ -16,7 +16,7 @@ _LEVELS = {"warning": "warning", "fatal": "error"}
 class Sink(Protocol):
     def write(self, line: str) -> None: ...
 
-    def wants_placement(self) -> str | None:
+    def wants_placement(self, *, before_a_request: bool = False) -> str | None:
         """Why the next line must be a `placement`, if it must: a new file has begun, say."""
 
 
@@ -29,7 +29,7 @@ class StreamSink:
     def write(self, line: str) -> None:
         self._stream.write(line + "\n")
 
-    def wants_placement(self) -> None:
+    def wants_placement(self, *, before_a_request: bool = False) -> None:
         return None
 
 

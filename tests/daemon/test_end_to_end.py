@@ -150,6 +150,22 @@ def test_the_log_rotates_under_its_cap_and_each_file_stands_alone(box):
     assert daemon.audit()["ok"]
 
 
+@pytest.mark.parametrize(
+    "flags",
+    ["--log-size 4096", "--log-size 64K -k 1024", f"--budget {'9' * 20}", "--budget 99999999999999999999T"],
+)
+def test_whatever_settings_are_accepted_the_log_can_be_analysed(box, flags):
+    files = [make_files(box.root / f"d{number}", size=1)[0] for number in range(12)]
+    daemon = box.start(*flags.split())
+    read(*files)
+    for command in ("pause", "resume") * 6:
+        daemon.settled()
+        daemon.ask(command)
+    daemon.stop()
+    report = cli_json("analyze", box.state)
+    assert (report["requests"] >= 3, report["audit"]["ok"], report["skipped"]) == (True, True, 0)
+
+
 def test_a_terminal_gets_short_lines_and_a_stalled_one_stalls_nothing(box):
     files = [make_files(box.root / f"d{number}", size=1)[0] for number in range(300)]
     controller, terminal = pty.openpty()

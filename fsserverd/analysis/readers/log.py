@@ -17,6 +17,12 @@ from fsserverd.log.events import LOG_VERSION, Event
 from fsserverd.trees import check_path, normal
 
 Check = Callable[[Any], bool]
+_BUDGET_DIGITS = 101
+"""Of the largest budget that the settings accept."""
+
+
+def _budget(value: Any) -> bool:
+    return type(value) is int and 0 <= value < 10**_BUDGET_DIGITS
 
 
 def _seconds(value: Any) -> bool:
@@ -48,7 +54,7 @@ def _number_or_unknown(value: Any) -> bool:
 
 def _histogram(value: Any) -> bool:
     return isinstance(value, dict) and all(
-        k.isdecimal() and len(k) < 19 and _number(n) for k, n in value.items()
+        k.isdecimal() and len(k) <= _BUDGET_DIGITS and _number(n) for k, n in value.items()
     )
 
 
@@ -63,7 +69,7 @@ _SCHEMAS = {
     "placement": lambda value: (
         is_placement(value, _path, _number)
         and len(value["servers"]) <= MAX_K
-        and _object({}, root=_path, budget=_number)(value)
+        and _object({}, root=_path, budget=_budget)(value)
     ),
     "rename": lambda value: (
         _object({"from": _path, "to": _path})(value)

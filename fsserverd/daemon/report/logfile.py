@@ -24,11 +24,18 @@ class LogFile:
         self._fd: int | None = None
         self._lines: list[str] = []
         self._size = self._buffered = 0
+        self._first = 0
+        """The length of the first line since the file was opened."""
         self._retry_at = 0.0
 
-    def wants_placement(self) -> str | None:
-        """Files are opened and rotated only here, so each one starts with a placement."""
-        if self._fd is not None and self._size + self._buffered < self._rotate_at():
+    def wants_placement(self, *, before_a_request: bool = False) -> str | None:
+        """Files are opened and rotated only here, so each one starts with a placement.
+
+        That line alone can fill a file's share of a small cap. Any line would then push a file of requests
+        out, so only a request starts a new file, unless there is a buffer's worth of others.
+        """
+        full_at = self._rotate_at() if before_a_request else max(self._rotate_at(), self._first + BUFFER)
+        if self._fd is not None and self._size + self._buffered < full_at:
             return None
         if time.monotonic() < self._retry_at:
             return None
@@ -46,6 +53,7 @@ class LogFile:
             self.lost += 1
             return
         self._lines.append(line)
+        self._first = self._first or len(line)
         self._buffered += len(line) + 1
         if self._buffered >= BUFFER:
             self.flush()
@@ -89,7 +97,7 @@ class LogFile:
         if self.path.exists() and self.path.stat().st_size >= self._rotate_at():
             self._rotate()
         self._fd = os.open(self.path, os.O_RDWR | os.O_APPEND | os.O_CREAT | os.O_NOFOLLOW, 0o600)
-        self._size = os.fstat(self._fd).st_size
+        self._size, self._first = os.fstat(self._fd).st_size, 0
         if self._size and os.pread(self._fd, 1, self._size - 1) != b"\n":  # cut off by a crash
             self._size += os.write(self._fd, b"\n")
 
