@@ -256,7 +256,7 @@ class Daemon:
         for batch in self._session.end():
             self._session.handle(batch)
             self._count_losses(batch)
-        self._reporter.commands(self._accounts.unlogged)
+        self._reporter.commands_and_loads(self._accounts)
         return self._session.saved()
 
     def _restart(self, settings: Settings, tree: Tree[Any], saved: Saved, reason: str = "reload") -> None:
@@ -297,7 +297,7 @@ class Daemon:
 
     def _save(self, state: Saved, *, last: bool = False) -> None:
         self._store.save(state)
-        self._reporter.commands(self._accounts.unlogged)
+        self._reporter.commands_and_loads(self._accounts)
         self._reporter.account(status.account(self._session, self._losses), last=last)
 
     def _shut_down(self) -> None:

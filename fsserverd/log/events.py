@@ -8,7 +8,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from fsserverd.kserver.engine import Move
 from fsserverd.kserver.placement import PlacementFields
-from fsserverd.schema.benefit import CommandFields
+from fsserverd.schema.benefit import CommandFields, LoadFields
 from fsserverd.schema.problems import Kind
 from fsserverd.schema.status import CacheFigures, WithQuantum
 
@@ -65,6 +65,10 @@ class CommandEvent(CommandFields):
     event: Literal["command"]
 
 
+class LoadEvent(LoadFields):
+    event: Literal["load"]
+
+
 class ProblemEvent(TypedDict):
     event: Literal["warning", "recovered"]
     kind: Kind
@@ -100,6 +104,7 @@ Event = (
     | DeleteEvent
     | AccountEvent
     | CommandEvent
+    | LoadEvent
     | ProblemEvent
     | OverflowEvent
     | SourceEvent

@@ -20,6 +20,14 @@ class CommandFields(GainFields):
     size: int
 
 
+class LoadFields(TypedDict):
+    name: str | None
+    """The command that the files were loaded for, whichever then used them."""
+    directory: str
+    loaded_bytes: int
+    used_bytes: int
+
+
 class GainAt(GainFields):
     time: float
 

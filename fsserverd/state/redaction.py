@@ -107,7 +107,7 @@ class Redaction:
 
     def _hidden_event(self, event: dict[str, Any]) -> Any:
         match event:
-            case {"event": "command", "name": str(name), "directory": str(directory)}:
+            case {"event": "command" | "load", "name": str(name), "directory": str(directory)}:
                 name = self._hidden.name_without(name, directory)
                 event = event | {"name": FORGOTTEN if self._is_forgotten(name, directory) else name}
         return self._hidden_value(event)

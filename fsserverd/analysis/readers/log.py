@@ -86,12 +86,20 @@ _SCHEMAS = {
             "cold": lambda value: isinstance(value, bool),
         }
     ),
+    "load": _object(
+        {
+            **dict.fromkeys(["loaded_bytes", "used_bytes"], _number),
+            "name": lambda value: value is None or isinstance(value, str),
+            "directory": _path,
+        }
+    ),
     "account": _object(
         {
             **dict.fromkeys(["accesses", "hits", "unknown_bytes", "dropped"], _number),
             **dict.fromkeys(["loaded_bytes", "used_bytes"], _number_or_unknown),
             "hits_by_budget": _histogram,
-        }
+        },
+        held_bytes=_number,
     ),
 }
 

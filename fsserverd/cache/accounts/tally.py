@@ -16,6 +16,7 @@ from fsserverd.base import ranges
 from fsserverd.base.bounded import Bounded
 from fsserverd.base.paths import Identity, is_listing
 from fsserverd.cache.accounts.benefit import Benefit, Command, Gain
+from fsserverd.cache.accounts.loads import NOBODY, Loads, Owner
 from fsserverd.cache.jobs import Fetched
 from fsserverd.schema.status import LoadFigures
 
@@ -36,6 +37,7 @@ class _Unused(NamedTuple):
     lookups: int = 0
     is_file: bool = False
     spares_a_wait: bool = False
+    owner: Owner = NOBODY
 
     @property
     def reads(self) -> int:
@@ -50,6 +52,7 @@ class Accounts:
         """This alone carries on across restarts."""
         self.unlogged: deque[Command] = deque(maxlen=MAX_UNLOGGED)
         """For another thread to take."""
+        self.loads = Loads()
         self._hits_by_budget: dict[int, int] = {}
         self._unused: OrderedDict[Identity, _Unused] = OrderedDict()
         """In the order of each file's first load."""
@@ -57,13 +60,13 @@ class Accounts:
         self._timings = defaultdict[int, deque[float]](lambda: deque(maxlen=MAX_TIMINGS))
         """By device, since the system may lie on a quicker disk than the projects do."""
 
-    def load(self, file: Fetched, *, spares_a_wait: bool = True) -> None:
+    def load(self, file: Fetched, owner: Owner = NOBODY, *, spares_a_wait: bool = True) -> None:
         if file.read_took is not None:
             self._timings[file.identity[0]].append(file.read_took)
         if file.missing is None:
             self.unknown += ranges.total(file.want.ranges)
         if file.missing or file.lookups:
-            self._note_unused(file, file.missing or 0, spares_a_wait)
+            self._note_unused(file, owner, spares_a_wait)
 
     def use(self, identities: Iterable[Identity]) -> Gain:
         """Files were opened, so what was loaded of them counts as used."""
@@ -72,6 +75,7 @@ class Accounts:
             if unused := self._unused.pop(identity, None):
                 found.append(unused)
                 reads_by_device[identity[0]] += unused.reads
+                self.loads.add(unused.owner, used=unused.bytes)
         size = sum(each.bytes for each in found)
         self.used += size
         seconds = WAITED * sum(self.seconds_for_a_read(each) * n for each, n in reads_by_device.items())
@@ -87,7 +91,8 @@ class Accounts:
         self.benefit = self.benefit.after(command)
         self.unlogged.append(command)
 
-    def _note_unused(self, file: Fetched, size: int, spares_a_wait: bool) -> None:
+    def _note_unused(self, file: Fetched, owner: Owner, spares_a_wait: bool) -> None:
+        size = file.missing or 0
         self.loaded += size
         before = self._unused.get(file.identity, _Unused())
         parts = file.want.ranges if size else ()
@@ -96,12 +101,15 @@ class Accounts:
             while self._unused.popitem(last=False)[0] != file.identity:
                 pass
             before, both = _Unused(), parts
+        owner = before.owner if before.bytes else owner  # its use will be entered under one name
+        self.loads.add(owner, loaded=size)
         self._unused[file.identity] = _Unused(
             before.bytes + size,
             both,
             max(before.lookups, file.lookups),
             not is_listing(file.want.path),
             spares_a_wait,
+            owner,
         )
         if len(self._unused) > MAX_UNUSED:
             self._unused.popitem(last=False)

@@ -221,12 +221,13 @@ class Planner:
                 self._relocated(now, result)
             case Pinned():
                 self._context.pins.done(result)
-                counting.loads(self._accounts, result.files, None, is_a_guess=False)
+                counting.pins(self._accounts, result, self._keeper.slots, self._projects)
             case Loaded() | Siblings():
                 self._found_cold_at = now if result.cold else self._found_cold_at
+                profile = self._scheduler.profile_of(result.job)
                 readahead = self._scheduler.done(now, result, self._accounts.seconds_for_a_read)
                 if isinstance(result, Loaded):
-                    counting.loads(self._accounts, result.files, readahead, is_a_guess=result.job.guessed)
+                    counting.loads(self._accounts, result, readahead, profile, self._projects)
                     self._repair.missed(result.missing)
 
     @property

@@ -23,6 +23,7 @@ from fsserverd.cache.plan.stream import Stream
 from fsserverd.cache.plan.throttle import Trigger
 from fsserverd.cache.plan.warmth import Question, Temperature
 from fsserverd.cache.plan.wish import ALL_SLOTS, Wish
+from fsserverd.cache.profiles.profile import Profile
 
 MAX_WISHES = 256
 
@@ -125,6 +126,11 @@ class Scheduler:
     def wake_times(self) -> Iterator[float]:
         for wish in self._wishes.values():
             yield from (self._ready_at(wish), wish.renewed + policy.WISH_LIFETIME)
+
+    def profile_of(self, job: Load | FindSiblings) -> Profile | None:
+        """Of a job that is out."""
+        key = self._out[job].stream.key
+        return self._context.history.profile(key.profile) if key else None
 
     def done(
         self, now: float, result: Loaded | Siblings, read_time: Callable[[int], float]

@@ -2,10 +2,9 @@
 
 import time
 import traceback
-from collections import deque
 from collections.abc import Mapping
 
-from fsserverd.cache.accounts.benefit import Command
+from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.config.settings import Settings
 from fsserverd.daemon.report.alerts import Alerts
 from fsserverd.daemon.report.console import Console
@@ -56,9 +55,11 @@ class Reporter:
             self._accounted, self._accounted_at = figures, time.monotonic()
             self.note(figures)
 
-    def commands(self, unlogged: deque[Command]) -> None:
-        while unlogged:
-            self.note({"event": "command", **unlogged.popleft().as_json()})
+    def commands_and_loads(self, accounts: Accounts) -> None:
+        for load in accounts.loads.take():
+            self.note({"event": "load", **load})
+        while accounts.unlogged:
+            self.note({"event": "command", **accounts.unlogged.popleft().as_json()})
 
     def fatal(self, message: str, error: BaseException) -> None:
         self.file.wants_placement()  # opens the file, even if no session ever began
