@@ -142,3 +142,20 @@ def test_a_failure_leaves_an_existing_output_alone(tmp_path):
     (output := tmp_path / "log").write_text("precious")
     refusal("replay", SCIPY, "--root", "/elsewhere", "--log", output)
     assert (output.read_text(), os.listdir(tmp_path)) == ("precious", ["log"])
+
+
+@pytest.mark.parametrize("copied", [slice(150), slice(40, 200), slice(None)])
+def test_a_log_that_comes_with_a_copy_of_part_of_it_counts_each_event_once(log_lines, tmp_path, copied):
+    (log := tmp_path / "log").write_text("\n".join(log_lines) + "\n")
+    (copy := tmp_path / "copy").write_text("\n".join(log_lines[copied]) + "\n")
+    joined = analysed([*log_lines, *log_lines[copied]])
+    for result in (cli_json("analyze", copy, log), cli_json("analyze", log, copy), joined):
+        assert (result["requests"], result["cost"], result["audit"]["ok"]) == (683, 610, True)
+        assert result["skipped"] == len(log_lines[copied])
+
+
+def test_renames_at_one_instant_are_no_repeats(log_lines):
+    renames = [{"from": "/x", "to": "/y"}, {"from": "/y", "to": "/x"}] * 2
+    header = {"v": 1, "event": "rename", "timestamp": "2030-01-01T00:00:00Z"}
+    lines = [*log_lines, *(json.dumps(header | each) for each in renames)]
+    assert [analysed(lines * times)["tree_changes"]["renames"] for times in (1, 2)] == [4, 4]

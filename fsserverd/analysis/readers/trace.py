@@ -25,6 +25,7 @@ from fsserverd.analysis.readers.records import (
     Skipped,
     TimedEvent,
 )
+from fsserverd.analysis.readers.repeats import Repeats
 from fsserverd.analysis.readers.times import Clock
 from fsserverd.base import paths
 from fsserverd.base.text import counted
@@ -106,7 +107,7 @@ class Trace(contextlib.ExitStack):
         return UsageError(f"{self.name} has no requests: {details}", "check --root and --format")
 
     def __iter__(self) -> Iterator[Request | Logged]:
-        guessed, first_guessed = 0, None
+        guessed, first_guessed, repeats = 0, None, Repeats()
         for format, records in self._streams():
             for record, line in records:
                 if not line.ended:
@@ -117,7 +118,10 @@ class Trace(contextlib.ExitStack):
                     if node := self._nodes.get(record.path) or self._node_of(record.path, line):
                         yield Request(node, record.time, line)
                 elif type(record) is TimedEvent:
-                    yield Logged(record, line)
+                    if repeats.is_one(*record, line.file):
+                        self.skipped.add("an event that was given before", line)
+                    else:
+                        yield Logged(record, line)
                 elif type(record) is Skip:
                     self.skipped.add(record.reason, line)
         if first_guessed:
