@@ -5,10 +5,10 @@ import gzip
 import io
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any, cast
 
-from fsserverd.analysis.readers.records import Line, Lines, Skipped
+from fsserverd.analysis.readers.records import Line, Lines, Skipped, quickly
 from fsserverd.base.text import encoding_of
 from fsserverd.errors import UsageError
 
@@ -73,19 +73,26 @@ class Input:
         self._check_length(pieces[0], 1)
         self.sample = [piece.lstrip("\ufeff") for piece in pieces if piece.strip()][:200]
 
-    def lines(self, skipped: Skipped) -> Lines:
+    def lines(self, skipped: Skipped, progress: Callable[[str], None] = lambda _: None) -> Lines:
         newline = "" if self.nul_separated else None
         text = io.TextIOWrapper(io.BufferedReader(self._bytes), self._encoding, self._undecodable, newline)
         name, end = self.name, "\0" if self.nul_separated else "\n"
-        number, rest = 0, ""
+        number, blank, rest = 0, 0, ""
         with self._errors():
             for chunk in _chunks(text):
+                progress(f"{name}: {number:,} lines read")
+                if (blank := 0 if chunk.strip(f"{end} \t") else blank + len(chunk)) > MAX_LINE:
+                    raise UsageError(
+                        f"{name} line {number}: a blank stretch is over the limit of {MAX_LINE:,} characters",
+                        "take the blank lines out",
+                    )
                 *whole, rest = (rest + chunk).split(end)
                 self._check_length(whole[0] if whole else rest, number + 1)
                 for piece in whole:
                     number += 1
                     if piece and not piece.isspace():
-                        yield Line(name, number, piece.lstrip("\ufeff"))  # joined files each bring a mark
+                        # Files that were joined each bring a byte-order mark.
+                        yield quickly(Line, (name, number, piece.lstrip("\ufeff"), True))
         if self._bytes.cut_off:
             skipped.warnings.append(f"{name} is cut off after line {number}; the rest is skipped")
         elif rest.strip("\x1a \t\r\n"):

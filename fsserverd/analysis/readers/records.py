@@ -13,6 +13,8 @@ class Access(NamedTuple):
     time: float | None = None
     guessed: bool = False
     """Whether the directory that it is relative to was."""
+    program: str | None = None
+    """That opened it."""
 
 
 class TimedEvent(NamedTuple):
@@ -42,6 +44,8 @@ class Line(NamedTuple):
 
 
 Lines = Iterator[Line]
+quickly = tuple.__new__
+"""Given a NamedTuple and all its fields, it builds one in half the time of the class's own constructor."""
 
 
 class SkipReason(TypedDict):

@@ -7,7 +7,7 @@ import math
 import os
 import re
 import resource
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +24,7 @@ from fsserverd.analysis.readers.records import (
     Skip,
     Skipped,
     TimedEvent,
+    quickly,
 )
 from fsserverd.analysis.readers.repeats import Repeats
 from fsserverd.analysis.readers.times import Clock
@@ -43,6 +44,7 @@ class Request(NamedTuple):
     node: str
     time: float | None
     line: Line
+    program: str | None
 
 
 class Logged(NamedTuple):
@@ -60,7 +62,14 @@ class _Source:
 class Trace(contextlib.ExitStack):
     """Iterate over it once. Logs are put in order of time; other files keep the order given."""
 
-    def __init__(self, names: Sequence[str], format: str | None, root: str | None, by_file: bool) -> None:
+    def __init__(
+        self,
+        names: Sequence[str],
+        format: str | None,
+        root: str | None,
+        by_file: bool,
+        progress: Callable[[str], None] = lambda _: None,
+    ) -> None:
         super().__init__()
         format = format and format.lower()
         if format not in (None, "auto", *formats.PARSERS):
@@ -71,7 +80,7 @@ class Trace(contextlib.ExitStack):
         self.skipped = Skipped()
         self.marked: set[str] = set()
         """The directories in which a project's marker has been opened."""
-        self._by_file = by_file
+        self._by_file, self._progress = by_file, progress
         self._nodes: dict[str, str] = {}
         names = [
             file for name in names for file in (_files_in(Path(name)) if os.path.isdir(name) else [name])
@@ -116,7 +125,7 @@ class Trace(contextlib.ExitStack):
                     if record.guessed:
                         guessed, first_guessed = guessed + 1, first_guessed or line
                     if node := self._nodes.get(record.path) or self._node_of(record.path, line):
-                        yield Request(node, record.time, line)
+                        yield quickly(Request, (node, record.time, line, record.program))
                 elif type(record) is TimedEvent:
                     if repeats.is_one(*record, line.file):
                         self.skipped.add("an event that was given before", line)
@@ -170,7 +179,7 @@ class Trace(contextlib.ExitStack):
             yield "strace", strace.Strace().read(self._merged(), lambda line: _pid_in(line.file) or line.file)
             return
         for source in self._sources:
-            lines = source.input.lines(self.skipped)
+            lines = source.input.lines(self.skipped, self._progress)
             yield (
                 source.format,
                 strace.Strace().read(lines) if source.format == "strace" else _each(source.parse, lines),
@@ -179,7 +188,7 @@ class Trace(contextlib.ExitStack):
     def _merged(self) -> Lines:
         """The files of `strace -ff`, one a process, as the one trace that `-f` would have written."""
         sources = sorted(self._sources, key=lambda source: int(_pid_in(source.input.name) or 0))
-        streams = [source.input.lines(self.skipped) for source in sources]
+        streams = [source.input.lines(self.skipped, self._progress) for source in sources]
         if all(_stamp(Clock(), source.input.sample[0]) for source in sources):
             return (line for _, line in heapq.merge(*map(_stamped, streams), key=lambda pair: pair[0]))
         self.skipped.warnings.append(
