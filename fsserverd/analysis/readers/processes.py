@@ -32,6 +32,7 @@ class WorkingDirectory:
 class Process:
     cwd: WorkingDirectory
     descriptors: dict[str, Place] = field(default_factory=dict)
+    program: str | None = None
 
 
 class Processes:
@@ -65,7 +66,8 @@ class Processes:
     def fork(self, parent: Process, pid: str, *, shares_cwd: bool, shares_descriptors: bool) -> None:
         self._forks_show = True
         cwd = parent.cwd if shares_cwd else replace(parent.cwd)
-        self._add(pid, Process(cwd, parent.descriptors if shares_descriptors else dict(parent.descriptors)))
+        descriptors = parent.descriptors if shares_descriptors else dict(parent.descriptors)
+        self._add(pid, Process(cwd, descriptors, parent.program))
 
     def exit(self, process: Process) -> None:
         pid = next(pid for pid in reversed(self._alive) if self._alive[pid] is process)

@@ -80,8 +80,10 @@ class Strace:
             return Skip("a failed open") if name in _OPENS else NOT_AN_OPEN
         if name in _OPENS:
             return _opened(process, arguments, result, noted, time, self._not_opens)
-        if name == "execve" and self._on_exec and (parts := _ARGUMENTS.match(arguments)):
-            self._on_exec(process.cwd.place.to(unescape(parts[3])).path)
+        if name == "execve" and (parts := _ARGUMENTS.match(arguments)):
+            process.program = os.path.basename(program := unescape(parts[3])) or None
+            if self._on_exec:
+                self._on_exec(process.cwd.place.to(program).path)
         if name.startswith("rename") and self._on_exec:
             return _renamed(process, arguments, time)
         if name in calls.FORKS:
@@ -116,7 +118,7 @@ def _opened(
     process.descriptors[result] = place
     if any(_has(flag, flags) for flag in not_opens):
         return NOT_AN_OPEN
-    return Access(place.path, time, place.guessed)
+    return Access(place.path, time, place.guessed, process.program)
 
 
 def _renamed(process: Process, arguments: str, time: float | None) -> Record:

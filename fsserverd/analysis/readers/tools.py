@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Any
 from urllib.parse import unquote
 
-from fsserverd.analysis.readers.records import NOT_AN_OPEN, UNREADABLE, Access, Record, Skip
+from fsserverd.analysis.readers.records import NOT_AN_OPEN, UNREADABLE, Access, Record, Skip, quickly
 from fsserverd.analysis.readers.times import CLOCK_OR_EPOCH, Clock, from_iso
 
 _EVENT = (
@@ -35,7 +35,7 @@ _CSV_DELIMITER = re.compile(rf'([,;\t]) ?"?{_EVENTS}"? ?(?:\1|$)')
 _BAD_ROW = Skip("a row that is not directory, events, name")
 _BANNERS = ("Setting up watches", "Watches established", "Watching new directory")
 
-_FATRACE = re.compile(rf"(?:({CLOCK_OR_EPOCH}) )?.{{0,64}}?\(\d+\)(?: \[\d+:\d+\])?: ([RCWO+D<>]+) +(.*)")
+_FATRACE = re.compile(rf"(?:({CLOCK_OR_EPOCH}) )?(.{{0,64}}?)\(\d+\)(?: \[\d+:\d+\])?: ([RCWO+D<>]+) +(.*)")
 _FATRACE_EXTRAS = re.compile(r"(?: \(deleted\))?(?: exe=/.*|,? parents=\(.*)?$")
 _NO_PATH = Skip("an open whose path is not known")
 
@@ -95,22 +95,23 @@ class Fatrace:
     def text(self, line: str) -> Record:
         if not (match := _FATRACE.match(line)):
             return UNREADABLE
-        return self._access(match[1], match[2], _FATRACE_EXTRAS.sub("", match[3], count=1))
+        return self._access(match[1], match[3], _FATRACE_EXTRAS.sub("", match[4], count=1), match[2])
 
     def json(self, line: str) -> Record:
         match json_object(line) or {}:
             case {"types": str(types), "pid": int()} as event:
                 stamp = str(event.get("timestamp"))
                 path = event.get("path", text_of_bytes(event.get("path_raw")))
-                return self._access(stamp if re.fullmatch(CLOCK_OR_EPOCH, stamp) else None, types, path)
+                is_a_time = re.fullmatch(CLOCK_OR_EPOCH, stamp)
+                return self._access(stamp if is_a_time else None, types, path, event.get("comm"))
         return UNREADABLE
 
-    def _access(self, stamp: str | None, types: str, path: object) -> Record:
+    def _access(self, stamp: str | None, types: str, path: object, program: object) -> Record:
         if "O" not in types:
             return NOT_AN_OPEN
-        return (
-            Access(path, self._clock.read(stamp)) if isinstance(path, str) and path[:1] == "/" else _NO_PATH
-        )
+        if not (isinstance(path, str) and path[:1] == "/"):
+            return _NO_PATH
+        return Access(path, self._clock.read(stamp), program=program if isinstance(program, str) else None)
 
 
 def access_log(line: str) -> Record:
@@ -149,7 +150,7 @@ def any_path(line: str) -> Record:
 def likely_path(line: str, *, bare_names: bool) -> Record:
     """For a list that was recognised rather than declared: a title or a comment is not a file."""
     if line[0] == "/":
-        return Access(line)
+        return quickly(Access, (line, None, False, None))
     line = line.strip()
     if len(line) > 2 and line[0] == line[-1] == '"':
         line = line[1:-1]
