@@ -14,24 +14,24 @@ Hop = TypedDict("Hop", {"from": str, "to": str, "cost": int, "count": int})
 class Hops:
     def __init__(self) -> None:
         self._numbers: dict[str, int] = {}
-        self._sources, self._targets, self._costs = array("q"), array("q"), array("q")
+        self._hops = array("q")
 
     def add(self, source: str, target: str, cost: int) -> None:
         numbers = self._numbers
-        self._sources.append(numbers.setdefault(source, len(numbers)))
-        self._targets.append(numbers.setdefault(target, len(numbers)))
-        self._costs.append(cost)
+        self._hops.fromlist(
+            [numbers.setdefault(source, len(numbers)), numbers.setdefault(target, len(numbers)), cost]
+        )
 
     def costliest(self, how_many: int) -> list[Hop]:
         """Of two that cost the same, the one first made comes first."""
-        paths = list(self._numbers)
-        pairs = np.asarray(self._sources) * len(paths) + np.asarray(self._targets)
+        paths, (sources, targets, each_cost) = list(self._numbers), np.asarray(self._hops).reshape(-1, 3).T
+        pairs = sources * len(paths) + targets
         _, first, which, counts = np.unique(pairs, return_index=True, return_inverse=True, return_counts=True)
-        costs = np.bincount(which, weights=self._costs, minlength=len(first))
+        costs = np.bincount(which, weights=each_cost, minlength=len(first))
         return [
             {
-                "from": paths[self._sources[first[hop]]],
-                "to": paths[self._targets[first[hop]]],
+                "from": paths[sources[first[hop]]],
+                "to": paths[targets[first[hop]]],
                 "cost": int(costs[hop]),
                 "count": int(counts[hop]),
             }
