@@ -1,14 +1,15 @@
 """Advice on the budget and on k, from how much of each cold command would have been ready before it began.
 
-A change is advised only for a clear gain. The budget is never lowered: what it holds is ordinary cache,
-which the kernel takes back, and a running command's own loading is bounded by it too.
+A change is advised only for a clear gain. A lower budget is never advised: what it holds is ordinary cache,
+which the kernel takes back, and a running command's own loading is bounded by it too. But the rows show what
+one would have kept.
 """
 
 from collections.abc import Sequence
 from typing import TypedDict
 
 from fsserverd.analysis import rehearsal
-from fsserverd.analysis.compare import WHAT_IF_KS
+from fsserverd.analysis.compare import MIN_BUDGET, WHAT_IF_KS
 from fsserverd.base.text import counted, format_share
 from fsserverd.cache.accounts.benefit import Command
 from fsserverd.kserver.optimum import Progress
@@ -39,9 +40,10 @@ def advise(
     commands: Sequence[Command],
     bursts: rehearsal.Bursts,
     logged: PlacementEvent | None,
+    asked: int | None,
     progress: Progress,
 ) -> Advice:
-    """`logged` is the log's last placement."""
+    """`logged` is the log's last placement. A budget that was `asked` about is among the rows."""
     if not (logged and logged.get("budget") and "root" in logged) or logged.get("mode") == "observe":
         return _no_change("it takes the log of a daemon that is loading files", fine=False)
     if commands and not any(command.cold for command in commands):
@@ -72,6 +74,12 @@ def advise(
     nearest_first = sorted(servers, key=lambda each: abs(each - k))
     best_k = next(each for each in nearest_first if ready(best_budget, each) > most - WORTH_IT)
 
+    if asked:
+        ready(asked, k)
+    for each in _smaller(min(budget, 2 * rehearsal.size_of(commands))):
+        if ready(each, k) <= ready(budget, k) - WORTH_IT:
+            break
+
     now, then = format_share(ready(budget, k)), format_share(ready(best_budget, best_k))
     fine, of = (best_budget, best_k) == (budget, k), f"of the bytes of {counted(len(cold), 'cold command')}"
     return {
@@ -87,11 +95,16 @@ def advise(
 
 def _budgets(budget: int, day: Sequence[rehearsal.Moment]) -> list[int]:
     """The one in force, and the powers of two above it, up to one that holds every command."""
-    everything = sum({each.command.run: each.command.size for each in day if each.command}.values())
+    everything = rehearsal.size_of(each.command for each in day if each.command)
     found = [budget]
     while found[-1] < min(everything, MAX_BUDGET):
         found.append(1 << found[-1].bit_length())
     return found
+
+
+def _smaller(size: int) -> list[int]:
+    """The powers of two below it, the largest first."""
+    return [1 << power for power in reversed(range((size - 1).bit_length())) if 1 << power >= MIN_BUDGET]
 
 
 def _no_change(reason: str, *, fine: bool) -> Advice:

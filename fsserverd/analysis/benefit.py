@@ -19,7 +19,7 @@ def joined(reports: Iterable[Command]) -> list[Command]:
 def report(commands: Sequence[Command], steps: Steps) -> BenefitFields | None:
     """None for a trace, and for a log that has loads but no commands, as release 0.1 wrote it."""
     mode, prefetch = steps.logged_settings.get("mode"), steps.prefetch.report()
-    if not (mode and steps.span) or (not commands and prefetch and prefetch["used_bytes"]):
+    if not (mode and steps.span) or (not steps.has_commands and prefetch and prefetch["used_bytes"]):
         return None
     since, until = max(steps.span.since, steps.period.since), min(steps.span.until, steps.period.until)
     return {
@@ -29,7 +29,7 @@ def report(commands: Sequence[Command], steps: Steps) -> BenefitFields | None:
         "unknown": bool(prefetch and prefetch["loaded_bytes"] is None),
         "timeline": [
             {"time": max(since, command.ended), **command.gain.as_json()}
-            for command in commands
+            for command in sorted(commands, key=lambda command: command.ended)
             if any(command.gain)
         ],
     }

@@ -2,14 +2,18 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, TypedDict
 
+import numpy as np
+from numpy.typing import NDArray
+
+from fsserverd.analysis.columns import Columns, Rows
 from fsserverd.analysis.hops import Hop, Hops
 from fsserverd.analysis.places import Places
-from fsserverd.analysis.steps import Delete, Rename, Requests, Step
+from fsserverd.analysis.steps import Delete, Placed, Rename, Requests, Step
 from fsserverd.base import paths
 from fsserverd.kserver.engine import Served
-from fsserverd.kserver.placement import Placement
 from fsserverd.trees.paths import Names
 
 MAX_FRAMES, TOP = 400, 10
@@ -64,9 +68,8 @@ class Ledger:
         self.places = Places()
         self.segments: list[Segment] = []
         self.requests = self.cost = self.renames = self.deletes = 0
-        self._cost_at: dict[str, int] = defaultdict(int)  # twice as quick to add to as a Counter
-        self._requests_at: dict[str, int] = defaultdict(int)
-        self._travel: dict[int, int] = defaultdict(int)
+        self._rows = Rows()
+        self._travel: dict[int, int] = defaultdict(int)  # twice as quick to add to as a Counter
         self._served_by: dict[int, int] = defaultdict(int)
         self._hops = Hops()
         self._servers: list[str] = []
@@ -77,13 +80,13 @@ class Ledger:
     def add(self, step: Step, served: Served | None) -> None:
         if type(step) is Requests and served:
             self._served(step, served)
-        elif type(step) is Placement:
-            self._servers = list(step.servers)
+        elif type(step) is Placed:
+            self._servers = list(step.placement.servers)
             self.segments.append(Segment(list(map(self.places.of, self._servers))))
         elif type(step) is Rename:
             self.renames += 1
-            self.places.rename(*step)
-            self._servers = [paths.renamed(path, *step) for path in self._servers]
+            self.places.rename(step.old, step.new)
+            self._servers = [paths.renamed(path, step.old, step.new) for path in self._servers]
         elif type(step) is Delete:
             self.deletes += 1
             self._servers = [
@@ -97,19 +100,18 @@ class Ledger:
             if len(self._frames) > MAX_FRAMES:
                 self._frames, self._stride = self._frames[::2], 2 * self._stride
         self._steps, self._last = self._steps + 1, step
-        node, repeats, _, _ = step
+        node, repeats = step.node, step.repeats
         serving, cost, moves = served
         segment, place = self.segments[-1], self.places.of(node)
         if not segment.requests or segment.requests[-1] != place:
             segment.requests.append(place)
             segment.served_by.append(serving)
         self.requests += repeats
-        self._requests_at[node] += repeats
+        self._rows.add(step, cost)
         self._served_by[serving] += repeats
         if cost:
             self.cost += cost
             segment.cost += cost
-            self._cost_at[node] += cost
         servers, travel = self._servers, self._travel
         for server, source, target, distance in moves:
             travel[server] += distance
@@ -122,18 +124,31 @@ class Ledger:
         time, node = (self._last.time, self._last.node) if self._last else (first_time, None)
         return Frame(self.requests, time, self.cost, node, tuple(self._servers))
 
-    @property
+    @cached_property
+    def columns(self) -> Columns:
+        """Once all has been added."""
+        return self._rows.columns()
+
+    @cached_property
     def cost_at(self) -> Counter[str]:
-        return Counter(self._cost_at)
+        return self._by_node(self.columns.cost)
+
+    def _by_node(self, column: NDArray[np.float64]) -> Counter[str]:
+        found, sums = Counter[str](), np.bincount(self.columns.origin, column).tolist()
+        for (node, _, _), amount in zip(self.columns.origins, sums, strict=True):
+            if amount:
+                found[node] += int(amount)
+        return found
 
     def frames(self) -> list[Frame]:
         return [*self._frames, self._frame()]
 
     def report(self) -> LedgerFields:
         k = max(len(segment.start) for segment in self.segments)
+        requests_at = self._by_node(self.columns.requests)
         return {
             "directories": [
-                {"path": path, "cost": cost, "requests": self._requests_at[path]}
+                {"path": path, "cost": cost, "requests": requests_at[path]}
                 for path, cost in self.cost_at.most_common(TOP)
             ],
             "hops": self._hops.costliest(TOP),

@@ -1,10 +1,10 @@
 """Serving steps with no daemon: the heart of `replay`, and the first pass of `analyze`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from fsserverd.analysis.readers.trace import absolute
-from fsserverd.analysis.steps import Delete, Rename, Requests, Step, Steps
+from fsserverd.analysis.steps import Delete, Placed, Rename, Requests, Step, Steps
 from fsserverd.base import paths
 from fsserverd.config.settings import MAX_K, Settings
 from fsserverd.driving.driver import Driver, Recorder
@@ -49,34 +49,38 @@ class Player:
         return self._steps.trace.root if self._flags.root else self._steps.logged_settings.get("root", "/")
 
     def play(
-        self, progress: Callable[[str], None], *, trust_the_log: bool = False
+        self, steps: Iterable[Step], progress: Callable[[str], None], *, trust_the_log: bool = False
     ) -> Iterator[tuple[Step, Served | None]]:
-        """Each step as it is played. A `Placement` comes first, and again whenever the servers jump.
+        """Each step as it is played. `Placed` comes first, and again whenever the servers jump.
 
         With `trust_the_log`, requests that are played as logged are only counted, and the log's moves given.
         """
         every = 16 if self._settings.lca == "quantum" else PROGRESS_EVERY
-        for number, step in enumerate(self._steps):
+        for number, step in enumerate(steps):
             if self._driver is None:
-                self._driver = self._drive(self._first_placement(step if type(step) is Placement else None))
-                yield snapshot(self._driver.engine), None
-            elif type(step) is Placement and self.as_logged:
-                so_far = self._driver.engine
-                self._driver = self._drive(step._replace(requests=so_far.requests, cost=so_far.cost))
-                yield snapshot(self._driver.engine), None
+                first = self._first_placement(step.placement if type(step) is Placed else None)
+                self._driver = self._drive(first, step.time)
+                yield Placed(snapshot(self._driver.engine), step.time), None
+            elif type(step) is Placed and self.as_logged:
+                totals = self._driver.engine
+                placement = step.placement._replace(requests=totals.requests, cost=totals.cost)
+                self._driver = self._drive(placement, step.time)
+                yield Placed(snapshot(self._driver.engine), step.time), None
+            driver = self._driver
+            driver.date = step.time
             if type(step) is Requests and trust_the_log and self.as_logged:
-                self._driver.engine.requests += step.repeats
+                driver.engine.requests += step.repeats
                 yield step, step.logged
             elif type(step) is Requests:
-                yield step, self._driver.serve(step.node, step.repeats)
+                yield step, driver.serve(step.node, step.repeats, step.project)
             elif type(step) is Rename:
-                self._driver.rename(*step)
+                driver.rename(step.old, step.new)
                 yield step, None
             elif type(step) is Delete:
-                self._driver.remove(step.path)
+                driver.remove(step.path)
                 yield step, None
             if number % every == 0:
-                progress(f"{self._driver.engine.requests:,} requests served")
+                progress(f"{driver.engine.requests:,} requests served")
 
     def _first_placement(self, logged: Placement | None) -> Placement:
         """The log's own, unless something that was asked for would have put the servers elsewhere."""
@@ -87,17 +91,13 @@ class Player:
             logged
             and (k, policy) == (logged.k, logged.policy)
             and not self._start
-            and self._has_the_logs_tree()
+            and not (self._steps.is_narrowed or self._steps.coarsened)
         ):
             self.as_logged = True
             return logged._replace(requests=0, cost=0)
         return Placement(policy, tuple(self._start or [self.root] * k))
 
-    def _has_the_logs_tree(self) -> bool:
-        logged_root = self._steps.logged_settings.get("root", "/")
-        return paths.within(logged_root, self._steps.trace.root) and not self._steps.coarsened
-
-    def _drive(self, placement: Placement) -> Driver:
+    def _drive(self, placement: Placement, time: float | None) -> Driver:
         driver = Driver(restore(placement, renewed(self._tree)))
         for path in placement.servers:
             driver.check_depth(path)
@@ -109,7 +109,7 @@ class Player:
             "lca": self._settings.lca,
             "granularity": self._steps.granularity or granularity,
         }
-        return Recorder(driver.engine, self._log, described, "replay")
+        return Recorder(driver.engine, self._log, described, "replay", time)
 
 
 def _start(flags: Flags, k: int, root: str) -> list[str]:

@@ -5,7 +5,7 @@ its size, and other opens as one empty file. No disk is pretended: what is *read
 """
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from fsserverd.base import paths
@@ -67,6 +67,11 @@ class Bursts:
 def counts(command: Command | None) -> bool:
     """No setting would have had a new command ready, and a warm one needed nothing."""
     return command is not None and command.cold and command.times > 1
+
+
+def size_of(commands: Iterable[Command]) -> int:
+    """The room that they take together, at most: a file that two read counts twice."""
+    return sum({command.run: command.size for command in commands}.values())
 
 
 def placements(day: Sequence[Moment], top: str, k: int, rule: PolicyName) -> Iterator[list[str]]:

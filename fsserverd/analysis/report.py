@@ -3,12 +3,12 @@
 import itertools
 from typing import TypedDict
 
-from fsserverd.analysis import advice, benefit, compare
+from fsserverd.analysis import advice, benefit, breakdown, compare, memory
 from fsserverd.analysis.audit import AuditFields
 from fsserverd.analysis.beside import beside
 from fsserverd.analysis.ledger import Ledger, LedgerFields
 from fsserverd.analysis.player import Player
-from fsserverd.analysis.prefetch import PrefetchFields
+from fsserverd.analysis.prefetch import PrefetchFields, WasteRow
 from fsserverd.analysis.readers.records import SkippedFields
 from fsserverd.analysis.rehearsal import Bursts
 from fsserverd.analysis.steps import Requests, Steps
@@ -31,11 +31,13 @@ class AdvisedBudget(compare.ByBudget, Recommendation):
     pass
 
 
-class Report(LedgerFields, SkippedFields):
+class Report(breakdown.BreakdownFields, LedgerFields, SkippedFields):
     """`docs/analysis.md` describes it."""
 
     benefit: BenefitFields | None
     advice: advice.Advice
+    memory: memory.MemoryFields | None
+    waste: list[WasteRow]
     requests: int
     cost: int
     optimum: int | None
@@ -56,9 +58,12 @@ class Report(LedgerFields, SkippedFields):
     formats: list[str]
 
 
-def analyse(steps: Steps, player: Player, with_wfa: bool, progress: Progress) -> tuple[Report, Ledger]:
+def analyse(
+    steps: Steps, player: Player, with_wfa: bool, progress: Progress, budget: int | None = None
+) -> tuple[Report, Ledger]:
+    """`budget` is one to try beside the log's own."""
     ledger, bursts = Ledger(), Bursts()
-    steps_played = player.play(progress, trust_the_log=True)
+    steps_played = player.play(steps, progress, trust_the_log=True)
     # Serving and counting take turns by the batch, which is a tenth quicker than by the step.
     while batch := list(itertools.islice(steps_played, BATCH)):
         for step, served in batch:
@@ -77,22 +82,32 @@ def analyse(steps: Steps, player: Player, with_wfa: bool, progress: Progress) ->
 
     with beside(alternatives) as wait_for_them:
         bounds, guarantee = compare.against_optimum(segments, progress)
+        commands = benefit.joined(steps.commands)
+        saved = benefit.report(commands, steps)
+        projects = steps.projects((node, project) for node, project, _ in ledger.columns.origins)
+        lists = breakdown.report(ledger.columns, ledger.cost_at, projects, commands if saved else None)
+        of_the_ledger = ledger.report()
         progress("other policies, and other k")
         policies, by_k = wait_for_them()
     exact = bounds.exact
     if exact is None:
         bounds = Bounds(bounds.lower, min(bounds.upper, *policies.values()))
 
-    commands = benefit.joined(steps.commands)
-    advised = advice.advise(commands, bursts, steps.last_placement, progress)
-    prefetch = steps.prefetch.report()
+    advised = advice.advise(commands, bursts, steps.last_placement, budget, progress)
+    if steps.is_narrowed:
+        prefetch = steps.prefetch.report_of_a_part(sum(command.gain.bytes for command in commands))
+    else:
+        prefetch = steps.prefetch.report()
     by_budget: AdvisedBudget | None = None
-    if prefetch and (budget := steps.logged_settings.get("budget")):
-        hits = compare.by_budget(steps.prefetch.hits_by_budget(), prefetch["accesses"], budget)
-        by_budget = {**hits, "recommended": advised["budget"] or budget, "reason": advised["reason"]}
+    if prefetch and prefetch["accesses"] and (logged := steps.logged_settings.get("budget")):
+        hits = compare.by_budget(steps.prefetch.hits_by_budget(), prefetch["accesses"], logged)
+        by_budget = {**hits, "recommended": advised["budget"] or logged, "reason": advised["reason"]}
     return {
-        "benefit": benefit.report(commands, steps),
+        "benefit": saved,
+        **lists,
         "advice": advised,
+        "memory": memory.report(steps, commands, advised, budget),
+        "waste": steps.prefetch.waste(),
         "requests": ledger.requests,
         "cost": ledger.cost,
         "optimum": exact,
@@ -112,7 +127,7 @@ def analyse(steps: Steps, player: Player, with_wfa: bool, progress: Progress) ->
         "by_k": {**by_k, "recommended": advised["k"] or engine.k, "reason": advised["reason"]},
         "by_budget": by_budget,
         "prefetch": prefetch,
-        **ledger.report(),
+        **of_the_ledger,
         "audit": steps.audit.report() if steps.trace.is_log else None,
         "formats": steps.trace.formats,
         **steps.trace.skipped.as_json(),

@@ -47,6 +47,11 @@ def common(a: str, b: str) -> str:
     return a
 
 
+def relative(path: str, root: str) -> str:
+    """For people. A path outside the root stays whole."""
+    return path if root == "/" or not within(path, root) else path[len(root) + 1 :] or "."
+
+
 def ancestors(path: str) -> Iterator[str]:
     """The path itself, then each directory above it."""
     yield path

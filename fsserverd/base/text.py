@@ -103,3 +103,12 @@ def why_unparsed(error: ValueError | RecursionError) -> str:
     if isinstance(error, RecursionError):
         return "it is nested too deeply"
     return "a number has thousands of digits" if "int_max_str_digits" in str(error) else str(error)
+
+
+def format_stretch(seconds: int) -> str:
+    """
+    >>> [format_stretch(each) for each in (5, 120, 10800, 86400)]
+    ['5 seconds', '2 minutes', '3 hours', '1 day']
+    """
+    units = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
+    return next(counted(seconds // size, unit) for unit, size in units.items() if seconds % size == 0)

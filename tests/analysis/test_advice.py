@@ -44,9 +44,9 @@ def day(budget, *, size=100 * MIB, cold=True, visits=9, rotated=False):
     ("log", "budget", "words"),
     [
         (day(16 * MIB), 128 * MIB, 'Set budget = "128 MiB": that would have kept 100% '),
-        (day(128 * MIB), None, "Keep the settings: they keep 100% "),
-        (day(1024 * MIB, size=MIB), None, "Keep the settings: they keep 100% "),
-        (day(16 * MIB, cold=False), None, "Keep the settings: no command was cold"),
+        (day(128 * MIB), None, "Keep k and the budget: they keep 100% "),
+        (day(1024 * MIB, size=MIB), None, "Keep k and the budget: they keep 100% "),
+        (day(16 * MIB, cold=False), None, "Keep k and the budget: no command was cold"),
         (day(16 * MIB, visits=2), None, "No advice: the log has 2 cold runs"),
     ],
     ids=["too small", "enough", "ample", "warm", "too short"],

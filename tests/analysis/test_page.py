@@ -1,10 +1,12 @@
 import os
+import re
 import shutil
 
 import pytest
 from selenium import webdriver
 from selenium.webdriver import Keys
 
+from tests.analysis.logs import at_work
 from tests.analysis.test_advice import MIB, day
 from tests.harness import cli
 from tests.known import TRACES, trace_file
@@ -54,8 +56,24 @@ def test_a_logs_page_opens_with_the_time_saved(view):
     page = view("-", stdin=day(16 * MIB))
     opening = page.find_element("id", "benefit")
     assert opening.text.startswith("Saved about 14 s")
-    assert ("p: lib" in opening.text, 'Set budget = "128 MiB"' in opening.text) == (True, True)
-    assert len(opening.find_elements("css selector", "svg polyline")) == 1
+    assert 'Set budget = "128 MiB"' in opening.text
+    assert "p: lib" in page.find_element("id", "by-command").text
+    assert len(page.find_elements("css selector", "#answers svg polyline")) == 1
+
+
+@pytest.mark.parametrize(
+    ("visits", "gap", "tick"), [(10, 4, r"\d\d:\d\d:\d\d"), (70, 17_000, r"\w{3} \d\d-\d\d")]
+)
+def test_a_minute_and_a_week_each_have_their_own_time_axis(view, visits, gap, tick):
+    log, truth = at_work(1, visits, gap)
+    page = view("-", stdin=log.text())
+    chart = page.find_element("css selector", "[aria-label='Cost over time']")
+    ticks = [each.text for each in chart.find_elements("css selector", ".tick")]
+    assert 3 <= len(ticks) <= 9
+    assert all(re.fullmatch(tick, each) for each in ticks), ticks
+    assert len(chart.find_elements("tag name", "rect")) >= 10
+    rows = [row.text.split()[:2] for row in page.find_elements("css selector", "#by-project tr")]
+    assert ["api", f"{sum(each[3] for each in truth if each[0] == '/top/api'):,}"] in rows
 
 
 def test_file_names_stay_text(view):

@@ -15,8 +15,9 @@ from typing import Any
 from fsserverd.analysis import wording
 from fsserverd.analysis.ledger import Frame, Ledger
 from fsserverd.analysis.report import Report
+from fsserverd.analysis.tables import tables
 from fsserverd.base import paths
-from fsserverd.base.text import format_size, printable
+from fsserverd.base.text import format_stretch, printable
 from fsserverd.schema import words
 from fsserverd.schema.benefit import BenefitFields
 
@@ -28,14 +29,14 @@ ForTheScript = dict[str, object]
 def render(report: Report, ledger: Ledger) -> str:
     data = {
         "report": report,
-        "headline": wording.headline(report),
+        "findings": wording.findings(report),
+        "costs": wording.costs(report),
         "notes": wording.notes(report) + report["warnings"],
-        "advice": wording.advice(report),
+        "tables": [each._asdict() for each in tables(report)],
+        "barWidth": format_stretch(report["over_time"]["width"]) if report["over_time"] else None,
         "benefit": _benefit(report["benefit"]) if report["benefit"] else None,
         "policies": [(words.spelt(name), cost) for name, cost in report["policies"].items()],
-        "readyCaption": wording.READY_CAPTION,
         "kCaption": wording.k_caption(report),
-        "budgets": [format_size(row["budget"]) for row in report["advice"]["rows"]],
         **_tree(report["root"], ledger),
     }
     script, style, page = (

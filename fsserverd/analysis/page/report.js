@@ -9,16 +9,15 @@ const short = (path) => (path.startsWith(inside) ? path.slice(inside.length) : p
 
 // Children that are strings become text nodes, never markup.
 function make(tag, attributes = {}, ...children) {
-  const drawn = ["svg", "line", "polyline", "text"].includes(tag);
+  const drawn = ["svg", "line", "polyline", "rect", "text"].includes(tag);
   const node = drawn ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
   node.append(...children);
   return node;
 }
 
-function card(title, ...body) {
-  byId("cards").append(make("section", {}, make("h2", {}, title), ...body));
-}
+const cardsIn = (id) => (title, ...body) => byId(id).append(make("section", {}, make("h2", {}, title), ...body));
+const [answer, card] = ["answers", "cards"].map(cardsIn);
 
 function bar(value, most, kind = "") {
   return make("div", { class: `bar ${kind}`, style: `width:${(100 * value) / (most || 1)}%` });
@@ -39,11 +38,26 @@ function table(headings, lines) {
   return make("table", {}, head, ...lines.map((line) => make("tr", {}, ...line.map(cell))));
 }
 
-function chart(label, series, ticks) {
-  const [left, right, top, bottom] = [58, 560, 10, 140];
-  const points = series.flatMap((each) => each.points);
-  const [from, to] = [ticks[0][0], ticks.at(-1)[0]];
-  const most = Math.ceil(Math.max(1, ...points.map((point) => point[1])));
+// Round local times, about six of them.
+function timeTicks(from, to) {
+  const [hour, day] = [3600, 86400];
+  const steps = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, hour, 2 * hour, 3 * hour, 6 * hour, 12 * hour];
+  const step = steps.find((each) => (to - from) / each <= 7) ?? day * Math.ceil((to - from) / day / 8);
+  const ticks = [];
+  const at = new Date(from * 1000);
+  // Setting the wall clock's fields keeps a tick at midnight when the clocks change.
+  for (at.setHours(0, 0, 0, 0); at / 1000 <= to; step < day ? at.setTime(+at + 1000 * step) : at.setDate(at.getDate() + step / day)) {
+    const [date, time] = clock(at / 1000).split(" ");
+    const text = time === "00:00:00" ? `${at.toLocaleString("en", { weekday: "short" })} ${date.slice(5)}` : time.slice(0, step < 60 ? 8 : 5);
+    if (at / 1000 >= from) ticks.push([at / 1000, text]);
+  }
+  return ticks;
+}
+
+// A series with a `width` is drawn as bars.
+function chart(label, series, [from, to], ticks) {
+  const [left, right, top, bottom] = [58, 548, 10, 140];
+  const most = Math.ceil(series.flatMap((each) => each.points).reduce((high, point) => Math.max(high, point[1]), 1));
   const x = (value) => left + ((right - left) * (value - from)) / (to - from || 1);
   const y = (value) => bottom - ((bottom - top) * value) / most;
   const svg = make("svg", { viewBox: "0 0 580 162", role: "img", "aria-label": label });
@@ -51,51 +65,62 @@ function chart(label, series, ticks) {
     svg.append(make("line", { x1: left, x2: right, y1: y(level), y2: y(level) }));
     svg.append(make("text", { x: left - 6, y: y(level) + 4, "text-anchor": "end" }, number(level)));
   }
-  ticks.forEach(([at, text], i) => {
-    const anchor = i === 0 ? "start" : i === ticks.length - 1 ? "end" : "middle";
-    svg.append(make("text", { x: x(at), y: bottom + 16, "text-anchor": anchor }, text));
-  });
-  series.forEach(({ name, kind, points }, i) => {
-    svg.append(make("polyline", { class: kind, points: points.map(([a, b]) => `${x(a)},${y(b)}`).join(" ") }));
+  for (const [at, text] of ticks) {
+    svg.append(make("line", { x1: x(at), x2: x(at), y1: top, y2: bottom + 4 }));
+    svg.append(make("text", { class: "tick", x: x(at), y: bottom + 16, "text-anchor": "middle" }, text));
+  }
+  series.forEach(({ name, kind, points, width }, i) => {
+    const bar = ([a, b]) => make("rect", { x: x(a), y: y(b), width: 0.9 * (x(a + width) - x(a)), height: bottom - y(b) });
+    if (width) svg.append(...points.filter((point) => point[1]).map(bar));
+    else svg.append(make("polyline", { class: kind, points: points.map(([a, b]) => `${x(a)},${y(b)}`).join(" ") }));
     if (name) svg.append(make("text", { class: kind, x: left + 6, y: bottom - 22 + 14 * i }, name));
   });
-  const cursor = make("line", { class: "cursor", y1: top, y2: bottom });
-  const mark = (value) => {
-    for (const end of ["x1", "x2"]) cursor.setAttribute(end, x(value));
-    svg.append(cursor);
-  };
-  return { svg, mark };
+  return svg;
 }
 
-function showBenefit({ since, until, timeline, seconds }) {
-  byId("benefit").append(make("p", { id: "saved" }, data.benefit.sentence));
-  if (seconds) {
-    let total = 0;
-    const steps = timeline.flatMap((each) => [[each.time, total], [each.time, (total += each.seconds)]]);
-    const series = [{ kind: "best", points: [[since, 0], ...steps, [until, total]] }];
-    const drawn = chart("Seconds saved", series, [since, until].map((time) => [time, clock(time)]));
-    byId("benefit").append(make("div", {}, make("h2", {}, "Seconds saved, in all"), drawn.svg));
-  }
-  if (data.benefit.commands.length) {
-    const lines = data.benefit.commands.map(([when, name, ...gains]) => [name, when, ...gains]);
-    byId("benefit").append(table(["recent commands", "when", "fetched ahead", "saved"], lines));
-    for (const line of data.benefit.legend) byId("benefit").append(make("p", {}, line));
-  }
+function showBreakdown({ headings, rows, shares }) {
+  const drawn = table(headings, rows);
+  drawn.id = `by-${headings[0]}`;
+  drawn.rows[0].append(make("th"));
+  shares.forEach((share, i) => drawn.rows[i + 1].append(make("td", { class: "share" }, bar(share, 1))));
+  answer(`By ${headings[0]}`, drawn);
 }
 
-if (report.benefit) showBenefit(report.benefit);
-byId("benefit").append(make("p", {}, data.advice));
-for (const [name, value] of data.headline) byId("headline").append(make("dt", {}, name), make("dd", {}, value));
+function showCostOverTime({ since, width, cost }) {
+  const ends = [since, since + width * cost.length];
+  const series = [{ width, points: cost.map((amount, i) => [since + width * i, amount]) }];
+  answer(`Cost over time; each bar is ${data.barWidth}`, chart("Cost over time", series, ends, timeTicks(...ends)));
+}
+
+function showSecondsSaved({ since, until, timeline }) {
+  let total = 0;
+  const steps = timeline.flatMap((each) => [[each.time, total], [each.time, (total += each.seconds)]]);
+  const ends = [since, Math.max(until, timeline.at(-1).time)];
+  const series = [{ kind: "best", points: [[since, 0], ...steps, [ends[1], total]] }];
+  answer("Seconds saved, in all", chart("Seconds saved", series, ends, timeTicks(...ends)));
+}
+
+function showRecentCommands({ commands, legend }) {
+  const lines = commands.map(([when, name, ...gains]) => [name, when, ...gains]);
+  const asides = legend.map((line) => make("p", { class: "aside" }, line));
+  card("Recent commands", table(["command", "when", "fetched ahead", "saved"], lines), ...asides);
+}
+
+if (data.benefit) byId("benefit").prepend(make("p", { id: "saved" }, data.benefit.sentence));
+for (const [name, value] of [...data.findings, ...data.costs]) byId("headline").append(make("dt", {}, name), make("dd", {}, value));
 for (const note of data.notes) byId("notes").append(make("li", {}, note));
-
-const timed = frames.every((frame) => frame.time !== null) && frames.at(-1).time > frames[0].time;
-const when = (frame) => (timed ? frame.time : frame.requests);
-const ends = [frames[0], frames.at(-1)].map((frame) => [when(frame), timed ? clock(frame.time) : `request ${number(frame.requests)}`]);
-const timeline = chart("Total cost over time", [{ kind: "main", points: frames.map((f) => [when(f), f.cost]) }], ends);
-card("Total cost over time", timeline.svg);
+data.tables.forEach(showBreakdown);
+if (report.over_time) showCostOverTime(report.over_time);
+else {
+  const points = frames.map((frame) => [frame.requests, frame.cost]);
+  const ticks = [0, report.requests].map((count) => [count, number(count)]);
+  answer("Total cost, by the number of opens", chart("Total cost", [{ kind: "main", points }], [0, report.requests], ticks));
+}
+if (report.benefit?.seconds) showSecondsSaved(report.benefit);
+if (data.benefit?.commands.length) showRecentCommands(data.benefit);
 
 const best = { label: report.optimum === null ? "optimum, at least" : "optimum", value: report.optimum_bounds.lower, kind: "best" };
-card("Policies, on the same requests", bars([best, ...data.policies.map(([label, value]) => ({ label, value }))]));
+card("The cost under other ways of moving the servers", bars([best, ...data.policies.map(([label, value]) => ({ label, value }))]));
 
 const againstK = report.by_k.rows;
 const curve = (field) => againstK.filter((row) => row[field] !== null).map((row) => [Math.log2(row.k), row[field]]);
@@ -104,19 +129,11 @@ const curves = [
   { name: "optimum", kind: "best", points: curve("optimum") },
 ];
 const kTicks = againstK.map((row) => [Math.log2(row.k), `${row.k}`]);
-card(data.kCaption, chart("Cost against k", curves, kTicks).svg);
+card(data.kCaption, chart("Cost against k", curves, [0, kTicks.at(-1)[0]], kTicks));
 
-if (report.advice.rows.length) {
-  const shares = report.advice.rows.map((row, i) => ({
-    label: `${data.budgets[i]}, k = ${row.k}`,
-    value: row.ready,
-    text: `${Math.round(100 * row.ready)}%`,
-  }));
-  card(data.readyCaption, bars(shares, 1));
-}
-card("Costliest directories", table(["directory", "requests", "cost"], report.directories.map((row) => [short(row.path), row.requests, row.cost])));
-card("Costliest hops", table(["hop", "times", "cost"], report.hops.map((row) => [`${short(row.from)} → ${short(row.to)}`, row.count, row.cost])));
-card("Each server's travel", bars(report.travel.map((row) => ({ label: `server ${row.server}`, value: row.distance }))));
+card("Costliest directories", table(["directory", "opens", "cost"], report.directories.map((row) => [short(row.path), row.requests, row.cost])));
+card("Costliest moves", table(["move", "times", "cost"], report.hops.map((row) => [`${short(row.from)} → ${short(row.to)}`, row.count, row.cost])));
+card("The steps that each server took", bars(report.travel.map((row) => ({ label: `server ${row.server}`, value: row.distance }))));
 if (report.skip_reasons.length) {
   card("Skipped", table(["reason", "first line", "count"], report.skip_reasons.map((row) => [row.reason, row.first_line, row.count])));
 }
@@ -141,8 +158,7 @@ function show() {
   rows.forEach((row, i) => names[i].parentNode.classList.toggle("requested", row.path === frame.node));
   const stamp = frame.time === null ? "" : `${clock(frame.time)}, `;
   const last = frame.node === null ? "" : `: ${short(frame.node)}`;
-  byId("moment").textContent = `${stamp}cost ${number(frame.cost)} after ${number(frame.requests)} requests${last}`;
-  timeline.mark(when(frame));
+  byId("moment").textContent = `${stamp}cost ${number(frame.cost)} after ${number(frame.requests)} opens${last}`;
 }
 
 let playing = null;

@@ -4,7 +4,7 @@ from fsserverd.log.events import Event
 
 
 class Repeats:
-    """An event is known by its time and its numbers. Its names may differ, if `forget` came after the copy."""
+    """An event is known by its time and its numbers. Its names differ if `forget` came after the copy."""
 
     def __init__(self) -> None:
         self._seen: set[int] = set()
@@ -15,10 +15,14 @@ class Repeats:
         repeat only if it opens its file, or follows another.
         """
         total = event.get("total_requests")
-        numbers = [total] if type(total) is int else [each for each in event.values() if type(each) in (int, float)]
+        numbers = (
+            [total] if type(total) is int else [each for each in event.values() if type(each) in (int, float)]
+        )
         key = hash((time, event["event"], *numbers))
         is_unique = total is not None or event["event"] in ("command", "account")
-        is_one = time is not None and key in self._seen and (is_unique or self._may_be_one or file != self._file)
+        is_one = (
+            time is not None and key in self._seen and (is_unique or self._may_be_one or file != self._file)
+        )
         self._seen.add(key)
         self._file, self._may_be_one = file, is_one
         return is_one

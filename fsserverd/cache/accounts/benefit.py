@@ -37,6 +37,11 @@ class Command(NamedTuple):
     size: int = 0
     """The bytes that it would take in a slot."""
 
+    @property
+    def is_named(self) -> bool:
+        """One whose process was not seen has a description instead, such as `web: .js files`."""
+        return ": " not in self.name
+
     def as_json(self) -> CommandFields:
         return {
             "name": self.name,

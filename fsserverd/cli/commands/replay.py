@@ -59,7 +59,7 @@ def command(
         events = EventLog(StreamSink(closing.enter_context(replacing("--log", log, traces)))) if log else None
         steps = Steps(trace, granularity=chosen.granularity if granularity or not trace.is_log else None)
         player = Player(steps, chosen, flags, events)
-        for _ in player.play(closing.enter_context(terminal.progress())):
+        for _ in player.play(steps, closing.enter_context(terminal.progress())):
             pass
         engine, work = player.engine, work_of(player.engine.tree)
     if not steps.audit.report()["ok"]:
