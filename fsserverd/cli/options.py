@@ -51,6 +51,10 @@ LogSize = Annotated[
 ]
 Mode = Annotated[str | None, _choice("--mode", "prefetch", "pin", "observe", help="What slots do.")]
 Lca = Annotated[str | None, _choice("--lca", "lcp", "inode", "quantum", help="Where LCAs come from.")]
+LcaOrAll = Annotated[
+    str | None,
+    _choice("--lca", "lcp", "inode", "quantum", "all", help="Where LCAs come from, or compare all."),
+]
 Policy = Annotated[
     str | None, _choice("--policy", "dc", "lazy-dc", "greedy", "lru", help="How servers move.")
 ]
