@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from fsserverd.base import paths
+from fsserverd.base.text import format_size
 from fsserverd.cache.load.residency import totals
 from fsserverd.config.projects import project_of
 from fsserverd.control import client
@@ -81,9 +82,9 @@ def _reason(
     resident: PageCacheTotals,
 ) -> str:
     if is_directory and known.get("held_files"):
-        return f"slots hold {known['held_files']:,} of its files"
+        return f"kept ready: {known['held_files']:,} of its files"
     if known.get("slot") is not None:
-        return f"slot {known['slot']} holds it" + (", pinned" if known["pinned"] else "")
+        return f"kept ready{' and locked in memory' * known['pinned']}, in slot {known['slot']}"
     if not (known.get("toolchain") or any(paths.within(path, root) for root in status["roots"])):
         why = "it is outside the roots and the toolchains"
     elif not known["watched"]:
@@ -93,11 +94,16 @@ def _reason(
             "the daemon is in observe mode" if status["mode"] == "observe" else "the daemon is still starting"
         )
     elif not resident["bytes"]:
-        why = "it has no content to hold"
+        why = "it is empty"
     elif known["no_room"]:
-        why = "the slots are full of profiles that are nearer to the servers, or more used; raise budget"
+        fullest = max(status["servers"], key=lambda server: server["bytes"])
+        budget = format_size(status.get("budget_now", status["budget"]))
+        why = (
+            f"the budget of {budget} is taken by what you used "
+            f"later or more, mostly near {fullest.get('project', fullest['path'])}; raise budget"
+        )
     elif not (history["runs"] or history["known_files"]):
-        why = "it has not been seen in use, and was not guessed"
+        why = "it has not been seen in use; run the command that reads it"
     else:
-        why = "it is not expected next"
-    return f"no slot holds it: {why}"
+        why = "your commands read it too seldom, or only in a search"
+    return f"not kept ready: {why}"

@@ -1,4 +1,4 @@
-"""What the daemon did for a person, which `status` and `analyze` open with."""
+"""What the daemon did for a person, which `status` opens with."""
 
 from rich.console import RenderableType
 

@@ -2,6 +2,7 @@
 
 from rich.console import RenderableType
 
+from fsserverd.base.paths import relative
 from fsserverd.base.text import counted, format_date, format_share, format_size
 from fsserverd.schema.explanation import (
     Cached,
@@ -9,7 +10,7 @@ from fsserverd.schema.explanation import (
     Explanation,
     PageCacheTotals,
 )
-from fsserverd.views.terminal import plain, relative, table
+from fsserverd.views.terminal import plain, table
 
 
 def page_cache(totals: PageCacheTotals) -> str:
@@ -48,21 +49,18 @@ def each_file(found: Cached, top: str) -> list[RenderableType]:
 
 def render(found: Explanation) -> list[RenderableType]:
     held = f" ({format_size(found['held_bytes'])})" if found.get("held_bytes") else ""
-    facts = [
-        ("slot", found["reason"] + held),
-        ("history", _history(found)),
-        ("cached", page_cache(found["page_cache"])),
-    ]
+    facts = [("now", page_cache(found["page_cache"])), ("history", _history(found))]
     if toolchain := found.get("toolchain"):
         problem = found["toolchain_problem"]
         facts.append(
             ("toolchain", f"{toolchain}, " + (f"not all watched: {problem}" if problem else "watched"))
         )
-    servers = [(server["id"], server["distance"], server["path"]) for server in found["servers"]]
+    nearest = min(found["servers"], key=lambda server: server["distance"])
+    away = f", {counted(nearest['distance'], 'directory')} from it" if nearest["distance"] else ""
+    facts.append(("server", f"the nearest stands at {nearest['path']}{away}"))
     return [
         *each_file(found, found["path"]),
-        plain(found["path"], "bold"),
+        plain(found["path"]),
+        plain(f"{found['reason'][0].upper()}{found['reason'][1:]}{held}.", "bold"),
         table(("", ""), facts, left=(0, 1)),
-        "",
-        table(("server", "steps away", "at"), servers, left=(2,)),
     ]

@@ -1,14 +1,21 @@
 """`status` for people."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 from rich.console import RenderableType
 from rich.text import Text
 
+from fsserverd.base.paths import relative
 from fsserverd.base.text import counted, format_size
 from fsserverd.schema.benefit import BenefitFields
 from fsserverd.schema.status import CacheFigures, QuantumWork, Status
 from fsserverd.schema.words import COST_UNIT, spelt
 from fsserverd.views import benefit
-from fsserverd.views.terminal import plain, relative, table
+from fsserverd.views.terminal import plain, table
+
+COMMANDS, PLACES, NAMES = 5, 8, 3
+"""The most that are shown, so that it all fits on a screen. `--json` has the rest."""
 
 
 def heading(status: Status) -> Text:
@@ -41,27 +48,25 @@ def quantum_work(work: QuantumWork) -> str:
 
 def facts(status: Status) -> list[tuple[str, str]]:
     cache, directories = status["cache"], counted(status["directories"], "directory")
-    rows = [("watching", f"{', '.join(status['roots'])} ({directories}, with {status['source']})")]
+    rows = [("watching", f"{_some(status['roots'])} ({directories}, with {status['source']})")]
     if scan := status.get("scan"):
         aside = "; standing aside while the disk is busy" if scan["standing_aside"] else ""
         rows.append(("scanning", f"{scan['looked_at']:,} looked at, {scan['waiting']:,} waiting{aside}"))
     if status["mode"] != "observe":
         rows += _toolchains(status)
         pinned = f", {format_size(cache['pinned_bytes'])} pinned" if status["mode"] == "pin" else ""
+        held = f"{format_size(cache['held_bytes'])} that your commands read"
         rows += [
-            ("kept ready", f"{format_size(cache['held_bytes'])} of a budget of {budget(status)}{pinned}"),
+            ("kept ready", f"{held}, of a budget of {budget(status)}{pinned}"),
             ("loaded", _loaded(cache)),
         ]
-    rows += [
-        ("servers", f"{status['k']}, moved by {spelt(status['policy'])}, with {spelt(status['lca'])}"),
-        ("cost", f"{status['cost']:,} {COST_UNIT}, to serve {counted(status['requests'], 'open')}"),
-    ]
+    rows.append(("cost", _cost(status)))
     if backlog := status.get("backlog"):
         rows.append(
             ("backlog", f"{counted(backlog, 'open')} heard, but not yet served or counted in the cost")
         )
-    if status["overflows"] or status["dropped"]:
-        rows.append(("lost", f"{counted(status['overflows'], 'overflow')}, {status['dropped']:,} dropped"))
+    if lost := _lost(status):
+        rows.append(("lost", lost))
     if failures := status.get("load_failures"):
         rows.append(("failed", f"{counted(failures, 'attempt')} to load or look up a file"))
     if "quantum" in status:
@@ -70,24 +75,41 @@ def facts(status: Status) -> list[tuple[str, str]]:
     return rows + [("source", reason) for reason in reasons if reason]
 
 
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - NAMES:,} more" if len(names) > NAMES else ""
+    return ", ".join(names[:NAMES]) + more
+
+
+def _cost(status: Status) -> str:
+    """A policy or an LCA is named only if it was chosen."""
+    chosen = [spelt(each) for each in (status["policy"], status["lca"]) if each not in ("dc", "lcp")]
+    who = f"{counted(status['k'], 'server')} following {counted(status['requests'], 'open')}"
+    return f"{status['cost']:,} {COST_UNIT}, by {who}" + f" ({'; '.join(chosen)})" * bool(chosen)
+
+
+def _lost(status: Status) -> str:
+    dropped = f"{counted(status['dropped'], 'open')} came too fast to be served"
+    overflows = f"the kernel's queue of opens overflowed {counted(status['overflows'], 'time')}"
+    return "; ".join([dropped] * bool(status["dropped"]) + [overflows] * bool(status["overflows"]))
+
+
 def _toolchains(status: Status) -> list[tuple[str, str]]:
     if "toolchains" not in status:
         return []
-    watched = [each for each in status["toolchains"] if each["directories"]]
+    in_use_first = sorted(status["toolchains"], key=lambda each: not each["in_use"])
+    watched = [each for each in in_use_first if each["directories"]]
     size = counted(sum(each["directories"] for each in watched), "directory")
     scanning = ", still scanning" if status["toolchains_scanning"] else ""
-    names = f"{', '.join(each['path'] for each in watched) or 'none'} ({size}{scanning})"
-    problems = (each for each in status["toolchains"] if each["problem"])
-    return [
-        ("toolchains", names),
-        *(("", f"{each['path']} is not all watched: {each['problem']}") for each in problems),
-    ]
+    rows = [("toolchains", f"{_some([each['path'] for each in watched]) or 'none'} ({size}{scanning})")]
+    if short := [each["path"] for each in in_use_first if each["problem"]]:
+        rows.append(("", f"not all watched: {_some(short)}; `fsserverd doctor` says why"))
+    return rows
 
 
 def _loaded(cache: CacheFigures) -> str:
     unknown = f"; unknown for {format_size(cache['unknown_bytes'])}" if cache["unknown_bytes"] else ""
     return (
-        f"{format_size(cache['loaded_bytes'])} since it started, "
+        f"{format_size(cache['loaded_bytes'])} from disk since it started, "
         f"of which {format_size(cache['used_bytes'])} was then used{unknown}"
     )
 
@@ -104,35 +126,58 @@ def warnings(status: Status) -> list[Text]:
     return [plain(f"warning: {message}", "yellow") for message in status["warnings"]]
 
 
-def _servers(status: Status) -> RenderableType:
-    rows = (
-        (each["id"], each["files"], format_size(each["bytes"]), relative(each["path"], status["root"]))
-        for each in status["servers"]
-    )
-    return table(("server", "files", "kept ready", "at"), rows, left=(3,))
-
-
-def _slots(status: Status) -> RenderableType:
-    rows: list[tuple[object, ...]] = []
-    rest = status["cache"]["held_bytes"]
+def _servers(status: Status) -> list[RenderableType]:
+    """Servers that stand together have one row."""
+    places = defaultdict(list)
     for each in status["servers"]:
-        size, names = sum(one["bytes"] for one in each["commands"]), (one["name"] for one in each["commands"])
-        is_free = each["project"] == status["root"] and not each["commands"]
-        project = "(free)" if is_free else relative(each["project"], status["root"])
-        rows.append((each["id"], project, format_size(size), ", ".join(dict.fromkeys(names))))
-        rest -= size
-    if rest:
-        rows.append(("", "(the room that is left)", format_size(rest), ""))
-    return table(("slot", "project", "kept ready", "commands"), rows, left=(1, 3))
+        places[each["path"]].append(each)
+    rows = [
+        (len(here), sum(each["bytes"] for each in here), relative(path, status["root"]))
+        for path, here in places.items()
+    ]
+    rows.sort(key=lambda row: -row[1])
+    if len(rest := rows[PLACES - 1 :]) > 1:
+        rows[PLACES - 1 :] = [
+            (sum(r[0] for r in rest), sum(r[1] for r in rest), f"({len(rest):,} more places)")
+        ]
+    return [
+        plain("Servers follow your work. What is near them stays ready when the budget is short.", "dim"),
+        table(
+            ("servers", "kept ready", "at"), ((n, format_size(size), at) for n, size, at in rows), left=(2,)
+        ),
+    ]
+
+
+def _slots(status: Status) -> list[RenderableType]:
+    """Free slots have one row."""
+    taken = [each for each in status["servers"] if each["project"] != status["root"] or each["commands"]]
+    sizes = {each["id"]: sum(one["bytes"] for one in each["commands"]) for each in taken}
+    shown = sorted(taken, key=lambda each: -sizes[each["id"]])[:PLACES]
+    rows: list[tuple[object, ...]] = [
+        (
+            each["id"],
+            relative(each["project"], status["root"]),
+            format_size(sizes[each["id"]]),
+            _some(list(dict.fromkeys(one["name"] for one in each["commands"]))),
+        )
+        for each in sorted(shown, key=lambda each: each["id"])
+    ]
+    more, free = len(taken) - len(shown), len(status["servers"]) - len(taken)
+    rest = status["cache"]["held_bytes"] - sum(sizes[each["id"]] for each in shown)
+    others = [counted(more, "more slot")] * bool(more) + [counted(free, "free slot")] * bool(free)
+    if rest or others:
+        rows.append(("", f"({', '.join(others + ['other files'] * bool(rest))})", format_size(rest), ""))
+    return [table(("slot", "project", "kept ready", "commands"), rows, left=(1, 3))]
 
 
 def render(status: Status) -> list[RenderableType]:
+    found = benefit_of(status)
     return [
         heading(status),
         "",
-        *(benefit.render(found) if (found := benefit_of(status)) else ()),
+        *(benefit.render({**found, "commands": found["commands"][-COMMANDS:]}) if found else ()),
         table(("", ""), facts(status), left=(0, 1)),
         "",
-        _slots(status) if status["granularity"] == "project" else _servers(status),
+        *(_slots(status) if status["granularity"] == "project" else _servers(status)),
         *warnings(status),
     ]

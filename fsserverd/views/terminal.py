@@ -10,7 +10,6 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from fsserverd.base import paths
 from fsserverd.base.text import printable
 
 PIPE_WIDTH = 100_000
@@ -32,10 +31,6 @@ def console(*, stderr: bool = False) -> Console:
 
 def plain(text: str, style: str = "") -> Text:
     return Text(printable(text), style=style)
-
-
-def relative(path: str, root: str) -> str:
-    return path if root == "/" or not paths.within(path, root) else path[len(root) + 1 :] or "."
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, left: Sequence[int] = (0,)) -> Table:

@@ -9,11 +9,12 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from fsserverd.base import paths
+from fsserverd.base.paths import relative
 from fsserverd.base.text import counted, format_seconds, format_size, printable
 from fsserverd.schema import words
 from fsserverd.schema.status import ServerFields, Status
 from fsserverd.views import status as status_view
-from fsserverd.views.terminal import plain, relative
+from fsserverd.views.terminal import plain
 
 COMMANDS = 3
 COLOURS = ("cyan", "green", "magenta", "yellow", "blue", "red")

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from tests.harness import cli, cli_json, fanotify_works, make_files, read, refusal, run, until
+from tests.harness import cli, cli_json, fanotify_works, make_files, make_project, read, refusal, run, until
 
 
 @pytest.mark.parametrize("lca", ["lcp", "inode"])
@@ -195,6 +195,15 @@ def test_status_shows_people_a_table(box):
     lines = cli("status", "--state-dir", box.state).stdout.splitlines()
     assert lines[0].startswith("running")
     assert [line.split()[-1] for line in lines[-3:]] == ["at", "a/b", "."]
+
+
+@pytest.mark.parametrize("granularity", ["directory", "project"])
+def test_status_fits_a_screen_at_any_k(box, granularity):
+    files = [make_project(box.root / f"p{number}") for number in range(60)]
+    daemon = box.start("-k", "4096", "--granularity", granularity, "--policy", "lru")
+    read(*files)
+    assert len({server["path"] for server in daemon.settled()["servers"]}) == 61
+    assert len(daemon.cli("status").stdout.splitlines()) <= 24
 
 
 @pytest.mark.parametrize("lca", ["inode", "quantum"])
