@@ -1,6 +1,7 @@
 """The settings that say what may be loaded, read without pydantic.
 
 Importing that library reads about 190 modules. `warm`, `exec` and a daemon's first moments are cold starts.
+So they check only the settings that they use.
 """
 
 import math

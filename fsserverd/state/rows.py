@@ -1,4 +1,23 @@
-"""Saved state as the rows of `state.db`. `docs/state.md` describes them."""
+"""Saved state as the rows of `state.db`. `PRAGMA user_version` is the format, and this is format 3.
+
+Paths are stored inside JSON, since SQLite's text must be valid UTF-8 and a file's name need not be.
+
+- `placement`, `toolchains` and `benefit` have one row, whose `json` is: the engine's fields of a `placement`
+  event; the directories that commands were seen to use; `[since, gain, found_cold, [command, ...]]`. A gain
+  is `[files, bytes, seconds]`, and a command `[name, directory, began, ended, cold, gain, run, times, size]`.
+- `runs` has a row for each profile: `id`, `weight`, `seen`, `files` (in order of use; a listing ends in `/`),
+  their `sizes`, their `chances` (in percent; empty means all 100), `times`, `command` (`[name, project]`) and
+  `in_vain` (loads since it last ran).
+- `extents` has a `path`, and its `json` is `[[size, mtime_ns], [[offset, length], ...], when_learnt]`.
+
+A line of the journal has any of `placement`, `benefit` and `toolchains`; rows under `runs` and `extents`;
+`runs_again`, with `[weight, seen, times, in_vain, id]` for each run whose files have not changed; and keys
+under `runs_gone` and `extents_gone`.
+
+Format 2 has no `command`, `chances`, `in_vain` or `toolchains`, so its runs are nameless until each is next
+run. Format 1 also has no `sizes`, `times`, listings or `benefit`. Its runs have `sizes` of `[]` until their
+files have been looked up, and their weight as `times`.
+"""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""Saved state in SQLite. `docs/state.md` describes the format.
+"""Saved state in SQLite. `rows.py` describes the format.
 
 A save is one record in a journal, and now and then one transaction takes the journal into the database.
 So `kill -9` leaves either the old state or the new. Nothing is written over a file that has not been read.

@@ -1,4 +1,8 @@
-"""Each directory goes to the first source that can watch it, and whose events really come from there."""
+"""Each directory goes to the first source that can watch it, and whose events really come from there.
+
+A watch that is granted may still bring nothing, so on each file system one directory is opened to see. A
+btrfs subvolume or a FUSE mount gets a fanotify queue of its own where the kernel allows it, from Linux 6.8.
+"""
 
 import contextlib
 import errno

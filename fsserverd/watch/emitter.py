@@ -1,4 +1,8 @@
-"""A watchdog emitter that reads the kernel's queue in batches, and queues one event for each."""
+"""A watchdog emitter that reads the kernel's queue in batches, and queues one event for each.
+
+watchdog's stock inotify emitter cannot leave a subtree unwatched, and its queues are unbounded. On a tree of
+more than 16,384 directories, its recovery from an overflow overflows the queue again, for ever.
+"""
 
 import math
 import os

@@ -1,4 +1,9 @@
-"""Telling our own opens from other processes' where events carry no pid."""
+"""Telling our own opens from other processes' where events carry no pid.
+
+We count our opens, and strike as many off. If another process opens the same file at that instant, the kernel
+merges the two, and its open is missed. On NFS that is about one file in a hundred of a command's first run.
+Kernels from before mid-2024 also report `O_PATH` opens, which are then struck off too.
+"""
 
 import threading
 import time

@@ -1,4 +1,7 @@
-"""The checks of both units, for `tests/guest/run python -m tests.guest.units`. The guest's user is `dev`."""
+"""The checks of both units, for `tests/guest/run python -m tests.guest.units`. The guest's user is `dev`.
+
+It has systemd 252, so it is given `CAP_WAKE_ALARM` by hand, as 254 would give it.
+"""
 
 import contextlib
 import json
