@@ -32,7 +32,7 @@ class AdvisedBudget(compare.ByBudget, Recommendation):
 
 
 class Report(breakdown.BreakdownFields, LedgerFields, SkippedFields):
-    """`docs/analysis.md` describes it."""
+    """`docs/formats.md` describes it."""
 
     benefit: BenefitFields | None
     advice: advice.Advice

@@ -1,4 +1,4 @@
-"""The log's events, which `docs/log.md` describes. The writer adds `v` and `timestamp` to each.
+"""The log's events, which `docs/formats.md` describes. The writer adds `v` and `timestamp` to each.
 
 A field is `NotRequired` if a reader must manage without it.
 """

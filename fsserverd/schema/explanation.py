@@ -1,4 +1,4 @@
-"""The answer to `explain`, which `docs/commands.md` describes."""
+"""The answer to `explain`."""
 
 from typing import NotRequired, TypedDict
 

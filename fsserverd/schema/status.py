@@ -1,4 +1,4 @@
-"""The answer to `status`, which `docs/commands.md` describes.
+"""The answer to `status`, which `docs/formats.md` describes.
 
 The daemon that answers may be older than the command that asks. What release 0.1 lacks is `NotRequired`.
 """

@@ -1,1 +1,1 @@
-"""Saved working sets: files that carry what commands read to another machine. See `docs/warm.md`."""
+"""Saved working sets: files that carry what commands read to another machine. See `docs/fresh.md`."""
