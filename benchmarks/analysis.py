@@ -4,6 +4,7 @@
 
 "Commands" is the four real traces, run in random order in 50 copies of their tree. "Scattered" is
 the hard case: every access is to a random one of 10,000 directories, so none repeats the last.
+This checkout and the last release take turns at going first.
 """
 
 import itertools
@@ -15,10 +16,10 @@ import sys
 import time
 from statistics import median
 
-from benchmarks.common import TRACES, publish, scratch
+from benchmarks.common import TRACES, install_release, publish, scratch
 
-ROUNDS = 3
-THIS = [sys.executable, "-m", "fsserverd"]
+ROUNDS, SIZE = 3, 1_000_000
+THIS = (sys.executable, "-m", "fsserverd")
 
 
 def commands(rng):
@@ -33,9 +34,9 @@ def scattered(rng):
         yield f"/a{rng.randrange(100)}/b{rng.randrange(100)}/file"
 
 
-def analyse(trace):
+def analyse(program, trace):
     began = time.perf_counter()
-    command = [*THIS, "analyze", trace, "--json", "--config", os.devnull]
+    command = [*program, "analyze", trace, "--json", "--config", os.devnull]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         report = json.load(process.stdout)
         usage = os.wait4(process.pid, 0)[2]
@@ -47,21 +48,26 @@ def analyse(trace):
     }
 
 
-def repeated(trace):
-    """The last result, with the median of the times."""
-    runs = [analyse(trace) for _ in range(ROUNDS)]
-    times = [run["seconds"] for run in runs]
-    return runs[-1] | {"seconds": median(times), "runs": times}
+def repeated(trace, release):
+    """The last result, with the median of the times, and of their ratios to the release's."""
+    rounds = [
+        {program: analyse(program, trace) for program in (THIS, release)[:: -1 if number % 2 else 1]}
+        for number in range(ROUNDS)
+    ]
+    ratios = [each[THIS]["seconds"] / each[release]["seconds"] for each in rounds]
+    seconds = median(each[THIS]["seconds"] for each in rounds)
+    return rounds[-1][THIS] | {"seconds": seconds, "against_the_release": median(ratios), "ratios": ratios}
 
 
 def main():
-    figures = {"commands": {}, "scattered": {}}
+    figures = {}
     with scratch() as place:
-        for source, size in itertools.product((commands, scattered), (100_000, 1_000_000)):
+        release = (install_release(place),)
+        for source in (commands, scattered):
             with open(place / "trace", "w") as trace:
-                trace.writelines(f"{path}\n" for path in itertools.islice(source(random.Random(1)), size))
-            figures[source.__name__][size] = repeated(place / "trace")
-    publish("analysis", figures)
+                trace.writelines(f"{path}\n" for path in itertools.islice(source(random.Random(1)), SIZE))
+            figures[source.__name__] = repeated(place / "trace", release)
+    publish("analysis", {"traces": figures})
 
 
 if __name__ == "__main__":

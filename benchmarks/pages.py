@@ -68,31 +68,28 @@ def day():
 def machine():
     figures = result("machine")
     peaks = "The daemon's memory peaked at {product:.0f} MB."
+    flags = f", with `{figures['options']}`" if figures.get("options") else ""
+    totals = (figures["arms"][arm]["all"] for arm in ("reclaimed", "return"))
+    estimate = (
+        " The daemon's own estimate was {:.2f} times the time saved in reclaimed, and {:.2f} in return."
+    )
     return arms_table(figures["arms"]) + (
-        f"\n\nThere were {figures['rounds']} rounds. {peaks.format_map(figures['peak_mb'])}"
+        f"\n\nThere were {figures['rounds']} rounds{flags}. {peaks.format_map(figures['peak_mb'])}"
         f" The disk's readahead was {figures['readahead_kib']} KiB."
+        + estimate.format(*(each["estimated"] / each["saved"] for each in totals))
     )
 
 
-def on_another_disk(name, title):
-    figures = result(name)
-    totals = {arm: scores["all"] for arm, scores in figures["arms"].items()}
-    arms = [arm for arm in totals if arm != "cold" and not arm.startswith("home")]
-    ratios = (totals[arm]["estimated"] / totals[arm]["saved"] for arm in ("reclaimed", "return"))
-    return table(
-        [title.format_map(figures), *arms], [["Removed (reads)", *(removed(totals[arm]) for arm in arms)]]
-    ) + (
-        "\n\nThe cold penalty was {:.1f} s. The daemon's estimate was {:.2f} times the time saved in"
-        ' "reclaimed", and {:.2f} times in "return".'
-    ).format(totals["cold"]["penalty"], *ratios)
-
-
-def long_readahead():
-    return on_another_disk("long_readahead", "Readahead of {readahead_kib} KiB")
-
-
-def fast_disk():
-    return on_another_disk("fast_disk", "A fast local disk, {rounds} rounds")
+def other_disks():
+    arms, rows = ("first", "reclaimed", "return", "cd", "boot", "morning", "busy"), []
+    for name, title in (
+        ("fast_disk", "A fast local disk"),
+        ("long_readahead", "Readahead of {readahead_kib} KiB"),
+    ):
+        totals = {arm: scores["all"] for arm, scores in result(name)["arms"].items()}
+        label, penalty = title.format_map(result(name)), f"{totals['cold']['penalty']:.1f} s"
+        rows.append([label, penalty, *(removed(totals[arm]) for arm in arms)])
+    return table(["Removed (reads)", "Cold penalty", *arms], rows)
 
 
 def guessing():
@@ -116,10 +113,6 @@ def learning():
         for figure in ("precision", "recall")
     ]
     return table(["After three runs", *commands], rows)
-
-
-def learnt():
-    return history_table(result("machine")["history"])
 
 
 def tax():
@@ -161,28 +154,6 @@ def network():
     )
 
 
-def home():
-    rows = [
-        [
-            f"`--source {source}`",
-            "{served_seconds:.1f}".format_map(each),
-            "{scanned_seconds:.0f}".format_map(each),
-            "{directories:,}".format_map(each),
-            "{peak_mb:.0f}".format_map(each),
-            "{inotify_watches_left:.0%}".format_map(each),
-        ]
-        for source, each in result("home")["sources"].items()
-    ]
-    headings = [
-        "Seconds until it is served",
-        "Until all is scanned",
-        "Directories watched",
-        "Peak MB",
-        "inotify watches left",
-    ]
-    return table(["The project", *headings], rows)
-
-
 def estimates_table(arms):
     rows = [
         [
@@ -194,42 +165,6 @@ def estimates_table(arms):
         if "estimated" in (total := scores["all"])
     ]
     return table(["Seconds: estimated, measured", *arms["cold"], "Ratio"], rows)
-
-
-def estimate():
-    return estimates_table(result("machine")["arms"])
-
-
-def advice():
-    def cells(each):
-        settings = f"k = {each['k']}, {each['budget'] >> 20} MiB"
-        return [settings, f"{each['reclaimed']:.0%}, {each['return']:.0%}"]
-
-    rows = [
-        [
-            name,
-            *cells(each["before"]),
-            *(cells(each["advised"]) if each["advised"] != each["before"] else ["to keep them", ""]),
-        ]
-        for name, each in result("advice")["starts"].items()
-    ]
-    return table(["Starting from", "Settings", "Removed: reclaimed, return", "Advised", "Removed then"], rows)
-
-
-def warm():
-    rows = [
-        [
-            name,
-            *(
-                f"{each[key]:.2f}"
-                for key in ("cold", "warm", "then", "against_cold", "vmtouch", "against_vmtouch")
-            ),
-        ]
-        for name, each in result("warm")["commands"].items()
-    ]
-    return table(
-        ["Seconds", "Cold", "`warm`", "The command then", "Both / cold", "vmtouch", "`warm` / vmtouch"], rows
-    )
 
 
 def fresh(figures=None):
@@ -315,7 +250,7 @@ def returns():
 def costs():
     events, soak = result("events"), result("soak")
     grep, start = events["sweep"]["fanotify daemon"], events["start"]["default"]
-    hour, big = result("unattended"), result("large")
+    hour, big, home = result("unattended"), result("large"), result("home")["sources"]["auto"]
     large = events.get("start_at_ten_times", {}).get("default")
     ten_times = "; for ten times as many, {ready_seconds:.0f} s and {mb:.0f} MB"
     writes = [mb["this"] for mb in result("writes")["mb_in_an_hour"].values()]
@@ -341,6 +276,12 @@ def costs():
             f"{start['ready_seconds']:.1f} s and {start['mb']:.0f} MB"
             + (ten_times.format_map(large) if large else ""),
             "events",
+        ],
+        [
+            "Starting cold, in a home of {directories:,} directories".format_map(home),
+            "A project is served after {served_seconds:.0f} s, "
+            "and all is watched after {scanned_seconds:.0f} s, in {peak_mb:.0f} MB".format_map(home),
+            "home",
         ],
         [
             "`status --json`",
@@ -388,13 +329,14 @@ def analysis():
     rows = [
         [
             name,
-            f"{(now := result('analysis')[name]['1000000'])['seconds']:.1f}",
-            f"{now['mb']:.0f}",
-            "yes" if now["exact"] else "no",
+            "{seconds:.1f}".format_map(each),
+            "{against_the_release:.2f}".format_map(each),
+            "{mb:.0f}".format_map(each),
+            "yes" if each["exact"] else "no",
         ]
-        for name in ("commands", "scattered")
+        for name, each in result("analysis")["traces"].items()
     ]
-    return table(["A million accesses", "Seconds", "Peak MB", "Exact optimum"], rows)
+    return table(["A million accesses", "Seconds", "Against 0.3", "Peak MB", "Exact optimum"], rows)
 
 
 def quantum_speed():
@@ -415,7 +357,7 @@ def quantum_speed():
 
 
 def quantum_queries():
-    curves, sizes = result("quantum")["queries"], ("16", "256", "65536")
+    curves, sizes = result("queries")["curves"], ("16", "256", "65536")
     rows = [
         [
             name,
@@ -461,18 +403,12 @@ SECTIONS = (
     hardware,
     headline,
     machine,
-    long_readahead,
-    fast_disk,
+    other_disks,
     guessing,
-    learnt,
     learning,
     tax,
     network,
-    home,
     day,
-    estimate,
-    advice,
-    warm,
     placement,
     returns,
     squeeze,
@@ -498,7 +434,7 @@ def main():
     for page in PAGES:
         page.write_text(filled(page.read_text()))
     charts.machine(result("machine")["arms"])
-    charts.queries(result("quantum")["queries"])
+    charts.queries(result("queries")["curves"])
 
 
 if __name__ == "__main__":
