@@ -62,7 +62,9 @@ def test_every_link_leads_somewhere():
     for page in DOCS:
         for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#([^)]+)", page.read_text()):
             headings = re.findall(r"(?m)^#+ (.*)", (page.parent / (target or page.name)).read_text())
-            assert anchor in [re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings], page
+            assert anchor in [re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings], (
+                page
+            )
     assert set(DOCS[1:]) <= set(links)
 
 
@@ -120,5 +122,10 @@ def test_the_queries_of_the_log_agree_with_the_report(tmp_path):
     assert {each["project"]: each["cost"] for each in json.loads(projects)} == {
         row["name"]: row["cost"] for row in report["by_project"]
     }
-    assert json.loads(best.splitlines()[0])["seconds"] == max(each["seconds"] for each in report["benefit"]["timeline"])
-    assert (sum(json.loads(hours).values()), len(days.splitlines())) == (report["requests"], len(report["by_day"]))
+    assert json.loads(best.splitlines()[0])["seconds"] == max(
+        each["seconds"] for each in report["benefit"]["timeline"]
+    )
+    assert (sum(json.loads(hours).values()), len(days.splitlines())) == (
+        report["requests"],
+        len(report["by_day"]),
+    )

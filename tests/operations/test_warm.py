@@ -90,7 +90,8 @@ def test_history_and_warm_with_a_daemon_and_then_with_none(box, taught):
 def test_the_manuals_recipes_warm_another_checkout_with_no_state(box, taught):
     daemon, pages, app, _, _ = taught
     recipes = re.findall(
-        r"(?s)```(?:sh|yaml)\n(.*?)```", (Path(__file__).parents[2] / "docs/fresh.md").read_text().partition("## warm")[2]
+        r"(?s)```(?:sh|yaml)\n(.*?)```",
+        (Path(__file__).parents[2] / "docs/fresh.md").read_text().partition("## warm")[2],
     )
     save, hook = recipes
     path = f"{Path(COMMAND).parent}:/usr/bin:/bin"

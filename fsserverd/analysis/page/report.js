@@ -81,8 +81,9 @@ function chart(label, series, [from, to], ticks) {
 function showBreakdown({ headings, rows, shares }) {
   const drawn = table(headings, rows);
   drawn.id = `by-${headings[0]}`;
-  drawn.rows[0].append(make("th"));
-  shares.forEach((share, i) => drawn.rows[i + 1].append(make("td", { class: "share" }, bar(share, 1))));
+  const column = headings.indexOf("share");
+  drawn.rows[0].cells[column].after(make("th"));
+  shares.forEach((share, i) => drawn.rows[i + 1].cells[column].after(make("td", { class: "share" }, bar(share, 1))));
   answer(`By ${headings[0]}`, drawn);
 }
 
@@ -103,7 +104,7 @@ function showSecondsSaved({ since, until, timeline }) {
 function showRecentCommands({ commands, legend }) {
   const lines = commands.map(([when, name, ...gains]) => [name, when, ...gains]);
   const asides = legend.map((line) => make("p", { class: "aside" }, line));
-  card("Recent commands", table(["command", "when", "fetched ahead", "saved"], lines), ...asides);
+  answer("Recent commands", table(["command", "when", "fetched ahead", "saved"], lines), ...asides);
 }
 
 if (data.benefit) byId("benefit").prepend(make("p", { id: "saved" }, data.benefit.sentence));
