@@ -18,6 +18,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Collection
 
+from fsserverd.base import paths
 from fsserverd.base.bounded import Bounded
 from fsserverd.linux import proc
 from fsserverd.processes.describing import Describer, Description
@@ -69,7 +70,16 @@ class Census:
         for shell in [each for each in self._followed.values() if each.is_shell and not each.command]:
             with contextlib.suppress(OSError):
                 directory = proc.directory_of(shell.pid)
-                if directory != shell.directory and self._is_waiting(shell):
+                started = (
+                    each
+                    for each in self.commands
+                    if any(head.stat.parent == shell.pid for head in each.heads)
+                )
+                if projects := [each.project for each in started]:
+                    # That command's start was the arrival, so the shell is no news once it has ended.
+                    if any(paths.within(directory, project) for project in projects):
+                        shell.directory = directory
+                elif directory != shell.directory and self._is_waiting(shell):
                     is_move = bool(shell.directory) or shell.stat.age < YOUNG
                     shell.directory = directory
                     if is_move and allowed(directory) and self._describer.is_here(shell.pid, directory):
@@ -77,9 +87,7 @@ class Census:
         return found
 
     def _is_waiting(self, shell: Followed) -> bool:
-        """For a person, or for time to pass, and not for a command that it has started."""
-        if any(head.stat.parent == shell.pid for command in self.commands for head in command.heads):
-            return False
+        """For a person, or for time to pass."""
         return proc.stat_of(shell.pid).state == b"S" and shell.stat.age > YOUNG / 100
 
     def _find_the_new(self, now: float) -> None:

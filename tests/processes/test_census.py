@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -141,6 +142,17 @@ def test_a_shell_is_no_command_and_each_move_of_it_is_told_once(desk):
         os.write(shell.stdin.fileno(), f"cd {directory}\n".encode())
         assert until(desk.entered) == [str(directory)]
         assert (desk.entered(), desk.commands()) == ([], [])
+
+
+def test_a_shell_that_has_started_a_command_there_does_not_arrive_when_that_ends(desk):
+    shell = desk.start("exec sh", where="/")
+    os.write(shell.stdin.fileno(), f"cd {desk.project}; {sys.executable} check.py\n".encode())
+    desk.shows("python check.py")
+    assert desk.entered() == []
+    os.kill(desk.census.commands[0].heads[0].pid, signal.SIGKILL)
+    desk.shows()
+    time.sleep(0.3)
+    assert desk.entered() == []
 
 
 def test_what_a_command_read_from_the_disk_before_it_was_seen_counts_as_waiting(desk, box):
