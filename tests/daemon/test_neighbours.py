@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
@@ -58,6 +59,9 @@ def test_one_edit_gives_one_build(quiet, seconds):
         f"all: out\n\t@echo >>{builds}\nout: src/*.c\n\tcat $^ >$@; sleep {seconds}\n"
     )
     builds.touch()
+    # A program that has to be read from any disk is a cold command, and a reason to look.
+    programs = list(map(shutil.which, ("sh", "make", "cat", "sleep", "inotifywait")))
+    read(*programs, *re.findall(r"=> (/\S+)", run(["ldd", *programs]).stdout))
     quiet.start()
     loop = "while inotifywait -r . >/dev/null; do make -s; done"
     shell = quiet.reap(spawn(["sh", "-c", loop], cwd=quiet.root, stderr=subprocess.PIPE, process_group=0))
