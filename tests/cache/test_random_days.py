@@ -8,7 +8,7 @@ import pytest
 
 from fsserverd.base import projects
 from fsserverd.cache import jobs, policy
-from fsserverd.cache.accounts import tally
+from fsserverd.cache.accounts import loads, tally
 from fsserverd.cache.plan import arrivals, executions, learner, room, scheduler, throttle, warmth
 from fsserverd.cache.plan.room import Room
 from tests.cache.machine import MIB, TOP, Machine
@@ -129,7 +129,7 @@ def size_of(thing):
 
 def test_no_table_grows_without_a_bound(monkeypatch):
     """Every command, project and file is new, and each cap is made small."""
-    for module in (arrivals, executions, learner, projects, room, scheduler, tally, throttle, warmth):
+    for module in (arrivals, executions, learner, loads, projects, room, scheduler, tally, throttle, warmth):
         for name in [name for name in vars(module) if name.startswith("MAX_")]:
             monkeypatch.setattr(module, name, 16)
     monkeypatch.setattr(policy, "HISTORY_ENTRIES", 200)

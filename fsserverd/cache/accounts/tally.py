@@ -70,13 +70,15 @@ class Accounts:
 
     def use(self, identities: Iterable[Identity]) -> Gain:
         """Files were opened, so what was loaded of them counts as used."""
-        found, reads_by_device = list[_Unused](), Counter[int]()
+        found, reads_by_device, used = list[_Unused](), Counter[int](), Counter[Owner]()
         for identity in identities:
             if unused := self._unused.pop(identity, None):
                 found.append(unused)
                 reads_by_device[identity[0]] += unused.reads
-                self.loads.add(unused.owner, used=unused.bytes)
-        size = sum(each.bytes for each in found)
+                used[unused.owner] += unused.bytes
+        for owner, size in used.items():
+            self.loads.add(owner, used=size)
+        size = used.total()
         self.used += size
         seconds = WAITED * sum(self.seconds_for_a_read(each) * n for each, n in reads_by_device.items())
         return Gain(sum(each.is_file for each in found), size, round(seconds, 4))
