@@ -121,7 +121,8 @@ def test_hostile_names_round_trip_and_are_harmless_on_a_terminal(either):
     read(*files)
     nodes = [str(file.parent) for file in files]
     assert daemon.servers()[:5] == [event["node"] for event in daemon.events("request")] == nodes
-    shown = [daemon.cli(*words).stdout for words in (["status"], ["top"], ["analyze"], ["explain", files[2]])]
+    shown = [daemon.cli(command).stdout for command in ("status", "top", "analyze")]
+    shown += ["".join(daemon.cli("explain", file).stdout for file in files)]
     daemon.stop()
     for text in (*shown, daemon.stderr(), cli("replay", either.state).stdout):
         assert all(line.isprintable() for line in text.split("\n"))

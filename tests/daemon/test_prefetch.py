@@ -180,7 +180,7 @@ def test_the_accounts_say_what_was_loaded_used_and_already_held(box):
     assert cache["hit_share"] == pytest.approx(4 / 14, abs=0.001)
     daemon.stop()
     assert daemon.events("account")[-1].items() >= {"loaded_bytes": 144 * KIB, "hits": 4}.items()
-    assert "144 KiB loaded, 48 KiB used, 96 KiB wasted" in daemon.cli("analyze").stdout
+    assert "96 KiB of the 144 KiB loaded (67%) was not used" in daemon.cli("analyze").stdout
 
 
 @pytest.mark.parametrize("rename", [os.rename, os.link], ids=["renamed", "linked"])
