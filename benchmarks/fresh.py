@@ -89,7 +89,8 @@ class Fresh(Machine):
             arm: {name: [each.seconds for each in runs] for name, runs in by_name.items()}
             for arm, by_name in self.timings.items()
         }
-        added = {name: median(each) for name, each in self.added.items()}
+        pairs = self.added | {"all": [each for own in self.added.values() for each in own]}
+        added = {name: median(each) for name, each in pairs.items() if each}
         return {
             "rounds": rounds,
             "arms": self.scores(),
