@@ -87,4 +87,6 @@ class Adopter:
             for path, size, parts in members
             if size > policy.LARGE and parts
         }
-        self._worker.call(lambda planner: planner.adopt(time.monotonic(), project, commands, extents))
+        self._worker.call(
+            lambda planner: planner.adopt(time.monotonic(), time.time(), project, commands, extents)
+        )

@@ -152,12 +152,13 @@ class Planner:
     def adopt(
         self,
         now: float,
+        date: float,
         project: str,
         commands: Mapping[str, Mapping[str, int]],
         extents: Mapping[str, Extent],
     ) -> None:
         """A project's saved set has been read, or has gone."""
-        if adoption.adopt(self._context.history, project, commands, extents) and not self.is_paused:
+        if adoption.adopt(self._context.history, date, project, commands, extents) and not self.is_paused:
             self._scheduler.wish_for(now, ALL_SLOTS, Trigger.COLD_ELSEWHERE)
         self._keeper.profiles_changed()
         self._scheduler.plan_again()

@@ -13,7 +13,11 @@ from fsserverd.cache.profiles.profile import Profile
 
 
 def adopt(
-    history: History, project: str, commands: Mapping[str, Mapping[str, int]], extents: Mapping[str, Extent]
+    history: History,
+    date: float,
+    project: str,
+    commands: Mapping[str, Mapping[str, int]],
+    extents: Mapping[str, Extent],
 ) -> bool:
     """`commands` has each one's files with their sizes. They replace the last set's. True if any is new."""
     earlier = [each for each in history.present() if each.project == project and each.is_adopted]
@@ -23,7 +27,7 @@ def adopt(
     }
     profiles = [
         Profile(
-            history.new_id(), (), policy.ADOPTED_WEIGHT, history.date, times=0, name=name, project=project
+            history.new_id(), (), policy.ADOPTED_WEIGHT, date, times=0, name=name, project=project
         ).with_files(sizes)
         for name, sizes in unknown.items()
     ]
