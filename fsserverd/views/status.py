@@ -14,7 +14,7 @@ from fsserverd.schema.words import COST_UNIT, spelt
 from fsserverd.views import benefit
 from fsserverd.views.terminal import plain, table
 
-COMMANDS, PLACES, NAMES = 5, 8, 3
+COMMANDS, PLACES, SLOTS, NAMES = 4, 4, 8, 3
 """The most that are shown, so that it all fits on a screen. `--json` has the rest."""
 
 
@@ -152,7 +152,7 @@ def _slots(status: Status) -> list[RenderableType]:
     """Free slots have one row."""
     taken = [each for each in status["servers"] if each["project"] != status["root"] or each["commands"]]
     sizes = {each["id"]: sum(one["bytes"] for one in each["commands"]) for each in taken}
-    shown = sorted(taken, key=lambda each: -sizes[each["id"]])[:PLACES]
+    shown = sorted(taken, key=lambda each: -sizes[each["id"]])[:SLOTS]
     rows: list[tuple[object, ...]] = [
         (
             each["id"],
