@@ -86,7 +86,7 @@ class Caching:
 
     def problems(self) -> Problems:
         """A toolchain that no command has used is only listed, whatever its state."""
-        cure = "check it, or raise the limit on watches"
+        cure = "check it, exclude the parts that you do not use, or raise the limit on watches"
         found = {"load": self._setup.loader.failures.problem(), "hidden": self._census.hidden.problem()} | {
             each["path"]: Problem("toolchain not watched", f"{each['path']}: {each['problem']}", cure)
             for each in self.watcher.view
