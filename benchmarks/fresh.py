@@ -31,6 +31,8 @@ from fsserverd.config.projects import SET_NAME
 
 ARMS = ("exec", "entry", "adopted", "overhead", "recall")
 PAIRS = 5
+REST = 2
+"""Seconds in which a disk with a RATE saves up its whole burst, so that cold and exec begin with the same."""
 
 
 def line_of(name, subcommand=""):
@@ -43,6 +45,10 @@ class Fresh(Machine):
     def __init__(self, system):
         super().__init__(system)
         self.added, self.recall = defaultdict(list), {}
+
+    def run(self, name, arm=None, line=None):
+        time.sleep(REST if arm in ("cold", "exec") else 0)
+        super().run(name, arm, line)
 
     def record(self):
         for name in COMMANDS:
