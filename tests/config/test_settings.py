@@ -19,11 +19,11 @@ def config(tmp_path):
     return tmp_path / ".config/fsserverd/config.toml"
 
 
-def test_the_example_shows_every_setting_at_its_default(config):
+def test_the_example_shows_every_setting_at_its_default_but_serves_projects(config):
     config.write_text(re.sub(r"(?m)^# (?=\w+ = )", "", EXAMPLE.read_text()))
     assert tomllib.loads(config.read_text()).keys() | {"budget", "quantum_seed"} == set(sources.NAMES)
     assert tuple(Settings.model_fields) == sources.NAMES
-    assert settings.load(None).settings == Settings()
+    assert settings.load(None).settings == Settings(granularity="project")
 
 
 def test_flags_beat_variables_which_beat_the_file(config, monkeypatch):
