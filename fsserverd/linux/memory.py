@@ -18,6 +18,8 @@ _HIERARCHIES = (
 _CACHE = re.compile(rb"(?m)^(?:nr_inactive_file|nr_active_file) (\d+)")
 _DROPS = re.compile(rb"(?m)^drop_pagecache (\d+)")
 _EVICTED = re.compile(rb"(?m)^pgsteal_file (\d+)")
+_ON_PURPOSE = re.compile(rb"(?m)^pgsteal_proactive (\d+)")
+"""Reclaim that was asked for, as by a host that takes idle memory back. It shows no shortage."""
 _NO_LIMIT = 1 << 62
 """cgroup v1 has no word for it."""
 _STALLS = re.compile(r"full avg10=([\d.]+)")
@@ -129,4 +131,5 @@ class CacheCounters:
             if 4 * pages < 3 * self._most or self._drops not in (None, drops):
                 self.falls, self._most = self.falls + 1, 0
             self._most, self._drops = max(self._most, pages), drops
-            self.evicted = PAGE * sum(map(int, _EVICTED.findall(text)))
+            stolen, on_purpose = (sum(map(int, each.findall(text))) for each in (_EVICTED, _ON_PURPOSE))
+            self.evicted = PAGE * (stolen - on_purpose)
