@@ -116,7 +116,7 @@ class CacheCounters:
         self.falls = 0
         """The times that it has been dropped, or has lost a quarter of the most that it has held."""
         self.evicted = 0
-        """The bytes that the kernel has reclaimed from it, in any cgroup. Linux before 5.8 does not say."""
+        """The bytes that a shortage in any cgroup has pushed out of it. Linux before 5.8 does not say."""
         self._most = 0
         self._drops: list[bytes] | None = None
 

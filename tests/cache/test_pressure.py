@@ -1,6 +1,7 @@
 import pytest
 
 from fsserverd.cache.pressure import Pressure
+from fsserverd.linux import memory
 from tests.harness import Listener
 
 MIB = 1 << 20
@@ -120,6 +121,17 @@ def test_a_squeeze_ends_once_when_the_kernel_has_evicted_and_memory_is_free(tmp_
         machine.look(free, cache, evicted=evicted)
         found += [number] * machine.pressure.take_the_end_of_a_squeeze(100 * MIB)
     assert found == ends
+
+
+@pytest.mark.parametrize(
+    ("vmstat", "pages"),
+    [("", 0), ("pgsteal_file 900\n", 900), ("pgsteal_proactive 700\npgsteal_file 900\n", 200)],
+)
+def test_proactive_reclaim_is_not_counted_as_eviction(tmp_path, monkeypatch, vmstat, pages):
+    (file := tmp_path / "vmstat").write_text(vmstat)
+    monkeypatch.setattr(memory, "VMSTAT", str(file))
+    (counters := memory.CacheCounters()).refresh()
+    assert counters.evicted == pages * memory.PAGE
 
 
 def test_a_mouse_is_not_asked_for_its_status(tmp_path):
