@@ -116,18 +116,19 @@ def test_a_directory_of_200000_files(box):
 
 
 def test_hostile_names_round_trip_and_are_harmless_on_a_terminal(either):
-    files = [make_files(either.root / name, 2)[0] for name in NASTY]
+    names = ["".join(NASTY[first::3]) for first in range(3)]  # `status` has room for so few
+    files = [make_files(either.root / name, 2)[0] for name in names]
     daemon = either.start("--console", "text", "--policy", "lru")
     read(*files)
     nodes = [str(file.parent) for file in files]
-    assert daemon.servers()[:5] == [event["node"] for event in daemon.events("request")] == nodes
+    assert daemon.servers()[:3] == [event["node"] for event in daemon.events("request")] == nodes
     shown = [daemon.cli(command).stdout for command in ("status", "top", "analyze")]
     shown += ["".join(daemon.cli("explain", file).stdout for file in files)]
     daemon.stop()
     for text in (*shown, daemon.stderr(), cli("replay", either.state).stdout):
         assert all(line.isprintable() for line in text.split("\n"))
         assert all(name in text for name in (r"bad\xff\xfe", r"new\nline", "[bold]<script>"))
-    assert cli_json("replay", either.state)["servers"][:5] == nodes
+    assert cli_json("replay", either.state)["servers"][:3] == nodes
     assert either.start("--policy", "lru").servers()[:5] == nodes
 
 
