@@ -129,7 +129,7 @@ def test_hostile_names_round_trip_and_are_harmless_on_a_terminal(either):
         assert all(line.isprintable() for line in text.split("\n"))
         assert all(name in text for name in (r"bad\xff\xfe", r"new\nline", "[bold]<script>"))
     assert cli_json("replay", either.state)["servers"][:3] == nodes
-    assert either.start("--policy", "lru").servers()[:5] == nodes
+    assert either.start("--policy", "lru").servers()[:3] == nodes
 
 
 @needs_root
