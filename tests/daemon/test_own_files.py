@@ -7,7 +7,19 @@ import time
 import pytest
 
 from fsserverd.cache import policy
-from tests.harness import REST, check, make_files, make_project, read, run, spawn, teach, until
+from tests.harness import (
+    COMMAND,
+    PATIENCE,
+    REST,
+    check,
+    make_files,
+    make_project,
+    read,
+    run,
+    spawn,
+    teach,
+    until,
+)
 
 CHECK = "sh check.sh"
 MIB = 1 << 20
@@ -51,8 +63,16 @@ def test_the_light_one_of_two_kinds_of_work_does_not_load_the_heavy_one(either):
     )
     (app / "check.sh").write_text('sleep 0.6; cat "$@" >/dev/null; while [ $STAY ]; do :; done')
     pages, daemon = either.evicted(common + light + heavy), either.start()
-    for files in (heavy, light, heavy, light):
-        teach(daemon, app, common + files)
+
+    def is_all_learnt_by_name():
+        """On a busy machine a run, or its end, may go unnamed, and is then learnt as a third kind of work."""
+        run([COMMAND, "forget", app, "--state-dir", either.state])
+        for files in (heavy, light, heavy, light):
+            teach(daemon, app, common + files)
+        time.sleep(REST)
+        return [each["name"] for each in daemon.history(app)] == [CHECK]
+
+    until(is_all_learnt_by_name, 2 * PATIENCE)
     time.sleep(policy.QUIET_BEFORE_SLOTS + 1)  # until the loads for later are over
     pages.evict()
     either.reap(spawn(["sh", "check.sh", *common, *light[:5]], cwd=app, env=os.environ | {"STAY": "1"}))
