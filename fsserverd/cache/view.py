@@ -10,7 +10,7 @@ from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.profiles.history import Snapshot
 from fsserverd.schema.problems import Problems
 from fsserverd.schema.sightings import Urgency
-from fsserverd.schema.status import CacheFigures, KeptCommand
+from fsserverd.schema.status import CacheFigures, KeptCommand, RunningCommand
 
 
 class Activity(NamedTuple):
@@ -39,6 +39,7 @@ class CacheView(NamedTuple):
     dismissed: frozenset[int] = frozenset()
     """The commands that have turned out to be editors or servers."""
     pin_refusals: frozenset[str] = frozenset()
+    running: Sequence[RunningCommand] = ()
     problems: Problems = MappingProxyType({})
     urgency: Urgency = Urgency.USUAL
 

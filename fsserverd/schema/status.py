@@ -46,6 +46,11 @@ class KeptCommand(TypedDict):
     bytes: int
 
 
+class RunningCommand(TypedDict):
+    name: str
+    directory: str
+
+
 class ServerFields(TypedDict):
     id: int
     path: str
@@ -112,6 +117,7 @@ class Status(WithQuantum):
     shed: int
     load_failures: NotRequired[int]
     log_lines_lost: int
+    running: NotRequired[Sequence[RunningCommand]]
     servers: list[ServerFields]
     cache: CacheFigures
     recent_moves: Sequence[RecentMove]

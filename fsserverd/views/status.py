@@ -60,6 +60,9 @@ def facts(status: Status) -> list[tuple[str, str]]:
             ("kept ready", f"{held}, of a budget of {budget(status)}{pinned}"),
             ("loaded", _loaded(cache)),
         ]
+    if running := status.get("running"):
+        names = [f"{each['name']} in {relative(each['directory'], status['root'])}" for each in running]
+        rows.append(("following", _some(names)))
     rows.append(("cost", _cost(status)))
     if backlog := status.get("backlog"):
         rows.append(

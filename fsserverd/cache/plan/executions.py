@@ -54,6 +54,11 @@ class Executions:
         self.dismissed: frozenset[int] = frozenset()
         """The commands that are over though their processes are not. What those start is a new command."""
 
+    @property
+    def followed(self) -> list[Execution]:
+        """The commands that are running, and have been for more than one look at `/proc`."""
+        return [each for each in self._named.values() if each.seen_twice and each.exited is None]
+
     def opened(self, now: float, directory: str, path: str) -> Execution:
         """Under a root. Returns the execution that it is surest to belong to."""
         if self._named and (owner := self._running_in(now, directory)):

@@ -265,11 +265,7 @@ class Planner:
 
     def view(self) -> CacheView:
         return reporting.view(
-            self._context,
-            self._keeper.slots,
-            self._accounts,
-            self._scheduler.room,
-            self._executions.dismissed,
+            self._context, self._keeper.slots, self._accounts, self._scheduler.room, self._executions
         )
 
     def bytes_kept(self, files: Iterable[str]) -> int:

@@ -4,6 +4,7 @@ from fsserverd.base import paths, ranges
 from fsserverd.base.paths import is_listing
 from fsserverd.cache.accounts.tally import Accounts
 from fsserverd.cache.plan.context import Context
+from fsserverd.cache.plan.executions import Executions
 from fsserverd.cache.plan.room import Room
 from fsserverd.cache.plan.slots import Allocation, Slots
 from fsserverd.cache.profiles.names import by_command, name_of
@@ -11,9 +12,7 @@ from fsserverd.cache.view import CacheView, figures
 from fsserverd.schema.explanation import Known
 
 
-def view(
-    context: Context, slots: Slots, accounts: Accounts, room: Room, dismissed: frozenset[int]
-) -> CacheView:
+def view(context: Context, slots: Slots, accounts: Accounts, room: Room, executions: Executions) -> CacheView:
     return CacheView(
         room.bytes,
         figures(accounts, slots.bytes.total(), context.pins.bytes),
@@ -22,8 +21,9 @@ def view(
         slots.files,
         slots.bytes,
         slots.commands,
-        dismissed,
+        executions.dismissed,
         frozenset(context.pins.refusals.values()),
+        [{"name": each.name, "directory": each.project} for each in executions.followed],
     )
 
 

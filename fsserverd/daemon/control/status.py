@@ -67,6 +67,7 @@ def report(
         "shed": losses.shed,
         "load_failures": session.setup.loader.failures.count,
         "log_lines_lost": log_lines_lost,
+        "running": cache.running,
         "servers": _servers(view.engine, cache, by_project=settings.granularity == "project"),
         "cache": cache.figures,
         **view.engine.work,
