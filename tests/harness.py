@@ -14,6 +14,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -179,10 +180,18 @@ def everything_in(state):
     return b"".join((gzip.decompress if file.suffix == ".gz" else bytes)(file.read_bytes()) for file in files)
 
 
+def check_script(work):
+    """It rests before and after its work: for a moment, or until `checking` gives it its cue."""
+    return f"""
+        rest() {{ [ "$CUES" ] && echo && until [ -e "$CUES/$1" ]; do sleep 0.02; done; :; }}
+        sleep 0.1; rest begin; {work}; sleep 0.1; rest end
+    """
+
+
 def make_project(directory):
     """Returns its README. Its command, `sh check.sh`, reads the files that it is given."""
     (directory / ".git").mkdir(parents=True)
-    (directory / "check.sh").write_text('sleep 0.1; cat "$@" >/dev/null; sleep 0.1\n')
+    (directory / "check.sh").write_text(check_script('cat "$@" >/dev/null'))
     return make_files(directory, size=1, suffix=".md")[0]
 
 
@@ -190,11 +199,43 @@ def check(project, files):
     assert run(["sh", "check.sh", *files], cwd=project).returncode == 0
 
 
+@contextlib.contextmanager
+def checking(daemon, project, files):
+    """A run that the daemon is sure to see whole: on a busy machine its looks at /proc are 0.5 s apart.
+
+    Inside the block the command has read its files, and is still running.
+    """
+
+    def is_followed():
+        return {"name": "sh check.sh", "directory": str(project)} in daemon.ask("status")["running"]
+
+    until(lambda: not is_followed())
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as cues:
+        words, env = ["sh", "check.sh", *files], os.environ | {"CUES": cues}
+        with spawn(words, cwd=project, env=env, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
+            try:
+                assert process.stdout.readline() == b"\n"
+                until(is_followed)
+                Path(cues, "begin").touch()
+                assert process.stdout.readline() == b"\n"
+                yield
+                daemon.settled()
+                Path(cues, "end").touch()
+                assert process.wait() == 0
+            finally:
+                process.kill()
+
+
+def check_in_step(daemon, project, files):
+    with checking(daemon, project, files):
+        pass
+
+
 def teach(daemon, project, files):
-    """Run the project's command until it is known to read them. On a busy machine one run may go unseen."""
+    """Run the project's command until it is known to read them."""
 
     def is_learnt():
-        check(project, files)
+        check_in_step(daemon, project, files)
         time.sleep(REST)
         return all(map(is_known, files))
 

@@ -13,7 +13,8 @@ import pytest
 from tests.harness import (
     KIB,
     REST,
-    check,
+    check_in_step,
+    check_script,
     make_files,
     make_project,
     perform,
@@ -72,7 +73,7 @@ def test_a_return_loads_everything_beside_a_program_that_never_stops(desk, noise
     for _ in range(2):
         time.sleep(2 * REST)
         desk.come_back()
-        check(desk.app, desk.files)
+        check_in_step(desk.daemon, desk.app, desk.files)
     rows = [row["directory"] for row in daemon.settled()["benefit"]["commands"]]
     assert rows.count(str(desk.server)) <= 2
     assert str(desk.app) in rows
@@ -116,7 +117,7 @@ Loader.load = lambda *given: time.sleep(0.35) or load(*given)
     desk.start(patch=slow)
     for _ in range(2):
         desk.come_back()
-        check(desk.app, desk.files)
+        check_in_step(desk.daemon, desk.app, desk.files)
         time.sleep(2 * REST)
 
 
@@ -129,14 +130,14 @@ def test_a_dump_that_was_checksummed_once_soon_stops_being_loaded(either, desk):
     for _ in range(3):
         pages.evict()
         desk.come_back()
-        check(desk.app, desk.files)
+        check_in_step(desk.daemon, desk.app, desk.files)
         time.sleep(2 * REST)
     assert pages.bytes_of(dump) == 0
 
 
 def test_a_linter_that_reads_whole_directories_is_learnt_and_a_walk_does_not_erase_it(either, desk):
     files = [file for number in range(30) for file in make_files(desk.app / f"src/{number}", 10, 1)]
-    (desk.app / "check.sh").write_text("sleep 0.1; grep -r nothing src; sleep 0.1")
+    (desk.app / "check.sh").write_text(check_script("grep -r nothing src"))
     pages = either.evicted(files)
     daemon = either.start()
     for _ in range(2):
@@ -157,7 +158,7 @@ def test_a_different_sample_each_time_is_not_loaded_whole(either, desk):
     for _ in range(5):
         pages.evict(), desk.pages.evict()
         perform(daemon, [desk.readme])
-        check(desk.app, rng.sample(files, 40))
+        check_in_step(daemon, desk.app, rng.sample(files, 40))
         time.sleep(REST)
     assert 40 <= len(pages.loaded()) <= 120
 

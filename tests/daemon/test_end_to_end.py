@@ -197,6 +197,16 @@ def test_status_shows_people_a_table(box):
     assert [line.split()[-1] for line in lines[-3:]] == ["at", "a/b", "."]
 
 
+def test_status_names_a_command_for_as_long_as_it_runs(box):
+    readme, daemon = make_project(app := box.root / "app"), box.start()
+    with checking(daemon, app, [readme]):
+        assert ["following", "sh", "check.sh", "in", "app"] in map(
+            str.split, daemon.cli("status").stdout.splitlines()
+        )
+    daemon.until(lambda status: not status["running"])
+    assert "following  " not in daemon.cli("status").stdout
+
+
 @pytest.mark.parametrize("granularity", ["directory", "project"])
 def test_status_fits_a_screen_at_any_k(box, granularity):
     files = [make_project(box.root / f"p{number}") for number in range(60)]

@@ -7,7 +7,7 @@ import pytest
 from fsserverd.cache.jobs import Relocate
 from fsserverd.cache.load import relocating
 from fsserverd.cache.load.loader import Loader
-from tests.harness import REST, check, make_files, make_project, read, teach, until
+from tests.harness import REST, check_in_step, make_files, make_project, read, teach, until
 
 
 def failing(box, function, error, only=""):
@@ -55,7 +55,7 @@ def test_with_no_descriptor_to_spare_nothing_is_taken_to_be_warm_or_gone(box, ap
     daemon = box.start(patch=failing(box, "linux.files.locate", "OSError(24, 'Too many open files')", "/lib"))
     teach(daemon, readme.parent, files)
     (box.path / "fail").touch()
-    check(readme.parent, files)
+    check_in_step(daemon, readme.parent, files)
     assert "ulimit -n" in daemon.warns("cannot load files")
     time.sleep(REST)
     assert "sh check.sh" in daemon.ask("explain", path=str(files[0]))["history"]["commands"]

@@ -14,6 +14,7 @@ from fsserverd.cache import policy
 from tests.harness import (
     PATIENCE,
     check,
+    check_in_step,
     comes_back_to,
     make_files,
     make_project,
@@ -135,13 +136,13 @@ def test_a_database_that_is_read_whole_is_still_loaded_whole_when_it_has_gained_
 
     def is_known_whole():
         pages.evict()
-        check(app, [app / "app.db"])
+        check_in_step(daemon, app, [app / "app.db"])
         daemon.learnt()
         return daemon.ask("explain", path=str(app / "app.db"))["held_bytes"] > policy.WHOLE_AT_REST
 
     until(is_known_whole)
     insert(1)
-    check(app, [app / "app.db"])
+    check_in_step(daemon, app, [app / "app.db"])
     daemon.learnt()
     comes_back_to(readme, pages, [app / "app.db"])
     daemon.stop()
@@ -192,7 +193,7 @@ def test_a_hidden_project_is_served_once_a_command_runs_there_and_nothing_else_t
         make_project(place)
         check(place, make_files(place / "src", 10))
     teach(daemon, app, files)
-    check(app, beside + files)
+    check_in_step(daemon, app, beside + files)
     for _ in ("as it runs", "after a restart"):
         assert daemon.learnt().keys() >= {(CHECK, app)}
         comes_back_to(readme, pages, files)

@@ -1,6 +1,5 @@
 """A command is not taken to read what others read, or what it used to, under a real daemon."""
 
-import os
 import sys
 import time
 
@@ -8,10 +7,9 @@ import pytest
 
 from fsserverd.cache import policy
 from tests.harness import (
-    COMMAND,
-    PATIENCE,
     REST,
-    check,
+    check_in_step,
+    checking,
     make_files,
     make_project,
     read,
@@ -36,7 +34,7 @@ def test_after_a_switch_of_runtime_only_the_new_one_is_loaded(either, names):
     for _ in range(2):
         teach(daemon, app, old + own)
     for _ in range(3):
-        check(app, new + own)
+        check_in_step(daemon, app, new + own)
         learnt = daemon.learnt()[CHECK, app]
     assert learnt == {app / "check.sh", *own, *new}
 
@@ -61,24 +59,16 @@ def test_the_light_one_of_two_kinds_of_work_does_not_load_the_heavy_one(either):
     common, light, heavy = (
         make_files(app / name, count) for name, count in (("lib", 20), ("unit", 100), ("e2e", 300))
     )
-    (app / "check.sh").write_text('sleep 0.6; cat "$@" >/dev/null; while [ $STAY ]; do :; done')
     pages, daemon = either.evicted(common + light + heavy), either.start()
-
-    def is_all_learnt_by_name():
-        """On a busy machine a run, or its end, may go unnamed, and is then learnt as a third kind of work."""
-        run([COMMAND, "forget", app, "--state-dir", either.state])
-        for files in (heavy, light, heavy, light):
-            teach(daemon, app, common + files)
-        time.sleep(REST)
-        return [each["name"] for each in daemon.history(app)] == [CHECK]
-
-    until(is_all_learnt_by_name, 2 * PATIENCE)
+    for files in (heavy, light, heavy, light):
+        teach(daemon, app, common + files)
+        daemon.learnt()
     time.sleep(policy.QUIET_BEFORE_SLOTS + 1)  # until the loads for later are over
     pages.evict()
-    either.reap(spawn(["sh", "check.sh", *common, *light[:5]], cwd=app, env=os.environ | {"STAY": "1"}))
-    until(lambda: pages.loaded() >= set(light))
-    time.sleep(REST)
-    assert pages.loaded().isdisjoint(heavy)
+    with checking(daemon, app, common + light[:5]):
+        until(lambda: pages.loaded() >= set(light))
+        time.sleep(REST)
+        assert pages.loaded().isdisjoint(heavy)
     assert [each["name"] for each in daemon.history(app / "e2e")] == [CHECK]
 
 
@@ -133,14 +123,12 @@ def test_what_a_stranger_read_during_the_first_run_is_gone_after_the_next(either
         make_files(app / "src", 5) + make_files(store / "ours", 5),
         make_files(store / "node", 200),
     )
-    (app / "check.sh").write_text('sleep 0.2; cat "$@" >/dev/null; sleep 0.8')
     daemon = either.start_with_toolchains()
-    first = spawn(["sh", "check.sh", *own], cwd=app)
-    time.sleep(0.5)
-    read(*strangers)
-    assert first.wait() == 0
+    with checking(daemon, app, own):
+        read(*strangers)
+        time.sleep(REST)
     assert daemon.learnt()[CHECK, app] >= set(strangers)
-    check(app, own)
+    check_in_step(daemon, app, own)
     assert daemon.learnt()[CHECK, app] == {app / "check.sh", *own}
 
 
@@ -150,5 +138,5 @@ def test_a_build_with_nothing_to_do_forgets_nothing(either):
     daemon = either.start_with_toolchains()
     teach(daemon, app, files)
     for _ in range(3):
-        check(app, ["/dev/null"])
+        check_in_step(daemon, app, ["/dev/null"])
         assert daemon.learnt()[CHECK, app] >= set(files)

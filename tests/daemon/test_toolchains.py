@@ -14,6 +14,8 @@ from tests.harness import (
     REST,
     as_root,
     check,
+    check_in_step,
+    check_script,
     cli,
     cli_json,
     everything_in,
@@ -91,7 +93,7 @@ def test_a_place_that_nobody_named_is_found_and_remembered(box, how):
     else:
         (place / "bin").mkdir()
         shutil.copy(shutil.which("sleep"), place / "bin/tool")
-        (project / "check.sh").write_text(f'"{place}/bin/tool" 0.3; cat "$@" >/dev/null; sleep 0.1')
+        (project / "check.sh").write_text(check_script(f'"{place}/bin/tool" 0.3; cat "$@" >/dev/null'))
     daemon = box.start_with_toolchains()
     teach(daemon, project, files)
     daemon.stop()
@@ -126,7 +128,7 @@ def test_the_roots_have_the_watches_first_and_a_toolchain_that_goes_without_is_t
 def test_with_none_no_toolchain_is_watched(box, app):
     daemon = box.start("--toolchain", "none")
     teach(daemon, app.path, app.own)
-    check(app.path, app.files)
+    check_in_step(daemon, app.path, app.files)
     assert (daemon.settled()["toolchains"], daemon.history(app.store)) == ([], [])
 
 
