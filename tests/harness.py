@@ -24,6 +24,7 @@ from fsserverd.cache import policy
 from fsserverd.control import client
 from fsserverd.errors import NoDaemonError
 from fsserverd.linux import files
+from fsserverd.processes import observer
 from fsserverd.watch.fanotify import Fanotify
 from fsserverd.watch.inotify import Inotify
 from tests.known import DATA
@@ -36,6 +37,8 @@ PATIENCE = 30
 KIB = 1024
 SBIN = {"PATH": "/usr/sbin:/sbin"}
 REST = policy.NAMELESS_TIMEOUT + 0.3
+TO_BE_SEEN = 2 * observer.AT_REST + 0.2
+"""On a busy machine, a process that lives for less may fall between two looks at /proc."""
 QUIET_LOOP = "loop,noatime,noinit_itable,no_prefetch_block_bitmaps"
 """Otherwise ext4 reads the disk for itself, at a random moment in the first seconds after mounting."""
 NO_SYSTEM = """
@@ -201,7 +204,7 @@ def check(project, files):
 
 @contextlib.contextmanager
 def checking(daemon, project, files):
-    """A run that the daemon is sure to see whole: on a busy machine its looks at /proc are 0.5 s apart.
+    """A run that the daemon is sure to see whole, however busy the machine.
 
     Inside the block the command has read its files, and is still running.
     """

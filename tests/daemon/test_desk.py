@@ -15,6 +15,7 @@ from tests.harness import (
     REST,
     check_in_step,
     check_script,
+    comes_back_to,
     make_files,
     make_project,
     perform,
@@ -158,9 +159,10 @@ def test_a_different_sample_each_time_is_not_loaded_whole(either, desk):
     for _ in range(5):
         pages.evict(), desk.pages.evict()
         perform(daemon, [desk.readme])
-        check_in_step(daemon, desk.app, rng.sample(files, 40))
-        time.sleep(REST)
-    assert 40 <= len(pages.loaded()) <= 120
+        check_in_step(daemon, desk.app, last := rng.sample(files, 40))
+        daemon.learnt()
+    comes_back_to(desk.readme, pages, last)
+    assert len(pages.loaded()) <= 80
 
 
 @pytest.mark.parametrize("how", ["renamed", "installed again"])

@@ -8,7 +8,18 @@ import time
 
 import pytest
 
-from tests.harness import cli, cli_json, fanotify_works, make_files, make_project, read, refusal, run, until
+from tests.harness import (
+    checking,
+    cli,
+    cli_json,
+    fanotify_works,
+    make_files,
+    make_project,
+    read,
+    refusal,
+    run,
+    until,
+)
 
 
 @pytest.mark.parametrize("lca", ["lcp", "inode"])

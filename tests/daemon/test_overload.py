@@ -8,7 +8,17 @@ import time
 import pytest
 
 from fsserverd.linux import sysctl
-from tests.harness import acting_as, make_files, needs_root, ordinary_uid, perform, read, spawn, until
+from tests.harness import (
+    PATIENCE,
+    acting_as,
+    make_files,
+    needs_root,
+    ordinary_uid,
+    perform,
+    read,
+    spawn,
+    until,
+)
 
 HOG = """
 import os, sys
@@ -37,7 +47,8 @@ def test_the_kernels_queue_overflows_on_a_large_tree(either):
         os.makedirs(file.parent)
         os.mknod(file)
     (gone,), (moved,) = make_files(either.root / "gone"), make_files(either.root / "moved")
-    daemon = either.start("-k", "1", "--mode", "observe")
+    daemon = either.launch("-k", "1", "--mode", "observe")
+    daemon.until(lambda status: status["state"] == "running", 4 * PATIENCE)  # the scan yields to a busy disk
     before = daemon.sees(moved)
     assert before["overflows"] == 0
 
@@ -151,15 +162,15 @@ from fsserverd.daemon.inbox import Inbox
 take = Inbox.take
 def take_no_opens(inbox, timeout):
     time.sleep(0.01)
-    if not (waiting := inbox._opens):
+    if not pathlib.Path("{box.path}/hold").exists():
         return take(inbox, 0)
-    pathlib.Path("{box.path}/waiting-%d" % waiting).touch()
+    pathlib.Path("{box.path}/waiting-%d" % inbox._opens).touch()
 Inbox.take = take_no_opens
 """
     daemon = box.start(patch=patch)
-    daemon.process.send_signal(signal.SIGSTOP)
+    (box.path / "hold").touch()
+    until((box.path / "waiting-0").exists)
     read(*files)
-    daemon.process.send_signal(signal.SIGCONT)
     until((box.path / "waiting-5").exists)
     daemon.stop()
     assert daemon.events("account")[-1]["dropped"] == 5

@@ -12,6 +12,7 @@ from fsserverd.cache import policy
 from tests.harness import (
     KIB,
     REST,
+    TO_BE_SEEN,
     as_root,
     check,
     check_in_step,
@@ -93,7 +94,9 @@ def test_a_place_that_nobody_named_is_found_and_remembered(box, how):
     else:
         (place / "bin").mkdir()
         shutil.copy(shutil.which("sleep"), place / "bin/tool")
-        (project / "check.sh").write_text(check_script(f'"{place}/bin/tool" 0.3; cat "$@" >/dev/null'))
+        (project / "check.sh").write_text(
+            check_script(f'"{place}/bin/tool" {TO_BE_SEEN}; cat "$@" >/dev/null')
+        )
     daemon = box.start_with_toolchains()
     teach(daemon, project, files)
     daemon.stop()
@@ -153,14 +156,14 @@ def test_of_a_large_file_of_roots_only_the_part_that_is_used_is_loaded(box, app,
     library = app.store / "big" / stored.name
     (app.path / "check.py").write_text(f"""
 import mmap, os, time
-time.sleep(0.2)
+time.sleep({TO_BE_SEEN})
 os.posix_fadvise(fd := os.open("{library}", os.O_RDONLY), 0, 0, os.POSIX_FADV_RANDOM)
 if {how == "read"}:
     os.pread(fd, {part[1]}, {part[0]})
 else:
     (mapped := mmap.mmap(fd, 0, prot=mmap.PROT_READ)).madvise(mmap.MADV_RANDOM)
     mapped[{part[0]} : {sum(part)}]
-until = time.monotonic() + 0.4
+until = time.monotonic() + {TO_BE_SEEN}
 while time.monotonic() < until:
     pass
 """)
