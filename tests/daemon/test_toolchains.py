@@ -172,10 +172,8 @@ while time.monotonic() < until:
     def is_known():
         pages.evict()
         assert run([sys.executable, "check.py"], cwd=app.path).returncode == 0
-        time.sleep(REST)
-        return daemon.ask("explain", path=str(library))["held_bytes"] > policy.LARGE and daemon.history(
-            library
-        )
+        is_learnt = library in daemon.learnt().get(("python check.py", app.path), ())
+        return is_learnt and daemon.ask("explain", path=str(library))["held_bytes"] > policy.LARGE
 
     until(is_known)
     daemon.stop()
