@@ -230,8 +230,10 @@ def checking(daemon, project, files):
 
 
 def check_in_step(daemon, project, files):
+    """Returns once the run has been learnt."""
     with checking(daemon, project, files):
         pass
+    daemon.ask("catch up", path=str(project))
 
 
 def teach(daemon, project, files):
@@ -239,7 +241,6 @@ def teach(daemon, project, files):
 
     def is_learnt():
         check_in_step(daemon, project, files)
-        time.sleep(REST)
         return all(map(is_known, files))
 
     def is_known(file):

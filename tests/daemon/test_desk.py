@@ -160,7 +160,7 @@ def test_a_different_sample_each_time_is_not_loaded_whole(either, desk):
         pages.evict(), desk.pages.evict()
         perform(daemon, [desk.readme])
         check_in_step(daemon, desk.app, last := rng.sample(files, 40))
-        daemon.learnt()
+    desk.pages.evict()
     comes_back_to(desk.readme, pages, last)
     assert len(pages.loaded()) <= 80
 

@@ -137,13 +137,11 @@ def test_a_database_that_is_read_whole_is_still_loaded_whole_when_it_has_gained_
     def is_known_whole():
         pages.evict()
         check_in_step(daemon, app, [app / "app.db"])
-        daemon.learnt()
         return daemon.ask("explain", path=str(app / "app.db"))["held_bytes"] > policy.WHOLE_AT_REST
 
     until(is_known_whole)
     insert(1)
     check_in_step(daemon, app, [app / "app.db"])
-    daemon.learnt()
     comes_back_to(readme, pages, [app / "app.db"])
     daemon.stop()
     insert(1)

@@ -62,7 +62,6 @@ def test_the_light_one_of_two_kinds_of_work_does_not_load_the_heavy_one(either):
     pages, daemon = either.evicted(common + light + heavy), either.start()
     for files in (heavy, light, heavy, light):
         teach(daemon, app, common + files)
-        daemon.learnt()
     time.sleep(policy.QUIET_BEFORE_SLOTS + 1)  # until the loads for later are over
     pages.evict()
     with checking(daemon, app, common + light[:5]):
