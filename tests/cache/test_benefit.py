@@ -3,7 +3,7 @@ import pytest
 from fsserverd.base import ranges
 from fsserverd.base.ranges import PAGE
 from fsserverd.cache.accounts.benefit import Gain
-from fsserverd.cache.accounts.tally import WAITED, Accounts
+from fsserverd.cache.accounts.tally import WAITED, Accounts, Period
 from fsserverd.cache.jobs import Fetched, Want
 from fsserverd.cache.profiles.names import name_of
 from fsserverd.cache.profiles.profile import Profile
@@ -38,6 +38,14 @@ def test_what_was_evicted_before_its_use_saved_nothing():
     for inode in (1, 2, 3, 2):
         accounts.load(fetched(inode))
     assert [accounts.use([(1, inode)]).files for inode in (1, 2, 3)] == [0, 1, 1]
+
+
+@pytest.mark.parametrize(("began", "loaded", "used"), [(0.5, 2, 2), (1.5, 3, 1)], ids=["at once", "in turn"])
+def test_a_page_that_two_jobs_at_once_found_missing_was_read_once_and_not_evicted(began, loaded, used):
+    accounts = Accounts()
+    for inode, period in ((1, Period(0, 1)), (2, Period(0, 1)), (2, Period(began, 2))):
+        accounts.load(fetched(inode, PAGE), period=period)
+    assert (accounts.loaded, accounts.use([(1, 1), (1, 2)]).files) == (loaded * PAGE, used)
 
 
 def test_a_large_file_that_is_loaded_again_in_pieces_takes_no_credit_from_the_files_just_before_it():

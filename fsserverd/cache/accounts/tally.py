@@ -30,6 +30,16 @@ SMALLEST_BUDGET = 1 << 20
 """The first row of `analyze`'s table."""
 
 
+class Period(NamedTuple):
+    """From when a job was given out until it came back."""
+
+    began: float = math.inf
+    ended: float = -math.inf
+
+
+UNKNOWN_PERIOD = Period()
+
+
 class _Unused(NamedTuple):
     bytes: int = 0
     parts: ranges.Ranges = ()
@@ -38,6 +48,7 @@ class _Unused(NamedTuple):
     is_file: bool = False
     spares_a_wait: bool = False
     owner: Owner = NOBODY
+    loaded_at: float = -math.inf
 
     @property
     def reads(self) -> int:
@@ -60,13 +71,20 @@ class Accounts:
         self._timings = defaultdict[int, deque[float]](lambda: deque(maxlen=MAX_TIMINGS))
         """By device, since the system may lie on a quicker disk than the projects do."""
 
-    def load(self, file: Fetched, owner: Owner = NOBODY, *, spares_a_wait: bool = True) -> None:
+    def load(
+        self,
+        file: Fetched,
+        owner: Owner = NOBODY,
+        period: Period = UNKNOWN_PERIOD,
+        *,
+        spares_a_wait: bool = True,
+    ) -> None:
         if file.read_took is not None:
             self._timings[file.identity[0]].append(file.read_took)
         if file.missing is None:
             self.unknown += ranges.total(file.want.ranges)
         if file.missing or file.lookups:
-            self._note_unused(file, owner, spares_a_wait)
+            self._note_unused(file, owner, period, spares_a_wait)
 
     def use(self, identities: Iterable[Identity]) -> Gain:
         """Files were opened, so what was loaded of them counts as used."""
@@ -93,12 +111,15 @@ class Accounts:
         self.benefit = self.benefit.after(command)
         self.unlogged.append(command)
 
-    def _note_unused(self, file: Fetched, owner: Owner, spares_a_wait: bool) -> None:
+    def _note_unused(self, file: Fetched, owner: Owner, period: Period, spares_a_wait: bool) -> None:
         size = file.missing or 0
-        self.loaded += size
         before = self._unused.get(file.identity, _Unused())
         parts = file.want.ranges if size else ()
-        if before.bytes + size > ranges.total(both := ranges.joined(before.parts + parts)):
+        both = ranges.joined(before.parts + parts)
+        if before.loaded_at > period.began:  # two jobs at once may both find a page missing, but one reads it
+            size = min(size, ranges.total(both) - before.bytes)
+        self.loaded += size
+        if before.bytes + size > ranges.total(both):
             # It was evicted unused. The kernel takes the oldest first, so the earlier loads have gone too.
             while self._unused.popitem(last=False)[0] != file.identity:
                 pass
@@ -112,6 +133,7 @@ class Accounts:
             not is_listing(file.want.path),
             spares_a_wait,
             owner,
+            period.ended,
         )
         if len(self._unused) > MAX_UNUSED:
             self._unused.popitem(last=False)

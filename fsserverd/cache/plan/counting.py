@@ -4,7 +4,7 @@ from fsserverd.base import paths
 from fsserverd.base.projects import Projects
 from fsserverd.cache import jobs
 from fsserverd.cache.accounts.loads import Owner
-from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.accounts.tally import Accounts, Period
 from fsserverd.cache.plan.readahead import Readahead
 from fsserverd.cache.plan.slots import Slots
 from fsserverd.cache.profiles.profile import Profile
@@ -13,6 +13,7 @@ from fsserverd.cache.profiles.profile import Profile
 def loads(
     accounts: Accounts,
     result: jobs.Loaded,
+    period: Period,
     readahead: Readahead | None,
     profile: Profile | None,
     projects: Projects,
@@ -26,7 +27,7 @@ def loads(
             else _owner(file, profile, projects)
         )
         # Guesses also hold up the command's own reads, so what they save is not known.
-        accounts.load(file, owner, spares_a_wait=not (is_late or result.job.guessed))
+        accounts.load(file, owner, period, spares_a_wait=not (is_late or result.job.guessed))
 
 
 def pins(accounts: Accounts, result: jobs.Pinned, slots: Slots, projects: Projects) -> None:

@@ -10,7 +10,7 @@ from fsserverd.base.paths import is_listing
 from fsserverd.base.projects import Projects
 from fsserverd.cache import policy
 from fsserverd.cache.accounts.benefit import Gain
-from fsserverd.cache.accounts.tally import Accounts
+from fsserverd.cache.accounts.tally import Accounts, Period
 from fsserverd.cache.jobs import Job, Loaded, Measured, Pinned, Relocated, Result, Siblings, Surveyed
 from fsserverd.cache.plan import counting, hard_links, reporting
 from fsserverd.cache.plan.arrivals import Arrivals, Novelty, Walk
@@ -226,9 +226,10 @@ class Planner:
             case Loaded() | Siblings():
                 self._found_cold_at = now if result.cold else self._found_cold_at
                 profile = self._scheduler.profile_of(result.job)
+                period = Period(self._scheduler.given_out_at(result.job), now)
                 readahead = self._scheduler.done(now, result, self._accounts.seconds_for_a_read)
                 if isinstance(result, Loaded):
-                    counting.loads(self._accounts, result, readahead, profile, self._projects)
+                    counting.loads(self._accounts, result, period, readahead, profile, self._projects)
                     self._repair.missed(result.missing)
 
     @property

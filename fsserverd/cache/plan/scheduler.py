@@ -132,6 +132,9 @@ class Scheduler:
         key = self._out[job].stream.key
         return self._context.history.profile(key.profile) if key else None
 
+    def given_out_at(self, job: Load | FindSiblings) -> float:
+        return self._out[job].since
+
     def done(
         self, now: float, result: Loaded | Siblings, read_time: Callable[[int], float]
     ) -> Readahead | None:
