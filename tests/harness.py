@@ -47,6 +47,8 @@ from fsserverd.config import toolchains
 toolchains.OF_THE_SYSTEM, toolchains._NEVER = (), (*toolchains._NEVER, "/usr", "/etc", sys.prefix)
 """
 """Every other test opens files there too."""
+NO_CACHE_DROPS = "from fsserverd.linux import memory; memory.VMSTAT = '/dev/null'"
+"""When another test deletes its large files, the machine's cache falls, and that is a reason to probe."""
 
 needs_root = pytest.mark.skipif(not IS_ROOT, reason="it needs root")
 needs_bindfs = pytest.mark.skipif(not (IS_ROOT and shutil.which("bindfs")), reason="it needs root and bindfs")

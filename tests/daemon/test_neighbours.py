@@ -15,6 +15,7 @@ import pytest
 from tests.harness import (
     COMMAND,
     KIB,
+    NO_CACHE_DROPS,
     REST,
     Listener,
     as_root,
@@ -40,7 +41,7 @@ def test_a_known_command_on_a_warm_tree_and_a_quiet_disk_makes_it_open_nothing(q
     files = [file for number in range(4) for file in make_files(quiet.root / f"pkg/d{number}", 10)]
     used = [*files[::2], *make_files(quiet.root / "pkg", size=1 << 20, suffix=".so")]
     pages = quiet.evicted(files + used)
-    daemon = quiet.start()
+    daemon = quiet.start(patch=NO_CACHE_DROPS)
     perform(daemon, used, times=2)
     with pages.locked(used):
         perform(daemon, used)  # locking may have read the disk, which is a reason to probe
@@ -62,7 +63,7 @@ def test_one_edit_gives_one_build(quiet, seconds):
     # A program that has to be read from any disk is a cold command, and a reason to look.
     programs = list(map(shutil.which, ("sh", "make", "cat", "sleep", "inotifywait")))
     read(*programs, *re.findall(r"=> (/\S+)", run(["ldd", *programs]).stdout))
-    quiet.start()
+    quiet.start(patch=NO_CACHE_DROPS)
     loop = "while inotifywait -r . >/dev/null; do make -s; done"
     shell = quiet.reap(spawn(["sh", "-c", loop], cwd=quiet.root, stderr=subprocess.PIPE, process_group=0))
     try:
