@@ -58,6 +58,17 @@ def test_two_commands_at_once_are_learnt_as_themselves(together):
     assert [files for files, _ in Teacher(*commands).runs() if files != both] == [one, other]
 
 
+@pytest.mark.parametrize("by", ["a known command", "a new one"])
+def test_a_file_that_has_grown_is_needed_whole_by_every_command_that_reads_it(by):
+    history = History(Snapshot())
+    for name in ("backup", "a known command"):
+        learn(history, Observation(name, "/app", 0, {"/app/db": PAGE, f"/app/{name}": PAGE}))
+    learn(history, Observation("linked", "/app", 0, {"/app/link": PAGE, "/app/db": 0}))
+    learn(history, Observation(by, "/app", 1, {"/app/db": 3 * PAGE, f"/app/{by}": PAGE}))
+    needs = {each.name: history.needs(each).total // PAGE for each in history.present()}
+    assert needs == {"backup": 4, "a known command": 4, by: 4, "linked": 1}
+
+
 def test_neither_age_nor_2000_one_file_commands_push_out_a_run():
     teacher = Teacher(names("a", 500))
     teacher.teach(*([path] for path in names("notes", 2000)))

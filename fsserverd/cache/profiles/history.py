@@ -215,6 +215,14 @@ class History:
             self._absent[number] = frozenset(absent)
             self._needs.pop(number, None)
 
+    def resized(self, sizes: Mapping[str, int]) -> None:
+        """A slot keeps a shared file at one profile's size, so all must agree. A second name has none."""
+        for profile in {each for path in sizes for each in self.profiles_with(path)}:
+            known = zip(profile.files, profile.sizes, strict=True)
+            now = tuple(size and sizes.get(path, size) for path, size in known)
+            if now != profile.sizes:
+                self.replace([profile], [replace(profile, sizes=now)])
+
     def ran(self, profile: Profile) -> None:
         """Its home is there, and it has only files that were."""
         self._without_a_home.discard(profile.id)

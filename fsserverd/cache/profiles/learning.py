@@ -13,7 +13,7 @@
 """
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from fsserverd.base import paths
@@ -40,10 +40,17 @@ def learn(history: History, observation: Observation) -> list[Profile]:
     history.replace(known, made + others)
     for profile in made:
         history.ran(profile)
+    history.resized(_resized([profile for profile, _ in parts], observation))
     return sorted(made, key=lambda profile: -len(observation.files.keys() & profile.files))
 
 
 _Parts = list[tuple[Profile, Collection[str]]]
+
+
+def _resized(known: Iterable[Profile], observation: Observation) -> dict[str, int]:
+    """The files whose sizes are news to the profiles that were run."""
+    before = {path: size for each in known for path, size in zip(each.files, each.sizes, strict=True)}
+    return {path: size for path, size in observation.files.items() if size and size != before.get(path)}
 
 
 def _first(history: History, observation: Observation, known: Collection[Profile]) -> Profile:
