@@ -8,6 +8,7 @@ import pytest
 from fsserverd.cache import policy
 from tests.harness import (
     KIB,
+    NO_CACHE_DROPS,
     REST,
     Listener,
     as_root,
@@ -108,7 +109,7 @@ def test_the_directories_that_a_command_lists_are_listed_ahead_of_it(either):
 def test_a_slot_refills_when_found_cold_and_at_start_but_never_by_itself(either):
     files = make_files(either.root / "a", 6)
     pages = either.evicted(files)
-    daemon = either.start()
+    daemon = either.start(patch=NO_CACHE_DROPS)
     for opened in (files[:1], files[:1], files):
         perform(daemon, opened)
         until(lambda: pages.loaded() == set(files))
@@ -135,7 +136,9 @@ def test_guessing_backs_off_where_guesses_go_unused(box):
     for files in directories:
         evict(files)
     pages = box.evicted([*directories[0], *(files[1] for files in directories[1:])])
-    daemon = box.start()
+    # Their size alone is then too much waste, however a busy machine slows the disk or this test.
+    strict = "from fsserverd.cache import policy; policy.GUESS_WASTE, policy.GUESS_WASTE_HALF_LIFE = 200, 1e9"
+    daemon = box.start(patch=strict)
     for files in directories:
         read(files[0])
         daemon.settled()
