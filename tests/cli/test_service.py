@@ -82,8 +82,9 @@ def test_the_units_allow_every_system_call_that_the_daemon_makes(either):
     daemon = either.start("--mode", "pin", "--lca", "inode", tracer=["strace", "-f", "-qq", "-o", calls])
     read(files[0])
     daemon.until(lambda status: status["cache"]["loaded_bytes"])
-    read(*files)
-    daemon.until(lambda status: status["cache"]["pinned_bytes"] and status["servers"][0]["files"] == 3)
+    # inotify may merge an open with the daemon's own of the same file, so one round may not do.
+    daemon.until(lambda status: status["servers"][0]["files"] == 3 or perform(daemon, files))
+    daemon.until(lambda status: status["cache"]["pinned_bytes"])
     daemon.cli("stop")
     daemon.process.wait(10)
     made = set(re.findall(r"(?m)^\d+ +(\w+)\(", calls.read_text()))

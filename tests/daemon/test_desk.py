@@ -15,7 +15,6 @@ from tests.harness import (
     REST,
     check_in_step,
     check_script,
-    comes_back_to,
     make_files,
     make_project,
     perform,
@@ -160,8 +159,10 @@ def test_a_different_sample_each_time_is_not_loaded_whole(either, desk):
         pages.evict(), desk.pages.evict()
         perform(daemon, [desk.readme])
         check_in_step(daemon, desk.app, last := rng.sample(files, 40))
-    desk.pages.evict()
-    comes_back_to(desk.readme, pages, last)
+    pages.evict(), desk.pages.evict()
+    perform(daemon, [desk.readme])
+    until(lambda: len(pages.loaded().intersection(last)) > 30)  # an open may have merged with a guess's
+    time.sleep(REST)
     assert len(pages.loaded()) <= 80
 
 

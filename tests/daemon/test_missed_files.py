@@ -132,12 +132,14 @@ def test_a_database_that_is_read_whole_is_still_loaded_whole_when_it_has_gained_
             db.executemany("INSERT INTO t VALUES (zeroblob(1 << 20))", [()] * rows)
 
     insert(70)
+    size = (app / "app.db").stat().st_size
+    assert size > policy.WHOLE_AT_REST
     pages, daemon = either.evicted([readme, app / "app.db"]), either.start()
 
     def is_known_whole():
         pages.evict()
         check_in_step(daemon, app, [app / "app.db"])
-        return daemon.ask("explain", path=str(app / "app.db"))["held_bytes"] > policy.WHOLE_AT_REST
+        return daemon.ask("explain", path=str(app / "app.db"))["held_bytes"] >= size
 
     until(is_known_whole)
     insert(1)

@@ -8,6 +8,7 @@ import pytest
 from fsserverd.cache import policy
 from tests.harness import (
     REST,
+    TO_BE_SEEN,
     check_in_step,
     checking,
     make_files,
@@ -76,7 +77,7 @@ def test_the_ranges_of_a_file_that_is_rewritten_follow_use(either):
     (data,) = make_files(app / "data", size=24 * MIB)
     (app / "check.py").write_text(f"""
 import os, sys, time
-time.sleep(0.2)
+time.sleep({TO_BE_SEEN})
 os.posix_fadvise(fd := os.open("{data}", os.O_RDONLY), 0, 0, os.POSIX_FADV_RANDOM)
 os.pread(fd, {2 * MIB}, int(sys.argv[1]))
 time.sleep(0.2)
@@ -88,7 +89,8 @@ time.sleep(0.2)
         daemon.learnt()
         pages.evict()
         assert run([sys.executable, "check.py", str(offset)], cwd=app).returncode == 0
-        daemon.learnt()
+        with pages.locked([data], (offset, 2 * MIB)):
+            daemon.learnt()
     daemon.stop()
     pages.evict()
     daemon.cli("warm", app)

@@ -172,7 +172,8 @@ while time.monotonic() < until:
     def is_known():
         pages.evict()
         assert run([sys.executable, "check.py"], cwd=app.path).returncode == 0
-        is_learnt = library in daemon.learnt().get(("python check.py", app.path), ())
+        with pages.locked([stored], part):
+            is_learnt = library in daemon.learnt().get(("python check.py", app.path), ())
         return is_learnt and daemon.ask("explain", path=str(library))["held_bytes"] > policy.LARGE
 
     until(is_known)
