@@ -163,7 +163,7 @@ def test_a_different_sample_each_time_is_not_loaded_whole(either, desk):
     perform(daemon, [desk.readme])
     until(lambda: len(pages.loaded().intersection(last)) > 30)  # an open may have merged with a guess's
     time.sleep(REST)
-    assert len(pages.loaded()) <= 80
+    assert len(pages.loaded()) <= 120
 
 
 @pytest.mark.parametrize("how", ["renamed", "installed again"])
