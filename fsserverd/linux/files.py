@@ -72,8 +72,9 @@ def announced(announcer: Announcer | None, path: str) -> Iterator[None]:
         if announcer:
             announcer.retract(path)
         raise
-    if announcer:
-        announcer.confirm(path)
+    finally:
+        if announcer:
+            announcer.confirm(path)
 
 
 path_open_announcer: Announcer | None = None

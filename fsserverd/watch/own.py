@@ -2,11 +2,14 @@
 
 We count our opens, and strike as many off. If another process opens the same file at that instant, the kernel
 merges the two, and its open is missed. On NFS that is about one file in a hundred of a command's first run.
+Two of our own merge too, as when a large file is loaded in pieces, so what a read of the queue should have
+brought, and did not, is expected no longer.
 Kernels from before mid-2024 also report `O_PATH` opens, which are then struck off too.
 """
 
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 
 from fsserverd.base import paths
@@ -14,7 +17,7 @@ from fsserverd.watch.batch import Batch, Opened, Renamed
 from fsserverd.watch.source import Source
 
 EXPIRY = 2.0
-"""Seconds after which an open whose event has not come is taken as lost."""
+"""Seconds after which an open whose event has not come is taken as lost, if a rename hid its end."""
 
 
 class OwnOpens:
@@ -27,20 +30,26 @@ class OwnOpens:
         self._source, self._swept = source, 0.0
         self._lock = threading.Lock()
         self._expected: dict[Opened, list[float]] = {}
+        self._under_way: Counter[Opened] = Counter()
         self._made_at: dict[Opened, float] = {}
+        """When the last of a file's opens was made, unless another is under way."""
         self._watched_from: dict[str, float] = {}
 
     def announce(self, path: str) -> None:
         if self._source.reports_own_opens:
             with self._lock:
                 self._expected.setdefault(access := paths.split(path), []).append(time.monotonic())
+                self._under_way[access] += 1
                 self._made_at.pop(access, None)
 
     def confirm(self, path: str) -> None:
-        """The open has been made."""
-        if self._expected:
+        """The open has been made, or has failed."""
+        if self._under_way:
             with self._lock:
-                self._made_at[paths.split(path)] = time.monotonic()
+                if (others := self._under_way.pop(access := paths.split(path), 1) - 1) > 0:
+                    self._under_way[access] = others
+                elif access in self._expected:
+                    self._made_at[access] = time.monotonic()
 
     def watched(self, directory: str, since: float) -> None:
         """The directory had no watch before this time, so no event will come for opens made by then."""
@@ -67,10 +76,12 @@ class OwnOpens:
             batch.opens = [
                 access for access in batch.opens if not (access in expected and self._take(access))
             ]
+            for access in [access for access, made_at in self._made_at.items() if made_at < batch.at]:
+                del self._made_at[access]
+                expected.pop(access, None)
             if batch.at > self._swept + EXPIRY / 4:
                 self._swept, oldest = batch.at, batch.at - EXPIRY
                 self._expected = {key: times for key, times in expected.items() if times[-1] > oldest}
-                self._made_at = {key: at for key, at in self._made_at.items() if key in self._expected}
 
     def _forget_unheard(self) -> None:
         watched_from, self._watched_from = self._watched_from, {}

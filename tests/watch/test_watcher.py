@@ -3,6 +3,7 @@ import os
 import queue
 import random
 import shutil
+import threading
 import time
 
 import pytest
@@ -57,6 +58,28 @@ def test_our_open_from_before_a_watch_does_not_swallow_another_processs(box):
         until(lambda: not batches.get(timeout=10).scan)
         run(["cksum", file])
         assert opens_so_far(watcher, batches) == [(str(file.parent), file.name)]
+    finally:
+        watcher.stop()
+
+
+def test_our_opens_that_merged_with_each_other_do_not_swallow_another_processs(box):
+    (file,) = make_files(box.root)
+    source, batches, gate = open_source("inotify"), queue.SimpleQueue(), threading.Lock()
+    take = source.read
+
+    def read_once_let():
+        with gate:
+            return take()
+
+    source.read, loader = read_once_let, Loader(own := OwnOpens(source))
+    watcher = Watcher(source, Scope([box.root], [], box.state), batches.put, own=own)
+    try:
+        until(lambda: not batches.get(timeout=10).scan)
+        with gate, loader.open(str(file)), loader.open(str(file)):
+            pass
+        assert opens_so_far(watcher, batches) == []
+        run(["cksum", file])
+        assert opens_so_far(watcher, batches) == [(str(box.root), file.name)]
     finally:
         watcher.stop()
 
