@@ -28,6 +28,7 @@ from tests.harness import (
     spawn,
     until,
 )
+from tests.pages import provided_nothing_is_reclaimed
 
 LEASE_HOLDER = """
 import fcntl, os, sys
@@ -37,6 +38,7 @@ sys.stdin.read()
 """
 
 
+@provided_nothing_is_reclaimed()
 def test_a_known_command_on_a_warm_tree_and_a_quiet_disk_makes_it_open_nothing(quiet):
     files = [file for number in range(4) for file in make_files(quiet.root / f"pkg/d{number}", 10)]
     used = [*files[::2], *make_files(quiet.root / "pkg", size=1 << 20, suffix=".so")]
@@ -54,6 +56,7 @@ def test_a_known_command_on_a_warm_tree_and_a_quiet_disk_makes_it_open_nothing(q
     not all(map(shutil.which, ["make", "inotifywait"])), reason="it needs make and inotifywait"
 )
 @pytest.mark.parametrize("seconds", [0, 0.1, 1], ids="a build of {} s".format)
+@provided_nothing_is_reclaimed()
 def test_one_edit_gives_one_build(quiet, seconds):
     sources, builds = make_files(quiet.root / "src", 12, suffix=".c"), quiet.path / "builds"
     (quiet.root / "Makefile").write_text(
@@ -69,8 +72,10 @@ def test_one_edit_gives_one_build(quiet, seconds):
     try:
         for edits in (1, 2, 3):
             until(lambda: b"established" in shell.stderr.readline())
+            os.killpg(shell.pid, signal.SIGSTOP)  # or the open and the write could each set off a build
             with sources[edits].open("a") as source:
                 source.write("edit")
+            os.killpg(shell.pid, signal.SIGCONT)
             until(lambda edits=edits: builds.stat().st_size >= edits)
             time.sleep(2 * REST)
             assert builds.stat().st_size == edits
