@@ -103,7 +103,8 @@ def test_six_shells_with_quick_commands_each_learn_their_own_files(either, pause
     for project, files in projects.items():
         make_project(project)
         files += make_files(project / "src", 50, size=1)
-    daemon = either.start()
+    # Other tests' processes would use up the CPU time that is allowed for looking at /proc.
+    daemon = either.start(patch="from fsserverd.processes import observer; observer.SHARE_WHEN_WARM = 0.2")
     loop = f"for n in 1 2 3 4 5 6 7 8; do sh check.sh src/*; sleep {pause}; done"
     shells = [
         either.reap(spawn(["sh", "-c", f"sleep 0.{n}; {loop}"], cwd=each)) for n, each in enumerate(projects)
