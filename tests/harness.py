@@ -215,7 +215,7 @@ def checking(daemon, project, files):
         return {"name": "sh check.sh", "directory": str(project)} in daemon.ask("status")["running"]
 
     until(lambda: not is_followed())
-    with tempfile.TemporaryDirectory(dir="/dev/shm") as cues:
+    with tempfile.TemporaryDirectory(prefix="fsserverd-cues-", dir="/var/tmp") as cues:
         words, env = ["sh", "check.sh", *files], os.environ | {"CUES": cues}
         with spawn(words, cwd=project, env=env, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
             try:
