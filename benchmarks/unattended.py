@@ -7,8 +7,7 @@ fifth project and in one of the four, new files come and go, and git is polled i
 taken to be tight, so all of the four projects' files are evicted every minute. The whole cache is dropped
 whenever it has stood for two minutes, as WSL does. At the end, the person comes back to each project in turn.
 
-It counts bytes and files, so other work may go on, except in the first and last minutes. That makes it
-harder, since what other programs open in toolchains can be taken for a poller's doing.
+Run it alone: what other programs open in toolchains can be taken for a poller's doing, and is then loaded.
 """
 
 import contextlib
