@@ -9,7 +9,6 @@ import pytest
 
 from tests.harness import (
     KIB,
-    REST,
     Listener,
     check,
     cli,
@@ -50,7 +49,7 @@ def test_a_warm_commands_directory_is_looked_through_before_it_gets_there(box):
 
     def is_learnt():
         check(box.root, [go])
-        time.sleep(REST)
+        daemon.learnt()
         return "sh check.sh" in {run["name"] for run in daemon.history(box.root / "src")}
 
     until(is_learnt)

@@ -105,9 +105,9 @@ def test_a_place_that_nobody_named_is_found_and_remembered(box, how):
 
 def test_secrets_and_excludes_are_left_alone_there_and_a_command_line_is_never_recorded(box, app):
     hidden = [*make_files(app.store / ".ssh"), *make_files(app.store / "private"), "--key=hunter2"]
-    (app.path / "check.sh").write_text('sleep 0.1; cat -- "$@" >/dev/null; sleep 0.1')
+    (app.path / "check.sh").write_text(check_script('cat -- "$@" >/dev/null'))
     daemon = box.start_with_toolchains("--exclude", "private")
-    until(lambda: check(app.path, hidden + app.files) or daemon.history(app.crates[0].parent))
+    until(lambda: check_in_step(daemon, app.path, hidden + app.files) or daemon.history(app.crates[0].parent))
     shown = "".join(daemon.cli(command).stdout for command in ("status", "history", "top"))
     daemon.cli("warm", app.path, "--save", box.state / "set")
     daemon.stop()
